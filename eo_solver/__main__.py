@@ -1,0 +1,4 @@
+from ._cli.solve import main
+
+if __name__ == "__main__":
+    raise SystemExit(main())

@@ -1,0 +1,99 @@
+"""Products and solves with packed triangular matrices, in one fixed order of operations.
+
+The dynamics is chaotic, so a last-bit difference would grow into another run. BLAS changes its
+order with the processor and the thread count; these loops do not. A zero on a diagonal marks a
+dead column, which the solves skip.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ._jit import jit
+from ._simd import load, splat, store, total
+
+LANES = 8
+VANISHING_PIVOT = 1e-10
+
+
+@jit
+def _dot(matrix: Any, start: int, x: Any, count: int) -> float:
+    whole = count - count % LANES
+    lanes = splat(0.0, LANES)
+    for k in range(0, whole, LANES):
+        lanes += load(matrix, start + k, LANES) * load(x, k, LANES)
+    rest = 0.0
+    for k in range(whole, count):
+        rest += matrix[np.uint64(start + k)] * x[np.uint64(k)]
+    return total(lanes) + rest
+
+
+@jit
+def _add_multiple(factor: float, matrix: Any, start: int, x: Any, count: int) -> None:
+    whole = count - count % LANES
+    for k in range(0, whole, LANES):
+        store(x, k, load(x, k, LANES) + splat(factor, LANES) * load(matrix, start + k, LANES))
+    for k in range(whole, count):
+        x[np.uint64(k)] += factor * matrix[np.uint64(start + k)]
+
+
+@jit
+def times_column(matrix: Any, x: Any) -> Any:
+    """M·x, with as many rows of M as x has entries."""
+    out = np.empty(len(x))
+    for r in range(len(x)):
+        out[r] = _dot(matrix, r * (r + 1) // 2, x, r + 1)
+    return out
+
+
+@jit
+def row_times(x: Any, matrix: Any) -> Any:
+    """x·M."""
+    out = np.zeros(len(x))
+    for r in range(len(x)):
+        _add_multiple(x[r], matrix, r * (r + 1) // 2, out, r + 1)
+    return out
+
+
+@jit
+def solve_column(matrix: Any, x: Any) -> Any:
+    """M⁻¹·x."""
+    out = np.zeros(len(x))
+    for r in range(len(x)):
+        start = r * (r + 1) // 2
+        if matrix[start + r] != 0:
+            out[r] = (x[r] - _dot(matrix, start, out, r)) / matrix[start + r]
+    return out
+
+
+@jit
+def solve_row(x: Any, matrix: Any) -> Any:
+    """x·M⁻¹."""
+    out = x.copy()
+    for r in range(len(x) - 1, -1, -1):
+        start = r * (r + 1) // 2
+        if matrix[start + r] == 0:
+            out[r] = 0.0
+        else:
+            out[r] /= matrix[start + r]
+            _add_multiple(-out[r], matrix, start, out, r)
+    return out
+
+
+@jit
+def grow_cholesky(factor: Any, gram_row: Any) -> Any:
+    """Append to a Cholesky factor the row for one more row of its matrix, and return it."""
+    t = len(gram_row) - 1
+    new = factor[t * (t + 1) // 2 :][: t + 1]
+    for r, value in enumerate(solve_column(factor, gram_row[:t])):
+        new[r] = value
+    pivot = gram_row[t] - _dot(new, 0, new, t)
+    new[t] = math.sqrt(pivot) if pivot > VANISHING_PIVOT else 0.0
+    return new
+
+
+@jit
+def inner(x: Any, y: Any) -> float:
+    """x·y."""
+    return _dot(x, 0, y, len(x))

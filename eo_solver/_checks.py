@@ -1,0 +1,64 @@
+"""Checks on single values, shared by the Python API and the commands."""
+
+import numbers
+from collections.abc import Collection
+from typing import Any
+
+from ._errors import InputError
+
+LARGEST = 1e15
+
+
+def real(name: str, value: Any, minimum: float | None = None, above: float | None = None) -> float:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise InputError(f"{name} must be a number, not {value!r}")
+    if not abs(value) <= LARGEST:  # type: ignore[operator]
+        raise InputError(f"{name} must be finite, and at most {LARGEST:g} in size, not {value}")
+    number = float(value) + 0.0  # -0.0 becomes 0.0
+    if minimum is not None and number < minimum:
+        raise InputError(f"{name} must be at least {minimum:g}, not {number:g}")
+    if above is not None and number <= above:
+        raise InputError(f"{name} must be greater than {above:g}, not {number:g}")
+    return number
+
+
+def whole(name: str, value: Any, minimum: int = 1) -> int:
+    """An integer, which may be written as a float: 2.5e5."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+        value = real(name, value)
+        if not value.is_integer():
+            raise InputError(f"{name} must be a whole number, not {value}")
+    if value < minimum:
+        raise InputError(f"{name} must be at least {minimum}, not {int(value)}")
+    if value >= 2**63:
+        raise InputError(f"{name} must be below 2^63")
+    return int(value)
+
+
+def choice(name: str, value: Any, options: Collection[str]) -> str:
+    if not isinstance(value, str) or value not in options:
+        raise InputError(f"{name} must be one of {', '.join(options)}, not {value!r}")
+    return value
+
+
+def window(value: Any, steps: int) -> tuple[int, int]:
+    """The first and last time of an average; by default the last quarter of the run."""
+    if value is None:
+        return min(steps - steps // 4 + 1, steps), steps
+    try:
+        first, last = value
+    except (TypeError, ValueError):
+        raise InputError(f"window must be two times, first and last, not {value!r}") from None
+    first, last = whole("the window's start", first, 0), whole("the window's end", last, 0)
+    if not first <= last <= steps:
+        raise InputError(f"window {first} to {last} must run forwards and end by t = {steps}")
+    return first, last
+
+
+def scores_stay_bounded(lam: float, limit: float) -> None:
+    """Scores are multiplied by 1 - 2λ/limit at each step."""
+    if lam >= limit:
+        raise InputError(
+            f"lambda = {lam:g} makes the scores blow up: each step multiplies them by "
+            f"{1 - 2 * lam / limit:g}. Use a lambda below {limit:g}"
+        )

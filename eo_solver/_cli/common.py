@@ -1,0 +1,138 @@
+"""What all commands share: the parser, the model flags, and how they end."""
+
+import argparse
+import dataclasses
+import itertools
+import json
+import os
+import shlex
+import signal
+import sys
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NoReturn
+
+from .._errors import InputError, Interrupted, RunError
+from .._models.base import Model, key_of
+from .._runtime import signals
+from .._version import __version__
+from . import numbers
+
+Models = Mapping[str, type[Model]]
+
+
+class Parser(argparse.ArgumentParser):
+    """Flags that were not given are absent from the result, so the library's defaults apply."""
+
+    def __init__(self, prog: str, description: str, example: str) -> None:
+        super().__init__(
+            prog,
+            description=description,
+            epilog=f"example: {prog} {example}",
+            allow_abbrev=False,
+            argument_default=argparse.SUPPRESS,
+        )
+        self.add_argument("--version", action="version", version=f"{prog} {__version__}")
+        self.switch("--json", "print one JSON value")
+
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message} (see {self.prog} --help)")
+
+    def read(self, argv: Sequence[str] | None) -> dict[str, Any]:
+        arguments = sys.argv[1:] if argv is None else argv
+        return vars(self.parse_args([numbers.protect(each) for each in arguments]))
+
+    def switch(self, flag: str, help: str) -> None:
+        self.add_argument(flag, action="store_true", help=help)
+
+    def count(self, flag: str, help: str, **more: Any) -> None:
+        self.add_argument(flag, type=numbers.whole, help=help, **{"metavar": "N"} | more)
+
+    def file(self, flag: str, help: str, **more: Any) -> None:
+        self.add_argument(flag, metavar="FILE", help=help, **more)
+
+    def window(self) -> None:
+        text = "the times to average over (default: the last quarter)"
+        self.count("--window", text, nargs=2, metavar=("FIRST", "LAST"))
+
+    def model_flags(self, models: Models, sweeps: bool, without: Sequence[str] = ()) -> None:
+        group = self.add_argument_group("model", "Several values make a sweep." if sweeps else None)
+        group.add_argument("--model", choices=list(models), help=f"default: {next(iter(models))}")
+        for key, (field, owners) in _parameter_flags(models).items():
+            if key not in without:
+                default = (
+                    "" if field.default is dataclasses.MISSING else f"; default {field.default:g}"
+                )
+                group.add_argument(
+                    f"--{key}",
+                    type=numbers.real,
+                    nargs="+" if sweeps else 1,
+                    metavar="X",
+                    help=f"{field.metadata['help']} ({', '.join(owners)}{default})",
+                )
+
+
+def _parameter_flags(models: Models) -> dict[str, tuple[Any, list[str]]]:
+    flags: dict[str, tuple[Any, list[str]]] = {}
+    for name, model in models.items():
+        for field in dataclasses.fields(model):
+            flags.setdefault(key_of(field), (field, []))[1].append(name)
+    return flags
+
+
+def take_model_flags(flags: dict[str, Any], models: Models) -> dict[str, Any]:
+    return {key: flags.pop(key) for key in ("model", *_parameter_flags(models)) if key in flags}
+
+
+def build_models(given: Mapping[str, Any], models: Models) -> list[Model]:
+    """One model for each combination of the values."""
+    model = models[given.get("model", next(iter(models)))]
+    fields = {key_of(field): field for field in dataclasses.fields(model)}
+    values = {key: each for key, each in given.items() if key != "model"}
+    for key in values.keys() - fields.keys():
+        takes = ", ".join(f"--{each}" for each in fields)
+        raise InputError(f"--{key} does not apply to --model {model.name}, which takes {takes}")
+    for key, field in fields.items():
+        if key not in values and field.default is dataclasses.MISSING:
+            raise InputError(f"--{key} is required: {field.metadata['help']}")
+    names = [fields[key].name for key in values]
+    combinations = itertools.product(*values.values())
+    return [model(**dict(zip(names, each, strict=True))) for each in combinations]
+
+
+def print_json(value: Any) -> None:
+    print(json.dumps(value, indent=2, allow_nan=False))
+
+
+def _interrupt(signum: int) -> None:
+    raise Interrupted(signum)
+
+
+def run_command(
+    prog: str, body: Callable[[], int], speaks: Callable[[], bool] = lambda: True
+) -> int:
+    """Run a command's body, and turn what it raises into a line and an exit status."""
+
+    def say(text: str) -> None:
+        if speaks():
+            print(f"{prog}: {text}", file=sys.stderr, flush=True)
+
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        with warnings.catch_warnings(), signals.handled_by(_interrupt):
+            warnings.simplefilter("always", UserWarning)
+            warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
+            status = body()
+            sys.stdout.flush()
+            return status
+    except Interrupted as stop:
+        resume = f"{prog} --resume {shlex.quote(stop.path or '')}"
+        say(f"{stop}. To go on, repeat the command, or run: {resume}" if stop.path else str(stop))
+        return 128 + stop.signum
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 128 + signal.SIGPIPE
+    except (InputError, RunError, OSError, MemoryError) as error:
+        say(f"error: {str(error) or 'out of memory'}")
+        return 2 if isinstance(error, InputError) else 1

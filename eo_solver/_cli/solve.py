@@ -1,0 +1,61 @@
+"""eo-solve."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from .. import _settings as defaults
+from .._models import BUILT_IN
+from .._runtime.mpi import launcher_comm
+from . import running
+from .common import Parser, run_command
+
+
+def _parser() -> Parser:
+    parser = Parser(
+        "eo-solve",
+        "Solve the effective dynamics of infinitely many agents by the Eissfeller-Opper method.",
+        "--lambda 0.01 --ns 4",
+    )
+    parser.model_flags(BUILT_IN, sweeps=True)
+    parser.count("--copies", f"copies of the effective agent (default: {defaults.COPIES})")
+    parser.count("--steps", f"the last time (default: {defaults.STEPS})")
+    parser.count("--replicas", f"populations, for the error bars (default: {defaults.REPLICAS})")
+    parser.add_argument(
+        "--estimator", choices=defaults.ESTIMATORS, help="plain is the paper's (default: matched)"
+    )
+    parser.add_argument(
+        "--backend", choices=defaults.BACKENDS, help="numpy is a slow reference (default: auto)"
+    )
+    parser.window()
+    parser.switch("--until-stationary", "go on beyond --steps until the window stops drifting")
+    parser.count(
+        "--max-steps",
+        f"the limit of --until-stationary (default: {defaults.MAX_STEPS}, if the copies allow)",
+    )
+    running.add_run_flags(parser)
+    return parser
+
+
+def _name_parts(flags: dict[str, Any]) -> dict[str, Any]:
+    return {
+        "M": flags.get("copies", defaults.COPIES),
+        "T": "auto" if "until_stationary" in flags else flags.get("steps", defaults.STEPS),
+        "R": flags.get("replicas", defaults.REPLICAS),
+        "seed": flags.get("seed", 0),
+        "": flags.get("estimator", "matched"),
+    }
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    comm = None
+
+    def body() -> int:
+        nonlocal comm
+        comm = launcher_comm()
+        flags = _parser().read(argv)
+        from .._solve import resume, solve, sweep
+
+        engine = running.Engine(solve, resume, sweep, BUILT_IN, _name_parts)
+        return running.run(engine, flags | {"comm": comm})
+
+    return run_command("eo-solve", body, speaks=lambda: comm is None or comm.rank == 0)

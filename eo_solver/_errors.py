@@ -1,0 +1,23 @@
+"""The three ways in which a run can end without a result."""
+
+import signal
+
+
+class InputError(ValueError):
+    """A parameter or a file was refused. The commands exit with status 2."""
+
+
+class RunError(RuntimeError):
+    """A run could not go on; its last checkpoint is whole. The commands exit with status 1."""
+
+
+class Interrupted(KeyboardInterrupt):
+    """A signal stopped the run. `path` is the file that it was saved to, if any."""
+
+    def __init__(self, signum: int, path: str | None = None) -> None:
+        super().__init__(signum, path)
+        self.signum, self.path = signum, path
+
+    def __str__(self) -> str:
+        saved = f"; saved to {self.path}" if self.path else ""
+        return f"stopped by {signal.Signals(self.signum).name}{saved}"

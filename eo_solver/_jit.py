@@ -1,0 +1,18 @@
+"""The one way this project compiles a function."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numba
+
+
+def jit(function: Callable[..., Any]) -> Any:
+    """Compile without the GIL, and cache the code if any folder can hold it.
+
+    There is no `fastmath`: reordered or fused floating-point operations would make a run depend
+    on the processor. There is no `parallel` either: numba's thread pools do not survive a fork.
+    """
+    try:
+        return numba.njit(function, nogil=True, error_model="numpy", cache=True)
+    except RuntimeError:  # Neither the install nor the home folder is writable.
+        return numba.njit(function, nogil=True, error_model="numpy")

@@ -1,0 +1,55 @@
+"""The grand-canonical minority game."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, ClassVar
+
+from .. import _checks
+from .base import parameter
+from .minority import MinorityGame, forgetting_rate, start_score
+
+if TYPE_CHECKING:
+    from .._replica import Replica
+
+
+@dataclass(frozen=True)
+class GCMG(MinorityGame):
+    """The grand-canonical minority game with finite score memory.
+
+    For each pattern there are `ns` speculators, who trade (n = 1) while their score is not
+    negative, and `np` producers, who always trade. With α = 1/(ns + np),
+
+        y(t+1) = (1 - λ) y(t) - αε - α Σ (I + G)⁻¹(t,s) n(s) + √α z(t),    σ²(t) = L(t,t)/α.
+    """
+
+    name: ClassVar[str] = "gcmg"
+    states: ClassVar[tuple[float, float]] = (0.0, 1.0)
+
+    ns: float = parameter("speculators per pattern")
+    np: float = parameter("producers per pattern", 1.0)
+    epsilon: float = parameter("the gain that a speculator demands for trading", -0.1)
+    lam: float = forgetting_rate()
+    y0: float = start_score()
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        _checks.real("ns", self.ns, above=0)
+        _checks.real("ns", self.ns, minimum=1 / _checks.LARGEST)
+        _checks.real("np", self.np, minimum=0)
+
+    @property
+    def alpha(self) -> float:
+        """Patterns per agent."""
+        return 1 / (self.ns + self.np)
+
+    def weights(self) -> tuple[float, float]:
+        return self.ns * self.alpha, self.np * self.alpha
+
+    def _threshold(self) -> float:
+        return self.epsilon
+
+    def _volatility_unit(self) -> float:
+        return self.alpha
+
+    def _averages(self, replica: "Replica", first: int, last: int) -> dict[str, float]:
+        averages = super()._averages(replica, first, last)
+        return averages | {"n_act": self.ns * averages["phi"]}

@@ -1,0 +1,40 @@
+"""The standard minority game."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+from .. import _checks
+from .base import parameter
+from .minority import MinorityGame, forgetting_rate, start_score
+
+
+@dataclass(frozen=True)
+class MG(MinorityGame):
+    """The standard minority game with score memory, and `alpha` patterns per agent.
+
+    y is the lead of an agent's first strategy over its second, and s = sign y:
+
+        y(t+1) = (1 - λ) y(t) - α Σ (I + G)⁻¹(t,r) s(r) + √α z(t),    C = 1 + ⟨s s⟩.
+
+    `sigma2` and `H` are per agent, σ²/N = L(t,t)/2, and `phi` is the share of first strategies.
+    """
+
+    name: ClassVar[str] = "mg"
+
+    alpha: float = parameter("patterns per agent")
+    lam: float = forgetting_rate()
+    y0: float = start_score()
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        _checks.real("alpha", self.alpha, above=0)
+        _checks.real("alpha", self.alpha, minimum=1 / _checks.LARGEST)
+
+    def weights(self) -> tuple[float, float]:
+        return 1.0, 1.0
+
+    def _threshold(self) -> float:
+        return 0.0
+
+    def _volatility_unit(self) -> float:
+        return 2.0

@@ -1,0 +1,41 @@
+"""The Sherrington-Kirkpatrick model."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+from .._errors import InputError
+from .base import Array, Model, Moments, Present, Step, parameter
+
+
+@dataclass(frozen=True)
+class SK(Model):
+    """The Sherrington-Kirkpatrick model with parallel updates at zero temperature.
+
+        s(0) = 1,    s(t+1) = sign(z(t) + η Σ G(t,r) s(r) + κ s(t)),    ⟨z zᵀ⟩ = C = ⟨s sᵀ⟩.
+
+    It reports the magnetisation and, for symmetric couplings, the energy -Σ G(t,r) C(t,r).
+    """
+
+    name: ClassVar[str] = "sk"
+
+    kappa: float = parameter("the field that it takes to flip a spin", 0.0)
+    eta: float = parameter("the symmetry of the couplings, from -1 to 1", 1.0)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if abs(self.eta) > 1:
+            raise InputError(f"eta is a correlation and must lie in [-1, 1], not {self.eta:g}")
+
+    def step(self, now: Present) -> Step:
+        memory = self.eta * now.solve(now.overlap)
+        memory[now.t] += self.kappa
+        return Step(noise=now.factor, memory=memory)
+
+    def observe(self, moments: Moments) -> dict[str, Array]:
+        series = {"magnetisation": moments.mean}
+        if self.eta == 1:
+            series["energy"] = 0.0 - (moments.G * moments.C).sum(axis=1)
+        return series
+
+    def allows_matched(self) -> bool:
+        return self.eta == 1

@@ -1,0 +1,37 @@
+"""Progress on standard error: a bar on a terminal, and an occasional line in a log."""
+
+import sys
+import time
+
+from tqdm import tqdm
+
+FIRST_LINE, BETWEEN_LINES = 5.0, 60.0
+
+
+class Progress:
+    """Counts work, not steps, so that the time left allows for steps that grow dearer."""
+
+    def __init__(self, done: float, total: float, shown: bool) -> None:
+        self._start, self._done_at_start = time.monotonic(), done
+        self._bar = None
+        self._next_line = float("inf")
+        if shown and sys.stderr.isatty():
+            layout = "{percentage:3.0f}% |{bar}| {desc} [{elapsed}<{remaining}]"
+            self._bar = tqdm(total=total, initial=done, bar_format=layout, smoothing=0, leave=False)
+        elif shown:
+            self._next_line = self._start + FIRST_LINE
+
+    def update(self, done: float, total: float, where: str) -> None:
+        if self._bar is not None:
+            self._bar.total = total
+            self._bar.set_description_str(where, refresh=False)
+            self._bar.update(done - self._bar.n)
+        elif (now := time.monotonic()) >= self._next_line and done > self._done_at_start:
+            left = (total - done) * (now - self._start) / (done - self._done_at_start)
+            line = f"{done / total:.0%} done, {where}, about {tqdm.format_interval(left)} left"
+            print(line, file=sys.stderr, flush=True)
+            self._next_line = now + BETWEEN_LINES
+
+    def close(self) -> None:
+        if self._bar is not None:
+            self._bar.close()

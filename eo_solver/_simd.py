@@ -1,0 +1,181 @@
+"""Fixed-width vectors for numba, in LLVM IR.
+
+LLVM maps each operation to SSE, AVX or NEON; the one x86 intrinsic has a portable twin. Offsets
+count the elements of a C-contiguous array, whatever its shape, and are not checked.
+"""
+
+import operator
+from typing import Any
+
+from llvmlite import ir
+from numba.core import cgutils, types
+from numba.extending import intrinsic, models, overload, register_model
+
+_I32 = ir.IntType(32)
+
+
+class Vector(types.Type):
+    """`lanes` values of one scalar type, held in registers."""
+
+    def __init__(self, dtype: Any, lanes: int) -> None:
+        self.dtype, self.lanes = dtype, lanes
+        super().__init__(name=f"Vector({dtype}, {lanes})")
+
+
+@register_model(Vector)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, vector: Vector) -> None:
+        scalar = manager.lookup(vector.dtype).get_value_type()
+        super().__init__(manager, vector, ir.VectorType(scalar, vector.lanes))
+
+
+def _address(context: Any, builder: Any, signature: Any, args: Any, pointee: Any) -> Any:
+    data = context.make_array(signature.args[0])(context, builder, args[0]).data
+    return builder.bitcast(builder.gep(data, [args[1]]), pointee.as_pointer())
+
+
+def _pick(builder: Any, vector: Any, lanes: Any) -> Any:
+    lanes = list(lanes)
+    return builder.shuffle_vector(vector, vector, ir.VectorType(_I32, len(lanes))(lanes))
+
+
+def _repeat(builder: Any, scalar: Any, lanes: int) -> Any:
+    one = builder.insert_element(ir.VectorType(scalar.type, 1)(None), scalar, _I32(0))
+    return _pick(builder, one, [0] * lanes)
+
+
+def _halve(builder: Any, vector: Any, lanes: int) -> Any:
+    """Add the upper half onto the lower until `lanes` are left."""
+    add = builder.add if isinstance(vector.type.element, ir.IntType) else builder.fadd
+    while (count := vector.type.count) > lanes:
+        half = count // 2
+        vector = add(
+            _pick(builder, vector, range(half)), _pick(builder, vector, range(half, count))
+        )
+    return vector
+
+
+@intrinsic(prefer_literal=True)
+def load(_: Any, array: Any, offset: Any, lanes: Any) -> Any:
+    """The `lanes` elements from `offset` on."""
+    result = Vector(array.dtype, lanes.literal_value)
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        pointee = context.get_value_type(result)
+        return builder.load(_address(context, builder, signature, args, pointee), align=1)
+
+    return result(array, types.intp, lanes), emit
+
+
+@intrinsic
+def store(_: Any, array: Any, offset: Any, vector: Any) -> Any:
+    """Write a vector from `offset` on."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        builder.store(args[2], _address(context, builder, signature, args, args[2].type), align=1)
+
+    return (types.void(array, types.intp, vector), emit) if array.dtype == vector.dtype else None
+
+
+@intrinsic
+def prefetch(_: Any, array: Any, offset: Any) -> Any:
+    """Start fetching a cache line. An offset outside the array is harmless."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        address = _address(context, builder, signature, args, ir.IntType(8))
+        kind = ir.FunctionType(ir.VoidType(), [address.type, _I32, _I32, _I32])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [address, _I32(0), _I32(3), _I32(1)])
+
+    return types.void(array, types.intp), emit
+
+
+@intrinsic(prefer_literal=True)
+def splat(_: Any, scalar: Any, lanes: Any) -> Any:
+    """A scalar in every lane."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return _repeat(builder, args[0], lanes.literal_value)
+
+    return Vector(scalar, lanes.literal_value)(scalar, lanes), emit
+
+
+@intrinsic
+def widen(_: Any, vector: Any) -> Any:
+    """The same signed integers in twice the bits."""
+    result = Vector(types.Integer.from_bitwidth(2 * vector.dtype.bitwidth), vector.lanes)
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.sext(args[0], context.get_value_type(result))
+
+    return result(vector), emit
+
+
+@intrinsic
+def load_mask(_: Any, words: Any, offset: Any) -> Any:
+    """32 int16 lanes: -1 in lane j where bit j of a (little-endian) uint32 is set, else 0."""
+    i16 = ir.IntType(16)
+    lanes = ir.VectorType(i16, 16)
+    bits = lanes([1 << j for j in range(16)])
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        address = _address(context, builder, signature, args, i16)
+        masks = []
+        for half in (0, 1):
+            spread = _repeat(builder, builder.load(builder.gep(address, [_I32(half)])), 16)
+            masks.append(builder.icmp_unsigned("==", builder.and_(spread, bits), bits))
+        both = builder.shuffle_vector(*masks, ir.VectorType(_I32, 32)(list(range(32))))
+        return builder.sext(both, ir.VectorType(i16, 32))
+
+    return Vector(types.int16, 32)(words, types.intp), emit
+
+
+@intrinsic
+def multiply_add(_: Any, left: Any, right: Any) -> Any:
+    """The products of two vectors of 32 int16, added up into 8 int32 lanes."""
+
+    def pairs(context: Any, builder: Any, *factors: Any) -> Any:
+        # Left to itself, LLVM turns a product with a mask into slower 32-bit operations.
+        if "+avx2" in context.codegen().magic_tuple()[2].split(","):
+            kind = ir.FunctionType(ir.VectorType(_I32, 8), [factor.type for factor in factors])
+            name = "llvm.x86.avx2.pmadd.wd"
+            return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), factors)
+        products = builder.mul(*(builder.sext(each, ir.VectorType(_I32, 16)) for each in factors))
+        return builder.add(*(_pick(builder, products, range(k, 16, 2)) for k in (0, 1)))
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        halves = ([_pick(builder, each, range(k, k + 16)) for each in args] for k in (0, 16))
+        return builder.add(*(pairs(context, builder, *half) for half in halves))
+
+    return Vector(types.int32, 8)(left, right), emit
+
+
+@intrinsic
+def total(_: Any, vector: Any) -> Any:
+    """The sum of the lanes, in a fixed order."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.extract_element(_halve(builder, args[0], 1), _I32(0))
+
+    return vector.dtype(vector), emit
+
+
+def _define(operators: Any, on_integers: str, on_floats: str) -> None:
+    @intrinsic
+    def apply(_: Any, left: Any, right: Any) -> Any:
+        name = on_integers if isinstance(left.dtype, types.Integer) else on_floats
+        return left(left, right), lambda _, builder, __, args: getattr(builder, name)(*args)
+
+    def select(left, right):  # type: ignore[no-untyped-def]  # numba compares the signatures
+        if isinstance(left, Vector) and left == right:
+            return lambda left, right: apply(left, right)
+        return None
+
+    for each in operators:
+        overload(each)(select)
+
+
+_define((operator.add, operator.iadd), "add", "fadd")
+_define((operator.sub, operator.isub), "sub", "fsub")
+_define((operator.mul,), "mul", "fmul")
+_define((operator.and_,), "and_", "and_")

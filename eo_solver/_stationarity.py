@@ -1,0 +1,47 @@
+"""Whether a window has stopped drifting."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from . import _checks
+from ._models.base import Model
+from ._replica import Replica
+from ._summary import estimate
+
+MEMORY_TIMES = 3
+SHORTEST_WINDOW = 24
+
+
+def drifts(replicas: Sequence[Replica], copies: int, first: int, last: int) -> dict[str, float]:
+    """The series that move between the two halves of a window, and by how much.
+
+    A move counts if it is three of its own standard errors, and also exceeds the error bar of the
+    window's mean. The halves have even lengths, so that a two-cycle cancels.
+    """
+    half = (last - first + 1) // 4 * 2
+    moves = {}
+    for name in replicas[0].series if half else ():
+        window = np.array([each.series[name][first : last + 1] for each in replicas])
+        level = estimate(window.mean(axis=1))
+        move = estimate(window[:, -half:].mean(axis=1) - window[:, :half].mean(axis=1))
+        if move.stderr is None or level.stderr is None:
+            noise = max(0.01 * abs(level.mean), 2 / math.sqrt(copies))
+        else:
+            noise = max(3 * move.stderr, level.stderr, 1e-9)
+        if abs(move.mean) > noise:
+            moves[name] = move.mean
+    return moves
+
+
+def least_steps(model: Model) -> int:
+    """The shortest run whose last quarter is past the transient, and spans several memory times."""
+    window = max(MEMORY_TIMES * model.memory_time(), SHORTEST_WINDOW)
+    return math.ceil(min(max(4 * window, 4 / 3 * model.transient()), _checks.LARGEST) - 1e-9)
+
+
+def is_stationary(model: Model, replicas: Sequence[Replica], copies: int) -> bool:
+    steps = replicas[0].t
+    window = _checks.window(None, steps)
+    return steps >= least_steps(model) and not drifts(replicas, copies, *window)

@@ -1,0 +1,100 @@
+"""Measured numbers with their standard errors, for people and for scripts."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ._models.base import Array
+from ._runtime.paths import shortest
+
+MEANINGS = {
+    "sigma2": "volatility",
+    "H": "predictability",
+    "chi": "integrated response",
+    "phi": "fraction active",
+    "n_act": "active speculators per pattern",
+    "phi0": "fraction never active",
+    "phi1": "fraction always active",
+    "kurtosis": "of the returns; 3 for a Gaussian",
+    "tail_exponent": "beta in P(A) ~ |A|^-beta",
+    "clustering_exponent": "gamma in the autocorrelation of |A| ~ lag^-gamma",
+}
+
+
+class Estimate(NamedTuple):
+    """A mean and its standard error, which is None where there is no estimate."""
+
+    mean: float
+    stderr: float | None
+
+    def __str__(self) -> str:
+        if self.stderr is None or self.stderr <= 1e-12 * max(abs(self.mean), 1e-12):
+            return f"{self.mean:.6g}"
+        decimals = max(0, 1 - math.floor(math.log10(self.stderr)))
+        return f"{self.mean:.{decimals}f} +/- {self.stderr:.{decimals}f}"
+
+
+def mean_and_error(values: Any) -> tuple[Array, Array | None]:
+    """Over the first axis, which counts independent replicas or samples."""
+    values = np.asarray(values, float)
+    count = len(values)
+    error = values.std(axis=0, ddof=1) / math.sqrt(count) if count > 1 else None
+    return values.mean(axis=0), error
+
+
+def estimate(values: Any) -> Estimate:
+    mean, error = mean_and_error(values)
+    return Estimate(float(mean), None if error is None else float(error))
+
+
+def estimates(samples: Sequence[Mapping[str, float]]) -> dict[str, Estimate]:
+    return {name: estimate([each[name] for each in samples]) for name in samples[0]}
+
+
+def describe(model: str, parameters: Mapping[str, Any]) -> str:
+    return f"{model}: " + ", ".join(f"{key} = {shortest(each)}" for key, each in parameters.items())
+
+
+class Summary(Mapping[str, Estimate]):
+    """Maps each measured quantity to its `Estimate`. Printing it gives a few readable lines.
+
+    `info` holds the parameters and the status, and `notes` the warnings.
+    """
+
+    def __init__(
+        self,
+        heading: str,
+        values: Mapping[str, Estimate],
+        info: dict[str, Any],
+        notes: list[str],
+        unmeasured: Sequence[str] = (),
+    ) -> None:
+        order = [name for name in MEANINGS if name in values]
+        self._values = {name: values[name] for name in (*order, *values)}
+        self._heading, self._unmeasured = heading, unmeasured
+        self.info, self.notes = info, notes
+
+    def __getitem__(self, name: str) -> Estimate:
+        return self._values[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._values)
+
+    def __len__(self) -> int:
+        return len(self._values)
+
+    def as_dict(self) -> dict[str, Any]:
+        """What `--json` prints."""
+        missing = {name: {"mean": None, "stderr": None} for name in self._unmeasured}
+        values = {name: each._asdict() for name, each in self.items()}
+        return {**self.info, **missing, **values, "notes": self.notes}
+
+    def __repr__(self) -> str:
+        width = max(map(len, self), default=0)
+        rows = [
+            f"  {name:{width}}  {each!s:24}  {MEANINGS.get(name, '')}".rstrip()
+            for name, each in self.items()
+        ]
+        return "\n".join([self._heading, *rows, *(f"note: {note}" for note in self.notes)])
