@@ -124,8 +124,7 @@ class Result(Curves):
                 + ". Raise --max-steps"
             )
         if drifts:
-            moves = " and ".join(f"{name} by {move:+.2g}" for name, move in drifts.items())
-            notes.append(f"still drifting: between the window's halves, {moves}. {longer}")
+            notes.append(f"{_stationarity.drift_note(drifts)}. {longer}")
         elif self.model and self.model.initial_score() and first < self.model.transient():
             notes.append(
                 "the window may lie on a plateau of the initial scores, which can last until "

@@ -28,6 +28,7 @@ SYMBOLS = {
 PANELS: dict[str, dict[str, Any]] = {
     "C": {"xlabel": r"lag $\tau$", "ylabel": r"$C(t, t-\tau)$"},
     "G": {"xlabel": r"lag $\tau$", "ylabel": r"$G(t, t-\tau)$"},
+    "activity": {"xlabel": "an agent's mean activity", "ylabel": "density"},
     "returns": {"xlabel": "$|A|$", "ylabel": "$P(|A|)$", "xscale": "log", "yscale": "log"},
     "clustering": {"xlabel": r"lag $\tau$", "ylabel": "autocorrelation of $|A|$", "xscale": "log"},
 }
@@ -42,19 +43,26 @@ def symbol(name: str) -> str:
     return SYMBOLS.get(name, _text(name))
 
 
-def overlay(results: Sequence[Curves], path: PathLike, labels: Sequence[str] = ()) -> None:
-    """One panel for each series or extra curve that any of the results has."""
+def overlay(
+    results: Sequence[Curves], path: PathLike, labels: Sequence[str] = (), xscale: str = "linear"
+) -> None:
+    """One panel for each series of any result, and for each extra curve that all of them have."""
+    extras = [each._extra_curves() for each in results]
+    common = set(extras[0]).intersection(*extras)
     curves = [
-        {name: (each.t, *values) for name, values in each._series.items()} | each._extra_curves()
-        for each in results
+        {name: (each.t, *values) for name, values in each._series.items()}
+        | {name: values for name, values in extra.items() if name in common}
+        for each, extra in zip(results, extras, strict=True)
     ]
     names = list(dict.fromkeys(name for each in curves for name in each))
-    panels = (PANELS.get(name, {"xlabel": "$t$", "ylabel": symbol(name)}) for name in names)
-    fig, axes = plots.figure(*panels)
+    over_time = {"xlabel": "$t$", "xscale": xscale, "xmargin": 0}
+    fig, axes = plots.figure(*(PANELS.get(n, over_time | {"ylabel": symbol(n)}) for n in names))
     for k, each in enumerate(curves):
         for position, (name, values) in enumerate(each.items()):
             label = _text(labels[k]) if labels and position == 0 else ""
             plots.curve(axes[names.index(name)], *values, style=k, label=label)
+    if labels:  # File names are too long for a panel.
+        fig.legend(loc="outside upper center", frameon=False, fontsize="small")
     if len(results) == 1:
         info = results[0].summary().info
         fig.suptitle(_text(describe(info["model"], info["parameters"])), fontsize="medium")

@@ -112,22 +112,30 @@ def widen(_: Any, vector: Any) -> Any:
 
 
 @intrinsic
-def load_mask(_: Any, words: Any, offset: Any) -> Any:
-    """32 int16 lanes: -1 in lane j where bit j of a (little-endian) uint32 is set, else 0."""
-    i16 = ir.IntType(16)
-    lanes = ir.VectorType(i16, 16)
-    bits = lanes([1 << j for j in range(16)])
+def load_pair(_: Any, words: Any, offset: Any) -> Any:
+    """32 int16 lanes that repeat the two halves of one 32-bit word: a single broadcast load."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        address = _address(context, builder, signature, args, i16)
-        masks = []
-        for half in (0, 1):
-            spread = _repeat(builder, builder.load(builder.gep(address, [_I32(half)])), 16)
-            masks.append(builder.icmp_unsigned("==", builder.and_(spread, bits), bits))
-        both = builder.shuffle_vector(*masks, ir.VectorType(_I32, 32)(list(range(32))))
-        return builder.sext(both, ir.VectorType(i16, 32))
+        word = builder.load(_address(context, builder, signature, args, _I32))
+        return builder.bitcast(_repeat(builder, word, 16), ir.VectorType(ir.IntType(16), 32))
 
     return Vector(types.int16, 32)(words, types.intp), emit
+
+
+BIT_OF_LANE = tuple(16 * (lane % 2) + lane // 2 for lane in range(32))
+
+
+@intrinsic
+def bit_mask(_: Any, pair: Any) -> Any:
+    """For a `load_pair`: -1 in the lanes whose bit, `BIT_OF_LANE`, is set, and 0 in the others."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        bits = args[0].type([1 << bit % 16 for bit in BIT_OF_LANE])
+        return builder.sext(
+            builder.icmp_unsigned("==", builder.and_(args[0], bits), bits), bits.type
+        )
+
+    return pair(pair), emit
 
 
 @intrinsic

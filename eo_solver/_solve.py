@@ -186,8 +186,7 @@ def resume(
             f"{', '.join(had.parameters)}, which this program does not define. "
             "Resume it from the script that defines that class"
         )
-    if options.get("overwrite") or "out" in options:
-        raise InputError("a resumed run goes on in its own file: leave out --out and --overwrite")
+    files.refuse_moving(options)
     stored: dict[str, Any] = {"copies": had.copies, "seed": had.seed, "estimator": had.estimator}
     if had.max_steps and steps is None and options.get("until_stationary", True):
         stored |= {"until_stationary": True, "max_steps": had.max_steps}

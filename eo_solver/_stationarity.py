@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from . import _checks
-from ._models.base import Model
+from ._models.base import Array, Model
 from ._replica import Replica
 from ._summary import estimate
 
@@ -14,25 +14,38 @@ MEMORY_TIMES = 3
 SHORTEST_WINDOW = 24
 
 
-def drifts(replicas: Sequence[Replica], copies: int, first: int, last: int) -> dict[str, float]:
-    """The series that move between the two halves of a window, and by how much.
+def drift(window: Array, lone_noise: float = math.inf) -> float:
+    """How far a series of shape (replicas, times) moves between its halves; 0 if within the noise.
 
     A move counts if it is three of its own standard errors, and also exceeds the error bar of the
-    window's mean. The halves have even lengths, so that a two-cycle cancels.
+    window's mean. One replica has no errors, so there it must exceed 1% and `lone_noise`. The
+    halves have even lengths, so that a two-cycle cancels.
     """
-    half = (last - first + 1) // 4 * 2
+    half = window.shape[1] // 4 * 2
+    if not half:
+        return 0.0
+    level = estimate(window.mean(axis=1))
+    move = estimate(window[:, -half:].mean(axis=1) - window[:, :half].mean(axis=1))
+    if move.stderr is None or level.stderr is None:
+        noise = max(0.01 * abs(level.mean), lone_noise)
+    else:
+        noise = max(3 * move.stderr, level.stderr, 1e-9)
+    return move.mean if abs(move.mean) > noise else 0.0
+
+
+def drifts(replicas: Sequence[Replica], copies: int, first: int, last: int) -> dict[str, float]:
+    """The series that drift in a window, and by how much."""
     moves = {}
-    for name in replicas[0].series if half else ():
+    for name in replicas[0].series:
         window = np.array([each.series[name][first : last + 1] for each in replicas])
-        level = estimate(window.mean(axis=1))
-        move = estimate(window[:, -half:].mean(axis=1) - window[:, :half].mean(axis=1))
-        if move.stderr is None or level.stderr is None:
-            noise = max(0.01 * abs(level.mean), 2 / math.sqrt(copies))
-        else:
-            noise = max(3 * move.stderr, level.stderr, 1e-9)
-        if abs(move.mean) > noise:
-            moves[name] = move.mean
+        if move := drift(window, 2 / math.sqrt(copies)):
+            moves[name] = move
     return moves
+
+
+def drift_note(moves: dict[str, float]) -> str:
+    changes = " and ".join(f"{name} moves by {move:+.2g}" for name, move in moves.items())
+    return f"still drifting: between the halves of the window, {changes}"
 
 
 def least_steps(model: Model) -> int:

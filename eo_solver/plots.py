@@ -62,7 +62,7 @@ def points(
 def save(fig: Figure, *files: paths.PathLike, dpi: int = 150) -> None:
     """Give a legend to each panel that has labels and none yet, and write the files."""
     for ax in fig.axes:
-        if ax.get_legend_handles_labels()[0] and not ax.get_legend():
+        if ax.get_legend_handles_labels()[0] and not (ax.get_legend() or fig.legends):
             ax.legend(frameon=False, fontsize="small")
     for file in files:
         fig.savefig(paths.picture(file), dpi=dpi)

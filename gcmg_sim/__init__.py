@@ -1,0 +1,28 @@
+"""Direct simulation of finite minority games: the independent check on `eo_solver`.
+
+It takes that package's model parameters, files and progress, and none of its numerics.
+"""
+
+from typing import TYPE_CHECKING
+
+from eo_solver import __version__, _lazy
+
+if TYPE_CHECKING:
+    from ._facts import Fit
+    from ._result import Curve, Simulation
+    from ._simulate import load, resume, simulate, sweep
+
+__getattr__ = _lazy.loader(
+    __name__,
+    {
+        **dict.fromkeys(("load", "resume", "simulate", "sweep"), "_simulate"),
+        **dict.fromkeys(("Curve", "Simulation"), "_result"),
+        "Fit": "_facts",
+    },
+)
+
+__all__ = ["Curve", "Fit", "Simulation", "__version__", "load", "resume", "simulate", "sweep"]
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -17,7 +17,7 @@ _LINES_PER_THREAD = 20_000
 
 
 def _aligned_zeros(shape: tuple[int, ...]) -> NDArray[np.int16]:
-    """An array that starts on a cache line. The system supplies its pages as they are used."""
+    """An array that starts on a cache line."""
     size = int(np.prod(shape))
     raw = np.zeros(size + CHUNK, np.int16)
     skip = -raw.ctypes.data % 64 // 2
@@ -31,50 +31,38 @@ class CpuBackend(Backend):
     def __init__(self, copies: range, steps: int, seed: int, replica: int, threads: int) -> None:
         super().__init__(copies, steps, seed, replica, threads)
         self._tiles = -(-len(copies) // TILE)
-        # An odd number of tiles keeps the chunks of one tile out of each other's cache sets.
-        width = (self._tiles | 1) * TILE
-        self._xi = _aligned_zeros((self.depth, width, CHUNK))
-        self._history = np.zeros((self.depth, width), np.uint32)
+        self._xi = _aligned_zeros((self._tiles, self.depth, TILE, CHUNK))
+        self._history = np.zeros((self._tiles, self.depth, TILE), np.uint32)
         self._scores = np.zeros(len(copies))
         self._drawn = 0
         self._pool = ThreadPoolExecutor(max(threads - 1, 1))
 
-    def _share(self, work: Callable[[int, int], Any], items: int, lines: int) -> list[Any]:
-        """Call `work(start, stop)` on slices of range(items), one for each useful thread."""
-        parts = max(1, min(self.threads, items, lines // _LINES_PER_THREAD))
-        mine, *others = pairwise(items * k // parts for k in range(parts + 1))
-        futures = [self._pool.submit(work, *bounds) for bounds in others]
-        return [work(*mine)] + [future.result() for future in futures]
-
-    def _draw_chunk(self) -> None:
-        xi, keys = self._xi[self._drawn], self.keys[self._drawn * CHUNK // 4 :]
-        self._share(
-            lambda start, stop: cpu_kernels.draw(
-                xi, keys, noise.QUANTILES, self.copies.start, start, stop
-            ),
-            len(self.copies),
-            10 * len(self.copies),
-        )
-        self._drawn += 1
+    def _share(self, lines: int, kernel: Callable[..., Any], *arguments: Any) -> list[Any]:
+        """Give a range of tiles to each thread that is worth waking, at `lines` of work a copy."""
+        useful = min(self._tiles, lines * len(self.copies) // _LINES_PER_THREAD)
+        parts = max(1, min(self.threads, useful))
+        mine, *others = pairwise(self._tiles * k // parts for k in range(parts + 1))
+        futures = [self._pool.submit(kernel, *arguments, *bounds) for bounds in others]
+        return [kernel(*arguments, *mine)] + [future.result() for future in futures]
 
     def advance(self, rows: Rows) -> NDArray[np.int64]:
         t = len(rows.noise)
         while self._drawn < chunks(t + 1):
-            self._draw_chunk()
+            source = (self.keys, noise.QUANTILES, self.copies.start, len(self.copies))
+            self._share(10, cpu_kernels.draw, self._xi, self._drawn, *source)
+            self._drawn += 1
         arguments = (t, self._xi, self._history, self._scores, rows.padded(), rows[:4])
-        parts = self._share(
-            lambda start, stop: cpu_kernels.advance(*arguments, start, stop),
-            self._tiles,
-            (self._drawn + 2) * len(self.copies),
-        )
+        parts = self._share(self._drawn + 2, cpu_kernels.advance, *arguments)
         return sum(parts[1:], parts[0])[:, : t + 1]
 
     def state(self, t: int) -> State:
-        return State(self._scores.copy(), self._history[: chunks(t + 1), : len(self.copies)].copy())
+        history = self._history[:, : chunks(t + 1)].transpose(1, 0, 2).copy()
+        return State(self._scores.copy(), history.reshape(len(history), -1)[:, : len(self.copies)])
 
     def restore(self, state: State) -> None:
         self._scores[:] = state.scores
-        self._history[: len(state.history), : len(self.copies)] = state.history
+        for c, words in enumerate(state.history):
+            self._history[:, c].flat[: len(words)] = words
 
     def close(self) -> None:
         self._pool.shutdown()

@@ -55,21 +55,18 @@ class Parser(argparse.ArgumentParser):
         text = "the times to average over (default: the last quarter)"
         self.count("--window", text, nargs=2, metavar=("FIRST", "LAST"))
 
-    def model_flags(self, models: Models, sweeps: bool, without: Sequence[str] = ()) -> None:
+    def model_flags(self, models: Models, sweeps: bool) -> None:
         group = self.add_argument_group("model", "Several values make a sweep." if sweeps else None)
         group.add_argument("--model", choices=list(models), help=f"default: {next(iter(models))}")
         for key, (field, owners) in _parameter_flags(models).items():
-            if key not in without:
-                default = (
-                    "" if field.default is dataclasses.MISSING else f"; default {field.default:g}"
-                )
-                group.add_argument(
-                    f"--{key}",
-                    type=numbers.real,
-                    nargs="+" if sweeps else 1,
-                    metavar="X",
-                    help=f"{field.metadata['help']} ({', '.join(owners)}{default})",
-                )
+            default = "" if field.default is dataclasses.MISSING else f"; default {field.default:g}"
+            group.add_argument(
+                f"--{key}",
+                type=numbers.real,
+                nargs="+" if sweeps else 1,
+                metavar="X",
+                help=f"{field.metadata['help']} ({', '.join(owners)}{default})",
+            )
 
 
 def _parameter_flags(models: Models) -> dict[str, tuple[Any, list[str]]]:

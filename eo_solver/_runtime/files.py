@@ -104,8 +104,8 @@ def put_chunk(dataset: h5py.Dataset, corner: tuple[int, ...], values: Any) -> No
     dataset.id.write_direct_chunk(corner, deflate.compress(shuffled) + deflate.flush())
 
 
-def put_series(file: h5py.File, series: Mapping[str, tuple[Any, Any]]) -> None:
-    """Means and standard errors at the root."""
+def put_series(file: h5py.Group, series: Mapping[str, tuple[Any, Any]]) -> None:
+    """Means, and beside each its standard error."""
     for name, (mean, error) in series.items():
         put(file, name, mean)
         stored = put(file, f"{name}_err", np.full(len(mean), np.nan) if error is None else error)
@@ -133,6 +133,11 @@ def refuse_shrinking(path: Path, stored: Mapping[str, int], asked: Mapping[str, 
                 f"{path} holds a run with {key} = {stored[key]}, which can grow but not shrink to "
                 f"{value}. Ask for at least {stored[key]}, or choose another --out"
             )
+
+
+def refuse_moving(options: Mapping[str, Any]) -> None:
+    if options.get("overwrite") or "out" in options:
+        raise InputError("a resumed run goes on in its own file: leave out --out and --overwrite")
 
 
 class _Forgiving(io.FileIO):

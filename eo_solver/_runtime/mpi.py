@@ -27,6 +27,14 @@ def launched_ranks() -> int:
     return 2 if os.environ.get("PMIX_RANK", "0") != "0" else 1
 
 
+def refuse_launcher() -> None:
+    if launched_ranks() > 1:
+        raise InputError(
+            "this command does not use MPI, so each rank would repeat the same run: "
+            "start one process, and give it --threads"
+        )
+
+
 def launcher_comm() -> Any:
     """The communicator of all ranks under a launcher, and None otherwise."""
     ranks = launched_ranks()

@@ -25,8 +25,8 @@ def shortest(value: Any) -> str:
 
 
 def file_name(model: str, settings: Mapping[str, Any]) -> str:
-    words = [model, *(f"{key}{shortest(value)}" for key, value in settings.items())]
-    return re.sub(r"[^\w.+-]|^[.-]", "_", "_".join(words)) + ".h5"
+    words = [model, *(f"{key}={shortest(value)}".lstrip("=") for key, value in settings.items())]
+    return re.sub(r"[^\w.+=-]|^[.-]", "_", "_".join(words)) + ".h5"
 
 
 def writable(value: PathLike) -> Path:

@@ -1,0 +1,45 @@
+"""What can be solved without copies: the first step, and the stationary state at λ = 0."""
+
+from functools import singledispatch
+from typing import Any
+
+from .._errors import InputError
+from .._models import GCMG, MG, Model
+from . import _gcmg, _mg
+from ._first_step import FirstStep, first_step
+from ._gcmg import critical_ns
+from ._mg import critical_alpha
+from ._state import NonErgodic, Stationary
+
+__all__ = [
+    "FirstStep",
+    "NonErgodic",
+    "Stationary",
+    "critical_alpha",
+    "critical_ns",
+    "first_step",
+    "stationary",
+]
+
+
+@singledispatch
+def _solve(model: Any) -> Stationary:
+    raise InputError(f"there is a stationary theory for GCMG and MG, not for {model!r}")
+
+
+@singledispatch
+def _critical_point(model: Any) -> dict[str, float]:
+    return {}
+
+
+_critical_point.register(GCMG, lambda model: {"ns_critical": critical_ns(model.np)})
+_critical_point.register(MG, lambda _: {"alpha_critical": critical_alpha()})
+_solve.register(GCMG, _gcmg.stationary)
+_solve.register(MG, _mg.stationary)
+
+
+def stationary(model: Model) -> Stationary:
+    """The ergodic stationary state of a game with λ = 0. Raises `NonErgodic` if there is none."""
+    if getattr(model, "lam", 0):
+        raise InputError("the stationary theory holds for lambda = 0 only: use eo-solve otherwise")
+    return _solve(model)

@@ -1,0 +1,42 @@
+"""The first step of a batch minority game, in which the score is still Gaussian."""
+
+import math
+from dataclasses import dataclass
+
+from .._errors import InputError
+from .._models.base import Model
+from .._models.minority import MinorityGame
+
+
+@dataclass(frozen=True)
+class FirstStep:
+    """Exact values at any λ: σ²(0), σ²(1), φ(1), and the entries of C, G and L."""
+
+    sigma2_0: float
+    sigma2_1: float
+    phi_1: float
+    C_10: float
+    C_11: float
+    G_10: float
+    L_10: float
+    L_11: float
+
+
+def first_step(model: Model) -> FirstStep:
+    if not isinstance(model, MinorityGame):
+        raise InputError(f"the exact first step is known for GCMG and MG, not for {model!r}")
+    (low, high), (weight, offset), alpha = model.states, model.weights(), model.alpha
+    state = high if model.y0 >= 0 else low
+    C_00 = weight * state**2 + offset
+    mean = (1 - model.lam) * model.y0 - alpha * (state + model._threshold())
+    if width := math.sqrt(alpha * C_00):
+        x = mean / width
+        phi = math.erfc(-x / math.sqrt(2)) / 2
+        G = weight * (high - low) * math.exp(-x * x / 2) / (width * math.sqrt(2 * math.pi))
+    else:  # Nobody trades at t = 0, so there is no noise to respond to.
+        phi, G = float(mean >= 0), 0.0
+    C_10 = weight * state * (low + (high - low) * phi) + offset
+    C_11 = weight * (low**2 * (1 - phi) + high**2 * phi) + offset
+    L_11 = G * G * C_00 - 2 * G * C_10 + C_11
+    unit = model._volatility_unit()
+    return FirstStep(C_00 / unit, L_11 / unit, phi, C_10, C_11, G, C_10 - G * C_00, L_11)

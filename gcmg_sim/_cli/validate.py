@@ -1,0 +1,102 @@
+"""eo-validate."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+from eo_solver._cli.common import Parser, build_models, print_json, run_command, take_model_flags
+from eo_solver._models import GAMES
+from eo_solver._runtime import paths
+from eo_solver._runtime.mpi import refuse_launcher
+
+if TYPE_CHECKING:
+    from .._validate import Validation
+
+MAIN_JOB = {"ns": [4.0], "lambda": [0.01]}
+
+
+def _parser() -> Parser:
+    parser = Parser(
+        "eo-validate",
+        "Compare the solver with its other back ends, the simulated batch game and the theory. "
+        "With no model flags, it checks --ns 4 --lambda 0.01. It exits with 1 on a disagreement.",
+        "--ns 2 --epsilon 0.1 --plot check.png",
+    )
+    parser.model_flags(GAMES, sweeps=False)
+    parser.count("--copies", "of the solver (default: 250000)")
+    parser.count("--replicas", "of the solver (default: 16)")
+    parser.count("--steps", "the last time (default: 200)")
+    parser.count("--patterns", "two or more sizes of game (default: by cost)", nargs="+")
+    parser.count("--samples", "of the largest game; the others get more (default: 96)")
+    parser.count("--seed", "default: 0")
+    parser.count("--threads", "default: the CPUs allotted to this process")
+    parser.file("--plot", "draw the curves together (.png, .pdf or .svg)")
+    parser.switch("--quiet", "show no progress")
+    return parser
+
+
+def _as_dict(report: "Validation") -> dict[str, Any]:
+    checks = [
+        check._asdict()
+        | {"solver": check.solver._asdict(), "other": check.other._asdict()}
+        | {"deviation": check.deviation, "passed": check.passed}
+        for check in report.checks
+    ]
+    info = report.solved.summary().info
+    return {
+        "passed": report.passed,
+        "model": info["model"],
+        "parameters": info["parameters"],
+        "patterns": [game.patterns for game in report.games],
+        "backends": report.backends,
+        "checks": checks,
+        "skipped": report.skipped,
+    }
+
+
+def _as_text(report: "Validation") -> str:
+    from eo_solver._summary import describe
+
+    from .._validate import LIMIT
+
+    info, layout = report.solved.summary().info, "{:10} {:7} {:>8}  {:22} {:22} {:>9} {:>6} {}"
+    sizes = ", ".join(str(game.patterns) for game in report.games)
+    lines = [
+        describe(info["model"], info["parameters"]),
+        f"simulator: P = {sizes}, extrapolated in 1/P. z: the difference in standard errors",
+        layout.format("against", "", "t", "solver", "other", "allowance", "z", ""),
+    ]
+    for check in report.checks:
+        times = "-".join(map(str, dict.fromkeys(check.window)))
+        values = (str(check.solver), str(check.other), f"{check.allowance:.2g}")
+        verdict = (f"{check.deviation:+.1f}", "" if check.passed else "DISAGREES")
+        lines.append(layout.format(check.against, check.quantity, times, *values, *verdict))
+    for name, same in report.backends.items():
+        verdict_text = "equals the NumPy reference bit for bit" if same else "DISAGREES with NumPy"
+        lines.append(f"back end {name}: {verdict_text}")
+    lines += [f"not checked: {reason}" for reason in report.skipped]
+    lines.append(f"PASSED: every |z| is within {LIMIT}" if report.passed else "FAILED")
+    return "\n".join(line.rstrip() for line in lines)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    def body() -> int:
+        flags = _parser().read(argv)
+        refuse_launcher()
+        (model,) = build_models(take_model_flags(flags, GAMES) or MAIN_JOB, GAMES)
+        as_json, quiet = flags.pop("json", False), flags.pop("quiet", False)
+        plot = paths.picture(flags.pop("plot")) if "plot" in flags else None
+        from .._validate import validate
+
+        report = validate(model, progress=not quiet, **flags)
+        if as_json:
+            print_json(_as_dict(report))
+        else:
+            print(_as_text(report))
+        if plot:
+            from eo_solver._result_plots import overlay
+
+            labels = ["solver", *(f"game, P = {game.patterns}" for game in report.games)]
+            overlay([report.solved, *report.games], plot, labels, xscale="symlog")
+        return 0 if report.passed else 1
+
+    return run_command("eo-validate", body)

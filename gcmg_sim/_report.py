@@ -1,0 +1,99 @@
+"""The summary of a simulation, with what to beware of."""
+
+import shlex
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from eo_solver._stationarity import drift, drift_note
+from eo_solver._summary import Estimate, Summary, describe, estimate
+
+from . import _facts
+
+if TYPE_CHECKING:
+    from ._result import Simulation
+
+_ALWAYS = ("sigma2", "H", "phi", "n_act", "phi0", "phi1")
+
+
+def _averages(run: "Simulation") -> dict[str, Estimate]:
+    people, activity = run._settings.population, run.activity
+    squares = _facts.moment(run._counts, 2)
+    sums, visits = run._stack("by_pattern").transpose(1, 0, 2)
+    # Weighted by the visits, which real histories do not spread evenly.
+    persistent = (np.square(sums.astype(float)) / np.maximum(visits, 1)).sum(1) / visits.sum(1)
+    values = {
+        "sigma2": squares / people.unit,
+        "H": persistent / people.unit,
+        "phi": activity.mean(axis=1),
+        "phi0": (activity == 0).mean(axis=1),
+        "phi1": (activity == 1).mean(axis=1),
+    }
+    if people.slots == 1:
+        values["n_act"] = activity.sum(axis=1) / run.patterns
+    if squares.all():
+        values["kurtosis"] = _facts.moment(run._counts, 4) / squares**2
+    return {name: estimate(each) for name, each in values.items()}
+
+
+def _add_fits(run: "Simulation", values: Any, info: dict[str, Any], notes: list[str]) -> None:
+    fits = (("tail", "|A|", run.tail()), ("clustering", "lags", run.clustering()))
+    for name, variable, fit in fits:
+        if fit:
+            values[f"{name}_exponent"] = Estimate(fit.exponent, fit.stderr)
+            info[f"{name}_fit"] = {"range": [fit.first, fit.last], "power_law": fit.power_law}
+            verdict = "" if fit.power_law else ", where an exponential fits better than a power"
+            notes.append(
+                f"the {name} exponent is fitted on {variable} {fit.first} to {fit.last}{verdict}"
+            )
+
+
+def _cautions(run: "Simulation", values: dict[str, Estimate], info: dict[str, Any]) -> list[str]:
+    notes = []
+    visits = run._measured * run._settings.returns_per_step / run.patterns
+    info["H_bias"] = bias = values["sigma2"].mean / max(visits, 1)
+    if bias > max(values["H"].stderr or 0, 0.001 * values["H"].mean):
+        notes.append(
+            f"H is not corrected for its upward bias, of about sigma2/visits = {bias:.2g} or less"
+        )
+    inside = run.t - (run.bin_width - 1) / 2 > run.burn_in
+    moves = {name: drift(each[:, inside]) for name, each in run._by_sample.items()}
+    info["drifting"] = any(moves.values())
+    if info["drifting"]:
+        moving = {name: move for name, move in moves.items() if move}
+        notes.append(f"{drift_note(moving)}. Start again with a longer --burn-in")
+    return notes
+
+
+def summarise(run: "Simulation") -> Summary:
+    settings, people = run._settings, run._settings.population
+    parameters = run.model._parameters()
+    info = {"model": run.model.name, "parameters": parameters, **settings.scalars()}
+    info |= {"steps": run.steps, "samples": run.samples, "complete": run.complete}
+    info |= {"agents": people.agents, "producers": people.producers}
+    info["file"] = run.path and str(run.path)
+    values: dict[str, Estimate] = {}
+    notes = []
+    if not run.complete:
+        notes.append(
+            f"unfinished: {settings.samples} samples of {settings.steps} steps are planned. "
+            f"To finish: gcmg-sim --resume {shlex.quote(str(run.path))}"
+        )
+    if run._measured:
+        values = _averages(run)
+        notes += _cautions(run, values, info)
+        _add_fits(run, values, info, notes)
+    if people.rounding > 0.005:
+        notes.append(f"whole numbers of agents differ from the parameters by {people.rounding:.1%}")
+    if settings.agent_lam is not None or settings.agent_epsilon is not None:
+        notes.append("lambda or epsilon differs from agent to agent, in place of the value above")
+    if run.samples == 1:
+        notes.append("one sample gives no error bars")
+    heading = (
+        f"{describe(run.model.name, parameters)}\n"
+        f"{run.mode} game, P = {run.patterns}, N = {people.total}, {run.samples} samples, seed "
+        f"{run.seed}; "
+    )
+    span = f"averages over t = {run.burn_in + 1} to {run.steps}"
+    heading += span if run._measured else f"in the burn-in, at t = {run.steps}"
+    return Summary(heading, values, info, notes, unmeasured=_ALWAYS)

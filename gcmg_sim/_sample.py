@@ -1,0 +1,139 @@
+"""One game: its random streams, its record, and playing it on for a block of steps."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from . import _games, _tallies
+from ._record import NEVER, Record
+from ._settings import CORRELATION_TIMES, Settings
+
+_PRODUCERS, _SCORES, _PATTERNS, _FIRST_HISTORY, _STRATEGIES = range(5)
+
+
+def _stream(settings: Settings, sample: int, purpose: int) -> np.random.PCG64:
+    return np.random.PCG64(np.random.SeedSequence(settings.seed, spawn_key=(sample, purpose)))
+
+
+def _padded(values: Any, settings: Settings) -> NDArray[np.float64]:
+    """One value for each bit, starting on a cache line."""
+    size = 64 * settings.population.words
+    raw = np.zeros(size + 8)
+    padded = raw[-raw.ctypes.data % 64 // 8 :][:size]
+    padded[: settings.population.agents] = values
+    return padded
+
+
+def draw_market(settings: Settings, sample: int) -> _games.Market:
+    """An agent's strategies depend on the seed, the sample, P and its own index alone."""
+    people, count = settings.population, settings.patterns
+    slots = [
+        _stream(settings, sample, _STRATEGIES + slot).random_raw((people.words, count))
+        for slot in range(people.slots)
+    ]
+    strategies = slots[0] if len(slots) == 1 else np.concatenate(slots)
+    stream, buyers = _stream(settings, sample, _PRODUCERS), np.zeros(count, np.int32)
+    for first in range(0, people.producers, 64):
+        words = stream.random_raw(count) >> np.uint64(max(first + 64 - people.producers, 0))
+        _tallies.add_ones(buyers, words)
+
+    lam = settings.model.lam if settings.agent_lam is None else settings.agent_lam
+    epsilon = people.epsilon if settings.agent_epsilon is None else settings.agent_epsilon
+    return _games.Market(
+        strategies if settings.batch else np.ascontiguousarray(strategies.T),
+        2 * buyers - np.int32(people.producers),
+        _padded(1 - (lam if settings.batch else lam / count), settings),
+        _padded(epsilon * settings.returns_per_step, settings),
+        np.packbits(_padded(1, settings) > 0, bitorder="little").view(np.uint64),
+    )
+
+
+def _begin(settings: Settings, sample: int, market: _games.Market) -> Record:
+    people = settings.population
+    shape = (64 * people.words, people.slots)
+    bias = np.random.Generator(_stream(settings, sample, _SCORES)).standard_normal(shape).T
+    scores = np.ascontiguousarray(settings.y0_spread * bias)
+    scores[0] += settings.model.y0
+    scores *= people.total if settings.batch else settings.patterns
+    playing = np.zeros(people.slots * people.words, np.uint64)
+    _games.choose(scores.ravel(), playing, market.real)
+    first_history = int(_stream(settings, sample, _FIRST_HISTORY).random_raw()) % settings.patterns
+    return Record(
+        t=-1,
+        pattern=first_history if settings.history == "real" else -1,
+        bin_width=1,
+        scores=scores.ravel(),
+        playing=playing,
+        active_steps=np.zeros(64 * people.words, np.int64),
+        unswitched=np.zeros((2, people.words), np.uint64),
+        first_switch=np.full(64 * people.words, NEVER),
+        first_state=np.zeros(people.words, np.uint64),
+        bins=np.zeros((2, 0), np.int64),
+        histogram=np.zeros(2 * people.total + 1, np.int64),
+        by_pattern=np.zeros((2, settings.patterns), np.int64),
+        lagged=np.zeros(len(settings.lags), np.int64),
+        last_sizes=np.zeros(settings.lags.max(initial=0), np.int32),
+        states=np.zeros((0, len(playing)), np.uint64),
+        returns=np.zeros((0, settings.returns_per_step), np.int32),
+        patterns=np.zeros(0, np.int32),
+    )
+
+
+def _lengthened(array: NDArray[Any], rows: int) -> NDArray[Any]:
+    longer = np.zeros((rows, *array.shape[1:]), array.dtype)
+    longer[: len(array)] = array
+    return longer
+
+
+class Sample:
+    def __init__(self, settings: Settings, index: int, record: Record | None) -> None:
+        self._settings, self._index = settings, index
+        self._market = draw_market(settings, index)
+        self.record = record = record or _begin(settings, index, self._market)
+
+        times, width = settings.steps + 1, settings.bin_width
+        record.bins, record.bin_width = record.binned(width, -(-times // width)), width
+        if settings.batch:
+            record.states = _lengthened(record.states, min(times, CORRELATION_TIMES))
+        if settings.series:
+            record.returns = _lengthened(record.returns, times)
+            record.patterns = _lengthened(record.patterns, 0 if settings.batch else times)
+
+    def play(self) -> None:
+        """Play for some tens of milliseconds, and never across the end of the burn-in."""
+        settings, record = self._settings, self.record
+        start, measuring = record.t + 1, record.t >= settings.burn_in
+        cost = settings.returns_per_step * (record.scores.size + 100)
+        last = settings.steps if measuring else settings.burn_in
+        count = min(last - record.t, 1 + 10**9 // cost, 2**19)
+        if record.t == settings.burn_in:
+            record.active_steps[:] = 0
+            record.first_state[:] = record.playing[: len(record.first_state)]
+            record.unswitched[:] = self._market.real & [~record.first_state, record.first_state]
+
+        agents = _games.Agents(*(getattr(record, name) for name in _games.Agents._fields))
+        returns = np.empty((count, settings.returns_per_step), np.int32)
+        patterns, active = np.zeros((2, count), np.int32)
+        if settings.batch:
+            _games.play_batch(self._market, agents, start, returns, active, record.states)
+        else:
+            stream = _stream(settings, self._index, _PATTERNS).advance(start)
+            uniforms = (stream.random_raw(count) >> np.uint64(11)) * 2.0**-53
+            every, pattern = settings.update_every, record.pattern
+            record.pattern = _games.play_online(
+                self._market, agents, start, every, uniforms, pattern, returns, patterns, active
+            )
+        record.t += count
+
+        _tallies.add_to_bins(record.bins, record.bin_width, start, returns, active)
+        if settings.series:
+            record.returns[start : start + count] = returns
+            if not settings.batch:
+                record.patterns[start : start + count] = patterns
+        if measuring:
+            _tallies.add_returns(record.histogram, record.by_pattern, returns, patterns)
+        if measuring and len(settings.lags):
+            sizes = np.concatenate((record.last_sizes, np.abs(returns[:, 0])))
+            _tallies.add_lagged(record.lagged, settings.lags, sizes, len(record.last_sizes))
+            record.last_sizes = sizes[count:].copy()
