@@ -16,3 +16,8 @@ def jit(function: Callable[..., Any]) -> Any:
         return numba.njit(function, nogil=True, error_model="numpy", cache=True)
     except RuntimeError:  # Neither the install nor the home folder is writable.
         return numba.njit(function, nogil=True, error_model="numpy")
+
+
+def targets_avx2(context: Any) -> bool:
+    """Whether an intrinsic is being compiled for a processor with AVX2."""
+    return "+avx2" in context.codegen().magic_tuple()[2].split(",")

@@ -11,6 +11,8 @@ from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic, models, overload, register_model
 
+from ._jit import targets_avx2
+
 _I32 = ir.IntType(32)
 
 
@@ -144,7 +146,7 @@ def multiply_add(_: Any, left: Any, right: Any) -> Any:
 
     def pairs(context: Any, builder: Any, *factors: Any) -> Any:
         # Left to itself, LLVM turns a product with a mask into slower 32-bit operations.
-        if "+avx2" in context.codegen().magic_tuple()[2].split(","):
+        if targets_avx2(context):
             kind = ir.FunctionType(ir.VectorType(_I32, 8), [factor.type for factor in factors])
             name = "llvm.x86.avx2.pmadd.wd"
             return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), factors)

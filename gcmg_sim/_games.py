@@ -15,7 +15,11 @@ import numpy as np
 
 from eo_solver._jit import jit
 
-from ._words import count_ones, exceeds, pay, popcount, sum_where
+from ._words import exceeds, pay, popcount, sum_where
+
+TRAIL = 255
+"""The states of this many steps are tallied together, in counters of one byte."""
+_LOW_BITS = np.uint64(0x0101010101010101)
 
 
 class Market(NamedTuple):
@@ -26,8 +30,8 @@ class Market(NamedTuple):
     producers: Any
     """int32 (P,): their total bid."""
     decay: Any
-    cost: Any
-    """float64 (64·words,), as is `decay`."""
+    bonus: Any
+    """-ε or -Pε. Like `decay`, float64 (64·words,); on-line, a number if all share it."""
     real: Any
     """uint64 (words,): the bits that are agents, and not padding."""
 
@@ -68,29 +72,28 @@ def choose(scores: Any, playing: Any, real: Any) -> None:
 
 
 @jit
-def _watch(t: int, playing: Any, recent: Any, unswitched: Any, first_switch: Any) -> int:
-    """Add the first slot's state at time t to the tallies, and count who plays it."""
-    active = 0
-    for w in range(unswitched.shape[1]):
-        word = playing[w]
-        active += popcount(word)
-        count_ones(recent, 64 * w, word)
-        leaving = (unswitched[0, w] & word) | (unswitched[1, w] & ~word)
-        if leaving:
-            unswitched[0, w] &= ~word
-            unswitched[1, w] &= word
-            for j in range(64):
-                if leaving >> np.uint64(j) & np.uint64(1):
-                    first_switch[64 * w + j] = t
-    return active
-
-
-@jit
-def _carry(recent: Any, active_steps: Any) -> None:
-    """Empty the 8-bit counters. It must happen within 255 steps."""
-    for i in range(len(recent)):
-        active_steps[i] += recent[i]
-        recent[i] = 0
+def _tally(agents: Agents, start: int, trail: Any, steps: int) -> None:
+    """Follow each agent through `trail[word, step]`, the first slot's states from time `start`."""
+    _, _, active_steps, unswitched, first_switch = agents
+    for w in range(len(trail)):
+        for bit in range(8):
+            counters = np.uint64(0)
+            for step in range(steps):
+                counters += trail[w, step] >> np.uint64(bit) & _LOW_BITS
+            for byte in range(8):
+                active_steps[64 * w + 8 * byte + bit] += np.uint8(counters >> np.uint64(8 * byte))
+        idle, busy = unswitched[0, w], unswitched[1, w]
+        if (idle | busy) == 0:
+            continue
+        for step in range(steps):
+            word = trail[w, step]
+            leaving = (idle & word) | (busy & ~word)
+            if leaving:
+                idle, busy = idle & ~word, busy & word
+                for j in range(64):
+                    if leaving >> np.uint64(j) & np.uint64(1):
+                        first_switch[64 * w + j] = start + step
+        unswitched[0, w], unswitched[1, w] = idle, busy
 
 
 @jit
@@ -110,37 +113,43 @@ def play_online(
     A `pattern` of -1 asks for random histories. Any other is the real history at time `start`,
     and the one after the last step is returned.
     """
-    strategies, producers, decay, cost, real = market
-    scores, playing, active_steps, unswitched, first_switch = agents
+    strategies, producers, decay, bonus, real = market
+    scores, playing, terms = agents.scores, agents.playing, (decay, bonus)
     count, words = len(producers), len(real)
     slots = len(playing) // words
-    recent = np.zeros(64 * words, np.uint8)
+    trail = np.empty((words, TRAIL), np.uint64)
     wait = update_every - start % update_every
-    for step in range(len(uniforms)):
-        mu = pattern if pattern >= 0 else int(uniforms[step] * count)
-        A = np.int64(producers[mu])
-        for k in range(len(playing)):
-            A += 2 * popcount(playing[k] & strategies[np.uint64(mu), k]) - popcount(playing[k])
-        returns[step, 0], patterns[step] = A, mu
-        active[step] = _watch(start + step, playing, recent, unswitched, first_switch)
-        if step % 255 == 254:
-            _carry(recent, active_steps)
-
-        wait -= 1
-        for slot in range(slots):
+    for first in range(0, len(uniforms), TRAIL):
+        steps = min(TRAIL, len(uniforms) - first)
+        for step in range(first, first + steps):
+            mu = np.uint64(pattern if pattern >= 0 else int(uniforms[step] * count))
+            traders = buyers = 0
             for w in range(words):
-                k = np.uint64(slot * words + w)
-                bids = strategies[np.uint64(mu), k]
-                solvent = pay(scores, 64 * np.int64(k), decay, cost, 64 * w, bids, A)
+                trail[w, np.uint64(step - first)] = word = playing[w]
+                traders += popcount(word)
+                buyers += popcount(word & strategies[mu, w])
+            active[step] = traders
+            for k in range(words, len(playing)):
+                traders += popcount(playing[k])
+                buyers += popcount(playing[k] & strategies[mu, k])
+            A = producers[mu] + 2 * buyers - traders
+            returns[step, 0], patterns[step] = A, mu
+
+            wait -= 1
+            bids = np.int64(mu) * len(playing)
+            if slots == 1 and wait == 0:
+                for w in range(words):
+                    playing[w] = pay(scores, w, strategies, bids + w, terms, w, A) & real[w]
+            else:
+                for k in range(0, len(playing), words):
+                    for w in range(words):
+                        pay(scores, k + w, strategies, bids + k + w, terms, w, A)
                 if wait == 0:
-                    playing[k] = solvent & real[w]
-        if wait == 0:
-            wait = update_every
-            if slots > 1:
-                choose(scores, playing, real)
-        if pattern >= 0:  # Append the winning side: 1 for the buyers, and a coin on a tie.
-            pattern = (2 * pattern + (A < 0 if A else uniforms[step] < 0.5)) % count
-    _carry(recent, active_steps)
+                    choose(scores, playing, real)
+            wait = wait or update_every
+            if pattern >= 0:  # Append the winning side: 1 for the buyers, and a coin on a tie.
+                pattern = (2 * pattern + (A < 0 if A else uniforms[step] < 0.5)) % count
+        _tally(agents, start + first, trail, steps)
     return pattern
 
 
@@ -152,17 +161,20 @@ def play_batch(
 
     `states[t]` receives the strategies in use, for the times that it has room for.
     """
-    strategies, producers, decay, cost, real = market
-    scores, playing, active_steps, unswitched, first_switch = agents
+    strategies, producers, decay, bonus, real = market
+    scores, playing = agents.scores, agents.playing
     count, words = len(producers), len(real)
-    recent = np.zeros(64 * words, np.uint8)
+    trail = np.empty((words, TRAIL), np.uint64)
     buyers = np.empty(count, np.int64)
     part, field = np.empty(64, np.int32), np.empty(64)
     for step in range(len(returns)):
         t, A = start + step, returns[step]
-        active[step] = _watch(t, playing, recent, unswitched, first_switch)
-        if step % 255 == 254:
-            _carry(recent, active_steps)
+        active[step], filled = 0, step % TRAIL + 1
+        for w in range(words):
+            trail[w, filled - 1] = playing[w]
+            active[step] += popcount(playing[w])
+        if filled == TRAIL or step == len(returns) - 1:
+            _tally(agents, t + 1 - filled, trail, filled)
         traders = 0
         buyers[:] = 0
         for k in range(len(playing)):
@@ -188,6 +200,5 @@ def play_batch(
             agent = 64 * (k % words)
             for j in range(64):
                 i, own = np.uint64(64 * k + j), np.uint64(agent + j)
-                scores[i] = decay[own] * scores[i] - field[j] - cost[own]
+                scores[i] = decay[own] * scores[i] - field[j] + bonus[own]
         choose(scores, playing, real)
-    _carry(recent, active_steps)

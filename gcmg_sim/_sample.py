@@ -16,13 +16,19 @@ def _stream(settings: Settings, sample: int, purpose: int) -> np.random.PCG64:
     return np.random.PCG64(np.random.SeedSequence(settings.seed, spawn_key=(sample, purpose)))
 
 
+def _aligned(values: NDArray[np.float64]) -> NDArray[np.float64]:
+    """A copy that starts on a cache line."""
+    raw = np.empty(len(values) + 8)
+    copy = raw[-raw.ctypes.data % 64 // 8 :][: len(values)]
+    copy[:] = values
+    return copy
+
+
 def _padded(values: Any, settings: Settings) -> NDArray[np.float64]:
-    """One value for each bit, starting on a cache line."""
-    size = 64 * settings.population.words
-    raw = np.zeros(size + 8)
-    padded = raw[-raw.ctypes.data % 64 // 8 :][:size]
+    """One value for each bit."""
+    padded = np.zeros(64 * settings.population.words)
     padded[: settings.population.agents] = values
-    return padded
+    return _aligned(padded)
 
 
 def draw_market(settings: Settings, sample: int) -> _games.Market:
@@ -40,11 +46,14 @@ def draw_market(settings: Settings, sample: int) -> _games.Market:
 
     lam = settings.model.lam if settings.agent_lam is None else settings.agent_lam
     epsilon = people.epsilon if settings.agent_epsilon is None else settings.agent_epsilon
+    terms = [1 - (lam if settings.batch else lam / count), 0.0 - epsilon * settings.returns_per_step]
+    if settings.batch or any(np.ndim(term) for term in terms):
+        terms = [_padded(term, settings) for term in terms]
     return _games.Market(
         strategies if settings.batch else np.ascontiguousarray(strategies.T),
         2 * buyers - np.int32(people.producers),
-        _padded(1 - (lam if settings.batch else lam / count), settings),
-        _padded(epsilon * settings.returns_per_step, settings),
+        terms[0],
+        terms[1],
         np.packbits(_padded(1, settings) > 0, bitorder="little").view(np.uint64),
     )
 
@@ -92,6 +101,7 @@ class Sample:
         self._market = draw_market(settings, index)
         self.record = record = record or _begin(settings, index, self._market)
 
+        record.scores = _aligned(record.scores)
         times, width = settings.steps + 1, settings.bin_width
         record.bins, record.bin_width = record.binned(width, -(-times // width)), width
         if settings.batch:
@@ -106,7 +116,7 @@ class Sample:
         start, measuring = record.t + 1, record.t >= settings.burn_in
         cost = settings.returns_per_step * (record.scores.size + 100)
         last = settings.steps if measuring else settings.burn_in
-        count = min(last - record.t, 1 + 10**9 // cost, 2**19)
+        count = min(last - record.t, 1 + 10**9 // cost, 2**17)
         if record.t == settings.burn_in:
             record.active_steps[:] = 0
             record.first_state[:] = record.playing[: len(record.first_state)]
@@ -119,7 +129,7 @@ class Sample:
             _games.play_batch(self._market, agents, start, returns, active, record.states)
         else:
             stream = _stream(settings, self._index, _PATTERNS).advance(start)
-            uniforms = (stream.random_raw(count) >> np.uint64(11)) * 2.0**-53
+            uniforms = np.random.Generator(stream).random(count)  # One draw of the stream each.
             every, pattern = settings.update_every, record.pattern
             record.pattern = _games.play_online(
                 self._market, agents, start, every, uniforms, pattern, returns, patterns, active

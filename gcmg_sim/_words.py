@@ -1,4 +1,4 @@
-"""Operations on 64 agents at once, in portable LLVM vectors. Bit j of a word is agent j.
+"""Operations on 64 agents at once, in LLVM vectors. Bit j of a word is agent j.
 
 Offsets count the elements of a C-contiguous array, and are not checked.
 """
@@ -9,7 +9,9 @@ from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic
 
-_I32, _I64 = ir.IntType(32), ir.IntType(64)
+from eo_solver._jit import targets_avx2
+
+_I8, _I32, _I64 = ir.IntType(8), ir.IntType(32), ir.IntType(64)
 
 
 def _at(context: Any, builder: Any, kind: Any, array: Any, offset: Any, lanes: int = 64) -> Any:
@@ -18,13 +20,13 @@ def _at(context: Any, builder: Any, kind: Any, array: Any, offset: Any, lanes: i
     return builder.bitcast(builder.gep(data, [offset]), vector.as_pointer())
 
 
+def _indices(lanes: Any) -> Any:
+    return ir.VectorType(_I32, len(lanes))(list(lanes))
+
+
 def _spread(builder: Any, scalar: Any, lanes: int = 64) -> Any:
     one = builder.insert_element(ir.VectorType(scalar.type, 1)(None), scalar, _I32(0))
-    return builder.shuffle_vector(one, one, ir.VectorType(_I32, lanes)([0] * lanes))
-
-
-def _flags(builder: Any, word: Any) -> Any:
-    return builder.bitcast(word, ir.VectorType(ir.IntType(1), word.type.width))
+    return builder.shuffle_vector(one, one, _indices([0] * lanes))
 
 
 @intrinsic
@@ -32,44 +34,76 @@ def popcount(_: Any, word: Any) -> Any:
     return types.int64(types.uint64), lambda _, builder, __, args: builder.ctpop(args[0])
 
 
-@intrinsic
-def pay(_: Any, scores: Any, at: Any, decay: Any, cost: Any, agent: Any, bids: Any, A: Any) -> Any:
-    """Y ← decay·Y - a·A - cost, with a = ±1 from `bids`. Returns the word of Y ≥ 0.
+def _signs(builder: Any, byte: Any) -> Any:
+    """Eight float64, from a table: -1 for each set bit, and +1 for each clear one."""
+    if "signs" not in builder.module.globals:
+        row = ir.VectorType(ir.DoubleType(), 8)
+        rows = [row([1.0 - 2 * (n >> j & 1) for j in range(8)]) for n in range(256)]
+        cgutils.global_constant(builder.module, "signs", ir.ArrayType(row, 256)(rows))
+    index = [_I32(0), builder.zext(byte, _I64)]
+    return builder.load(builder.gep(builder.module.globals["signs"], index))
 
-    The scores start at `at`, and the decays and costs at `agent`.
+
+def _sign_bits(context: Any, builder: Any, vectors: Any) -> Any:
+    """The 32 sign bits of eight vectors of four float64."""
+    if targets_avx2(context):
+        # Saturating packs keep the signs, and leave them in an order that one shuffle mends.
+        for name, bits in (("packssdw", 32), ("packssdw", 32), ("packsswb", 16)):
+            wide, narrow = (ir.VectorType(ir.IntType(b), 256 // b) for b in (bits, bits // 2))
+            kind = ir.FunctionType(narrow, [wide, wide])
+            pack = cgutils.get_or_insert_function(builder.module, kind, f"llvm.x86.avx2.{name}")
+            vectors = [builder.bitcast(each, wide) for each in vectors]
+            vectors = [builder.call(pack, vectors[k : k + 2]) for k in range(0, len(vectors), 2)]
+        in_order = _indices([16 * (j % 4 // 2) + 2 * (j // 4) + j % 2 for j in range(32)])
+        signs = builder.shuffle_vector(vectors[0], vectors[0], in_order)
+    else:
+        for lanes in (8, 16, 32):
+            pairs = (vectors[k : k + 2] for k in range(0, len(vectors), 2))
+            vectors = [builder.shuffle_vector(*pair, _indices(range(lanes))) for pair in pairs]
+        signs = builder.bitcast(vectors[0], ir.VectorType(_I64, 32))
+    return builder.bitcast(builder.icmp_signed("<", signs, signs.type(None)), _I32)
+
+
+@intrinsic
+def pay(_: Any, scores: Any, k: Any, bids: Any, at: Any, terms: Any, w: Any, A: Any) -> Any:
+    """Y ← decay·Y + bonus - a·A for word k, with a = ±1 from bids[at]. Returns the word of Y ≥ 0.
+
+    `terms` is (decay, bonus): numbers, or arrays that are read at word w. No bonus may be -0.0:
+    then no Y is, and its sign bit answers the question.
     """
-    lanes = 16  # More at once would not fit in the registers.
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        gain, loss = (_spread(builder, x, lanes) for x in (builder.fneg(args[6]), args[6]))
-        word = _I64(0)
-        for first in range(0, 64, lanes):
-            y, keep, fee = (
-                _at(
-                    context,
-                    builder,
-                    signature.args[k],
-                    args[k],
-                    builder.add(start, _I64(first)),
-                    lanes,
-                )
-                for k, start in ((0, args[1]), (2, args[4]), (3, args[4]))
-            )
-            bits = ir.VectorType(_I64, lanes)([63 - first - j for j in range(lanes)])
-            tops = builder.shl(_spread(builder, args[5], lanes), bits)
-            buys = builder.icmp_signed("<", tops, tops.type(None))
-            new = builder.fmul(builder.load(keep, align=8), builder.load(y, align=8))
-            new = builder.fadd(new, builder.select(buys, gain, loss))
-            new = builder.fsub(new, builder.load(fee, align=8))
-            builder.store(new, y, align=8)
-            part = builder.bitcast(
-                builder.fcmp_ordered(">=", new, new.type(None)), ir.IntType(lanes)
-            )
-            word = builder.or_(word, builder.shl(builder.zext(part, _I64), _I64(first)))
-        return word
+        def eight(kind: Any, array: Any, word: Any, byte: int) -> Any:
+            offset = builder.add(builder.mul(word, _I64(64)), _I64(8 * byte))
+            return _at(context, builder, kind, array, offset, 8)
+
+        def term(which: int, byte: int) -> Any:
+            value = builder.extract_value(args[4], which)
+            if isinstance(terms[which], types.Array):
+                return builder.load(eight(terms[which], value, args[5], byte), align=8)
+            return _spread(builder, value, 8)
+
+        bid_bytes = builder.bitcast(_at(context, builder, bids, args[2], args[3]), _I8.as_pointer())
+        payoff = _spread(builder, args[6], 8)
+        # This multiply-add rounds once on every processor, so the result is the same on all.
+        kind = ir.FunctionType(payoff.type, [payoff.type] * 3)
+        fused = cgutils.get_or_insert_function(builder.module, kind, "llvm.fma.v8f64")
+        negative = _I64(0)
+        for half in (0, 1):
+            updated = []
+            for byte in range(4 * half, 4 * half + 4):
+                signs = _signs(builder, builder.load(builder.gep(bid_bytes, [_I32(byte)])))
+                y = eight(scores, args[0], args[1], byte)
+                new = builder.call(fused, [term(0, byte), builder.load(y, align=8), term(1, byte)])
+                new = builder.call(fused, [signs, payoff, new])
+                builder.store(new, y, align=8)
+                updated += [builder.shuffle_vector(new, new, _indices(range(j, j + 4))) for j in (0, 4)]
+            part = builder.zext(_sign_bits(context, builder, updated), _I64)
+            negative = builder.or_(negative, builder.shl(part, _I64(32 * half)))
+        return builder.not_(negative)
 
     offset = types.intp
-    return types.uint64(scores, offset, decay, cost, offset, types.uint64, types.float64), emit
+    return types.uint64(scores, offset, bids, offset, terms, offset, types.float64), emit
 
 
 @intrinsic
@@ -82,19 +116,6 @@ def exceeds(_: Any, left: Any, left_at: Any, right: Any, right_at: Any) -> Any:
         return builder.bitcast(builder.fcmp_ordered(">", *values), _I64)
 
     return types.uint64(left, types.intp, right, types.intp), emit
-
-
-@intrinsic
-def count_ones(_: Any, counters: Any, at: Any, word: Any) -> Any:
-    """Add each bit of the word to its own counter."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        address = _at(context, builder, signature.args[0], args[0], args[1])
-        old = builder.load(address, align=1)
-        ones = builder.zext(_flags(builder, args[2]), old.type)
-        builder.store(builder.add(old, ones), address, align=1)
-
-    return types.void(counters, types.intp, types.uint64), emit
 
 
 @intrinsic
