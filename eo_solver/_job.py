@@ -104,7 +104,7 @@ class SolverJob:
         return sum(share * (8 + each.t / 8) + each.sums.nbytes for each in self._unsaved.values())
 
     def _choose_next(self) -> None:
-        """Move to the first replica that is short, after raising the steps if that is called for."""
+        """Move to the first replica that is short. A run that is not yet stationary grows first."""
         settings = self.settings
         short = (i for i in range(settings.replicas) if self._reached(i) < settings.steps)
         self._index = next(short, settings.replicas)

@@ -25,9 +25,10 @@ SYMBOLS = {
     "y0": "$y_0$",
     **{name: f"$\\{name}$" for name in ("lambda", "epsilon", "alpha", "kappa", "eta")},
 }
+_LAG = {"xlabel": r"lag $\tau$", "xscale": "symlog", "xmargin": 0}
 PANELS: dict[str, dict[str, Any]] = {
-    "C": {"xlabel": r"lag $\tau$", "ylabel": r"$C(t, t-\tau)$"},
-    "G": {"xlabel": r"lag $\tau$", "ylabel": r"$G(t, t-\tau)$"},
+    "C": _LAG | {"ylabel": r"$C(t, t-\tau)$"},
+    "G": _LAG | {"ylabel": r"$G(t, t-\tau)$"},
     "activity": {"xlabel": "an agent's mean activity", "ylabel": "density"},
     "returns": {"xlabel": "$|A|$", "ylabel": "$P(|A|)$", "xscale": "log", "yscale": "log"},
     "clustering": {"xlabel": r"lag $\tau$", "ylabel": "autocorrelation of $|A|$", "xscale": "log"},

@@ -14,7 +14,8 @@ def count_frozen(history: Any, t: int) -> Any:
     counts = np.zeros((2, (t + 1) * (t + 2) // 2), np.int64)
     for i in range(history.shape[1]):
         # Count each unbroken streak at [n, its last time, its first time].
-        bit, first = np.int64(history[0, i] & 1), 0
+        bit: Any = np.int64(history[0, i] & 1)
+        first = 0
         for c in range(t // 32 + 1):
             word = np.int64(history[c, i])
             switches = (word ^ (word << 1 | bit)) & ((1 << min(32, t + 1 - 32 * c)) - 1)
@@ -26,12 +27,12 @@ def count_frozen(history: Any, t: int) -> Any:
         counts[bit, t * (t + 1) // 2 + first] += 1
 
     # A window lies inside every streak that begins no later and ends no sooner.
-    for bit in range(2):
+    for state in range(2):
         ending_later = np.zeros(t + 1, np.int64)
         for last in range(t, -1, -1):
             start, begun = last * (last + 1) // 2, 0
             for first in range(last + 1):
-                ending_later[first] += counts[bit, start + first]
+                ending_later[first] += counts[state, start + first]
                 begun += ending_later[first]
-                counts[bit, start + first] = begun
+                counts[state, start + first] = begun
     return counts

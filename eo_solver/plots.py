@@ -48,7 +48,7 @@ def points(
     ax: Axes, x: Any, y: Any, error: Any = None, *, style: int = 0, label: str = "", **line: Any
 ) -> None:
     """Open markers with error bars."""
-    look = {
+    look: dict[str, Any] = {
         "color": _COLOURS[style % len(_COLOURS)],
         "marker": _MARKERS[style % len(_MARKERS)],
         "markersize": 4,

@@ -17,7 +17,7 @@ Counts = NDArray[np.int64]
 class Fit(NamedTuple):
     """A power law's exponent, fitted from `first` to `last`.
 
-    `power_law` is False if an exponential fits that range better. The exponent is then only a slope.
+    `power_law` is False if an exponential fits that range better: the exponent is then a slope.
     """
 
     exponent: float

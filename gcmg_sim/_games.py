@@ -6,7 +6,7 @@ which add up exactly at λ = 0 for any practical number of steps:
     on-line   Y ← (1 - λ/P) Y - a^μ A^μ - ε
     batch     Y ← (1 - λ) Y - Σ_μ a^μ A^μ - Pε
 
-Strategies and states are bits. Word k = slot·words + w holds one slot of the agents 64w to 64w + 63.
+Strategies and states are bits. Word k = slot·words + w holds a slot of agents 64w to 64w + 63.
 """
 
 from typing import Any, NamedTuple

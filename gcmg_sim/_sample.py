@@ -46,7 +46,10 @@ def draw_market(settings: Settings, sample: int) -> _games.Market:
 
     lam = settings.model.lam if settings.agent_lam is None else settings.agent_lam
     epsilon = people.epsilon if settings.agent_epsilon is None else settings.agent_epsilon
-    terms = [1 - (lam if settings.batch else lam / count), 0.0 - epsilon * settings.returns_per_step]
+    terms = [
+        1 - (lam if settings.batch else lam / count),
+        0.0 - epsilon * settings.returns_per_step,
+    ]
     if settings.batch or any(np.ndim(term) for term in terms):
         terms = [_padded(term, settings) for term in terms]
     return _games.Market(
@@ -110,26 +113,34 @@ class Sample:
             record.returns = _lengthened(record.returns, times)
             record.patterns = _lengthened(record.patterns, 0 if settings.batch else times)
 
+        # A block takes some tens of milliseconds. Its buffers are kept: fresh pages are slow.
+        block = min(
+            times, 1 + 10**9 // (settings.returns_per_step * (record.scores.size + 100)), 2**17
+        )
+        self._returns = np.empty((block, settings.returns_per_step), np.int32)
+        self._patterns, self._active = np.zeros((2, block), np.int32)
+        self._uniforms = np.empty(block)
+        self._sizes = np.empty(len(record.last_sizes) + block, np.int32)
+
     def play(self) -> None:
-        """Play for some tens of milliseconds, and never across the end of the burn-in."""
+        """Play one block, and never across the end of the burn-in."""
         settings, record = self._settings, self.record
         start, measuring = record.t + 1, record.t >= settings.burn_in
-        cost = settings.returns_per_step * (record.scores.size + 100)
         last = settings.steps if measuring else settings.burn_in
-        count = min(last - record.t, 1 + 10**9 // cost, 2**17)
+        count = min(last - record.t, len(self._active))
         if record.t == settings.burn_in:
             record.active_steps[:] = 0
             record.first_state[:] = record.playing[: len(record.first_state)]
             record.unswitched[:] = self._market.real & [~record.first_state, record.first_state]
 
         agents = _games.Agents(*(getattr(record, name) for name in _games.Agents._fields))
-        returns = np.empty((count, settings.returns_per_step), np.int32)
-        patterns, active = np.zeros((2, count), np.int32)
+        returns, patterns, active = self._returns[:count], self._patterns, self._active
         if settings.batch:
             _games.play_batch(self._market, agents, start, returns, active, record.states)
         else:
+            # Each number takes one draw, so the stream's position is the time.
             stream = _stream(settings, self._index, _PATTERNS).advance(start)
-            uniforms = np.random.Generator(stream).random(count)  # One draw of the stream each.
+            uniforms = np.random.Generator(stream).random(out=self._uniforms[:count])
             every, pattern = settings.update_every, record.pattern
             record.pattern = _games.play_online(
                 self._market, agents, start, every, uniforms, pattern, returns, patterns, active
@@ -140,10 +151,12 @@ class Sample:
         if settings.series:
             record.returns[start : start + count] = returns
             if not settings.batch:
-                record.patterns[start : start + count] = patterns
+                record.patterns[start : start + count] = patterns[:count]
         if measuring:
             _tallies.add_returns(record.histogram, record.by_pattern, returns, patterns)
-        if measuring and len(settings.lags):
-            sizes = np.concatenate((record.last_sizes, np.abs(returns[:, 0])))
-            _tallies.add_lagged(record.lagged, settings.lags, sizes, len(record.last_sizes))
-            record.last_sizes = sizes[count:].copy()
+        if measuring and (old := len(record.last_sizes)):
+            sizes = self._sizes[: old + count]
+            sizes[:old] = record.last_sizes
+            np.abs(returns[:, 0], out=sizes[old:])
+            _tallies.add_lagged(record.lagged, settings.lags, sizes, old)
+            record.last_sizes[:] = sizes[count:]

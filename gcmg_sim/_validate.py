@@ -159,7 +159,7 @@ def validate(
     solved = eo.solve(model, copies=copies, replicas=replicas, **shared)
     skipped: list[str] = []
     backends = _compare_backends(model, seed, skipped)
-    games = []
+    games: list[Simulation] = []
     for size in sizes:
         if progress:
             print(f"batch game, P = {size}", file=sys.stderr, flush=True)

@@ -97,7 +97,9 @@ def pay(_: Any, scores: Any, k: Any, bids: Any, at: Any, terms: Any, w: Any, A: 
                 new = builder.call(fused, [term(0, byte), builder.load(y, align=8), term(1, byte)])
                 new = builder.call(fused, [signs, payoff, new])
                 builder.store(new, y, align=8)
-                updated += [builder.shuffle_vector(new, new, _indices(range(j, j + 4))) for j in (0, 4)]
+                updated += [
+                    builder.shuffle_vector(new, new, _indices(range(j, j + 4))) for j in (0, 4)
+                ]
             part = builder.zext(_sign_bits(context, builder, updated), _I64)
             negative = builder.or_(negative, builder.shl(part, _I64(32 * half)))
         return builder.not_(negative)

@@ -147,7 +147,7 @@ def _sweep(
             y += memory_unit * total(load(dots, 16 * i + 8, 8))
             store(dots, 16 * i, splat(np.int32(0), 16))
             scores[copy] = y
-            new = np.int64(y >= 0)
+            new: Any = np.int64(y >= 0)
             change = new - ((words[np.uint64(base + before + i)] >> bit_before) & 1)
             words[np.uint64(base + now + i)] |= new << bit
             switched[np.uint64(count)], signs[np.uint64(count)] = base + i, change | 0x10001

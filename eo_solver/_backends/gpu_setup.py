@@ -10,7 +10,7 @@ from .._errors import InputError, RunError
 from .._runtime.resources import require_space
 from . import noise
 from .base import Rows, round_row
-from .gpu import GpuBackend, reported, device_bytes
+from .gpu import GpuBackend, device_bytes, reported
 
 _INSTALL = 'pip install ".[cuda12]" or ".[cuda13]", whichever CUDA version nvidia-smi shows'
 
@@ -62,8 +62,9 @@ def _self_test(cupy: Any, device: int) -> None:
             noise_unit, noise_row = round_row(random.normal(size=t) * noise.UNIT, noise.LARGEST)
             memory_unit, memory_row = round_row(random.normal(size=t), 1)
             rows = Rows(0.9, 0.1, noise_unit, memory_unit, noise_row, memory_row)
-            found = (gpu.advance(rows), *gpu.state(t))
-            if not all(map(np.array_equal, found, (cpu.advance(rows), *cpu.state(t)))):
+            found: Any = (gpu.advance(rows), *gpu.state(t))
+            expected: Any = (cpu.advance(rows), *cpu.state(t))
+            if not all(map(np.array_equal, found, expected)):
                 raise RunError(
                     f"the GPU disagrees with the CPU at step {t} of its self-test. Please report "
                     "this with the card and the CuPy version; --backend cpu is not affected"

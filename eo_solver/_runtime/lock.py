@@ -1,7 +1,7 @@
 """One writer for each file, without the file locks that NFS and Lustre often lack.
 
-The writer creates a marker beside the file, and rewrites a counter in it every few seconds. A marker
-from this machine is stale when its process is gone. One from another machine is stale when its
+The writer creates a marker beside the file, and rewrites a counter in it every few seconds. A
+marker from this machine is stale when its process is gone. One from another is stale when its
 counter stands still, which needs no agreement between the two clocks.
 """
 

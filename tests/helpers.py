@@ -1,0 +1,128 @@
+import contextlib
+import csv
+import io
+import json
+import math
+import os
+import subprocess
+import sys
+import time
+from pathlib import Path
+from typing import NamedTuple
+
+import h5py
+import numpy as np
+
+import eo_solver as eo
+from eo_solver._cli import solve, theory
+from gcmg_sim._cli import show, simulate, validate
+
+ROOT = Path(__file__).parents[1]
+DATA = ROOT / "tests" / "data"
+COMMANDS = {
+    "eo-solve": solve.main,
+    "eo-theory": theory.main,
+    "gcmg-sim": simulate.main,
+    "eo-validate": validate.main,
+    "eo-show": show.main,
+}
+GAME = eo.GCMG(ns=4, lam=0.01)
+
+
+class Outcome(NamedTuple):
+    status: int
+    out: str
+    err: str
+
+    @property
+    def json(self):
+        assert self.status == 0, self.err
+        return json.loads(self.out)
+
+
+def command(line, *more):
+    """Run a command in this process."""
+    name, *arguments = line.split()
+    out, err = io.StringIO(), io.StringIO()
+    with contextlib.redirect_stdout(out), contextlib.redirect_stderr(err):
+        status = COMMANDS[name]([*arguments, *map(str, more)])
+    return Outcome(status, out.getvalue(), err.getvalue())
+
+
+def start(*arguments, launcher=(), env=None, **options):
+    """Start Python in a process of its own."""
+    return subprocess.Popen(
+        [*launcher, sys.executable, *map(str, arguments)],
+        env={**os.environ, "PYTHONPATH": str(ROOT), **(env or {})},
+        text=True,
+        **{"stdout": subprocess.PIPE, "stderr": subprocess.PIPE} | options,
+    )
+
+
+def finish(process):
+    try:
+        out, err = process.communicate(timeout=150)
+    finally:
+        process.kill()
+    return Outcome(process.returncode, out, err)
+
+
+def wait_for(condition, process):
+    deadline = time.monotonic() + 120
+    while not condition():
+        assert process.poll() is None, process.communicate()
+        assert time.monotonic() < deadline
+        time.sleep(0.005)
+
+
+def table(name):
+    with open(DATA / name) as file:
+        return [{key: float(value) for key, value in row.items()} for row in csv.DictReader(file)]
+
+
+def reference_games():
+    """The rows of batch_game.csv, by model."""
+    games = {}
+    for row in table("batch_game.csv"):
+        model = eo.GCMG(row["ns"], row["np"], row["epsilon"], row["lambda"], row["y0"])
+        games.setdefault(model, []).append(row)
+    return games
+
+
+def agrees(found, expected, error=0.0, allowance=0.0):
+    """Within four combined standard errors, and a stated systematic allowance."""
+    return abs(found.mean - expected) <= 4 * math.hypot(found.stderr, error) + allowance
+
+
+def misses(rows, average):
+    """The reference values that `average(name, first, last)` does not reproduce."""
+    return [
+        (name, row["t_first"], found, row[name])
+        for row in rows
+        for name, allowance in (("sigma2", 0.02 * row["sigma2"]), ("phi", 0.005))
+        for found in [average(name, int(row["t_first"]), int(row["t_last"]))]
+        if not agrees(found, row[name], row[f"{name}_err"], allowance)
+    ]
+
+
+def contents(path):
+    """Every dataset of a file, read with plain h5py."""
+    found = {}
+    with h5py.File(path) as file:
+        file.visititems(
+            lambda name, item: found.update({name: item[()]} if hasattr(item, "shape") else {})
+        )
+    return found
+
+
+def assert_same_files(first, second):
+    first, second = contents(first), contents(second)
+    assert first.keys() == second.keys()
+    for name, values in first.items():
+        np.testing.assert_array_equal(values, second[name], err_msg=name)
+
+
+def assert_same_results(first, second):
+    for name in ("C", "G", "L", "dead_steps"):
+        np.testing.assert_array_equal(getattr(first, name), getattr(second, name), err_msg=name)
+    assert dict(first.summary()) == dict(second.summary())

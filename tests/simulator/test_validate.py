@@ -1,0 +1,52 @@
+import dataclasses
+from pathlib import Path
+
+import pytest
+
+import eo_solver as eo
+from eo_solver._backends.cpu import CpuBackend
+from tests.helpers import command
+
+SMALL = "eo-validate --copies 30000 --replicas 8 --steps 80 --patterns 200 600 --samples 24"
+
+
+@pytest.mark.parametrize(
+    ("model", "stationary"),
+    [("", False), ("--ns 1 --epsilon 0.1", True), ("--model mg --alpha 2", True)],
+)
+def test_the_engines_agree(model, stationary):
+    report = command(f"{SMALL} {model} --json").json
+    assert report["passed"] and report["backends"]["cpu"]
+    assert any(check["quantity"] == "H" for check in report["checks"]) == stationary
+
+
+@pytest.mark.parametrize(
+    "wrong",
+    [
+        lambda step: {"decay": 1.0},
+        lambda step: {"drift": 0.0},
+        lambda step: {"memory": 0.9 * step.memory},
+    ],
+)
+def test_a_wrong_term_in_the_solver_fails(wrong, monkeypatch):
+    right = eo.GCMG.step
+
+    def step(model, now):
+        return dataclasses.replace(right(model, now), **wrong(right(model, now)))
+
+    monkeypatch.setattr(eo.GCMG, "step", step)
+    outcome = command(f"{SMALL} --plot curves.png")
+    assert outcome.status == 1 and "DISAGREES" in outcome.out and Path("curves.png").exists()
+
+
+def test_a_back_end_that_differs_in_the_last_digits_fails(monkeypatch):
+    right = CpuBackend.advance
+    monkeypatch.setattr(
+        CpuBackend, "advance", lambda self, rows: right(self, rows) + [[1], [0], [0]]
+    )
+    outcome = command(f"{SMALL} --steps 5")
+    assert outcome.status == 1 and "back end cpu: DISAGREES" in outcome.out
+
+
+def test_one_size_is_refused():
+    assert "two or more sizes" in command("eo-validate --patterns 100").err

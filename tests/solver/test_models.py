@@ -1,0 +1,129 @@
+"""The standard minority game, the spin glass, and models of the user's own."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import pytest
+
+import eo_solver as eo
+import gcmg_sim
+from eo_solver._models import base
+from eo_solver._summary import estimate
+from tests.helpers import agrees, command
+
+
+@pytest.mark.parametrize("y0", [0, 2])
+@pytest.mark.parametrize("lam", [0, 0.1])
+@pytest.mark.parametrize("alpha", [0.2, 1])
+def test_mg_follows_the_batch_game(alpha, lam, y0):
+    model = eo.MG(alpha, lam, y0)
+    solved = eo.solve(model, copies=100_000, steps=60, replicas=8)
+    patterns = round(1500 * math.sqrt(alpha))
+    game = gcmg_sim.simulate(model, mode="batch", patterns=patterns, steps=60, samples=24)
+    for window in [(1, 1), (2, 2), (5, 5), (9, 12), (41, 60)]:
+        for name in ("sigma2", "phi"):
+            assert agrees(solved.summary(window)[name], *game.average(name, *window)), window
+    other = eo.solve(eo.MG(1.3 * alpha, lam, y0), copies=20_000, steps=12, replicas=8)
+    assert not agrees(other.summary((1, 12))["sigma2"], *game.average("sigma2", 1, 12))
+
+
+@pytest.mark.parametrize("alpha", [1, 3])
+def test_mg_reaches_the_theory_above_the_critical_point(alpha):
+    summary = eo.solve(eo.MG(alpha), copies=30_000, steps=200, replicas=8).summary((101, 200))
+    state = eo.theory.stationary(eo.MG(alpha))
+    assert agrees(summary["chi"], state.chi) and agrees(summary["H"], state.H)
+    assert not agrees(summary["H"], state.H * 1.05)
+
+
+def test_sk_first_steps():
+    result = eo.solve(eo.SK(), copies=100_000, steps=3, replicas=16)
+    m = [result.summary((t, t))["magnetisation"] for t in range(4)]
+    assert agrees(m[1], 0) and agrees(m[3], 0)
+    assert agrees(m[2], math.erf(1 / math.sqrt(math.pi))) and not agrees(m[2], 0.57)
+
+
+# From "Quenches in the Sherrington-Kirkpatrick model" (repository SPOC-group/quenches-sk).
+@pytest.mark.parametrize(
+    ("kappa", "energies"),
+    [
+        (0.2, [-0.1237, -0.2084, -0.2733, -0.3239, -0.4785]),
+        (0.5, [-0.2698, -0.4279, -0.5161, -0.5546, -0.5787]),
+    ],
+)
+def test_sk_published_energies(kappa, energies):
+    result = eo.solve(eo.SK(kappa), steps=9)
+    np.testing.assert_allclose(result.energy[[1, 2, 3, 4, 9]], energies, atol=0.005)
+
+
+def test_sk_with_asymmetric_couplings_follows_a_direct_simulation():
+    spins, eta, random = 1000, 0.5, np.random.default_rng(0)
+    games = []
+    for _ in range(30):
+        g = random.standard_normal((spins, spins), np.float32)
+        J = math.sqrt(1 + eta) * (g + g.T) + math.sqrt(1 - eta) * (g - g.T)
+        np.fill_diagonal(J, 0)
+        s = start = np.sign(random.standard_normal((spins, 8), np.float32))
+        games.append([np.mean(start * (s := np.sign(J @ s))) for _ in range(10)])
+    solved, wrong = (
+        eo.solve(eo.SK(eta=x), copies=100_000, steps=10, replicas=8) for x in (eta, 0.6)
+    )
+    for t in range(1, 11):
+        assert agrees(solved.summary((t, t))["magnetisation"], *estimate(np.array(games)[:, t - 1]))
+    assert not agrees(wrong.summary((2, 2))["magnetisation"], *estimate(np.array(games)[:, 1]))
+    assert solved.estimator == "plain" and "plain was used" in str(solved.summary())
+
+
+def test_frozen_spins_end_cleanly():
+    line = "eo-solve --model sk --kappa 0.5 --copies 20000 --steps 400 --replicas 2 --out sk.h5"
+    report = command(line, "--json", "--plot", "sk.png").json
+    assert report["dead_steps"] > 300 and report["energy"]["mean"] == pytest.approx(-0.58, abs=0.02)
+    assert np.isfinite(eo.load("sk.h5").G).all()
+
+
+def define(push=0.0, step=None):
+    @dataclass(frozen=True)
+    class Echo(eo.Model):
+        field: float = 0.3
+
+        def step(self, now):
+            own = eo.Step(now.factor, np.zeros(now.t + 1), drift=self.field + push)
+            return step(now) if step else own
+
+        def observe(self, moments):
+            return {"m": moments.mean}
+
+    return Echo
+
+
+def test_a_file_of_an_undefined_model_loads_but_does_not_resume():
+    solved = eo.solve(define()(), copies=20_000, steps=4, replicas=8, out="echo.h5")
+    assert agrees(solved.summary()["m"], math.erf(0.3 / math.sqrt(2)))
+    del base._DEFINED["Echo"]
+    assert eo.load("echo.h5").model is None
+    assert (
+        command("eo-show echo.h5 --json --plot echo.png").json["m"]
+        == solved.summary()["m"]._asdict()
+    )
+    assert "does not define" in command("eo-solve --resume echo.h5 --steps 9").err
+
+
+def test_a_model_whose_equations_changed_does_not_resume():
+    eo.solve(define()(), copies=500, steps=4, out="echo.h5")
+    define(push=0.01)
+    with pytest.raises(eo.InputError, match="have changed"):
+        eo.resume("echo.h5", steps=8)
+
+
+@pytest.mark.parametrize(
+    ("step", "message"),
+    [
+        (lambda now: eo.Step(now.factor, np.zeros(1)), "t \\+ 1 entries"),
+        (lambda now: eo.Step(now.factor, now.solve(np.zeros(99))), "t \\+ 1 entries"),
+        (lambda now: eo.Step(now.factor * np.nan, now.factor), "not finite"),
+        (lambda now: eo.Step(now.factor, now.factor, decay=1.5), "blow up"),
+    ],
+)
+def test_a_faulty_model_is_named(step, message):
+    with pytest.raises((eo.InputError, eo.RunError), match=f"Echo.*{message}"):
+        eo.solve(define(step=step)(), copies=500, steps=4)
