@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from scipy.special import logsumexp
 
 from eo_solver._models.base import Array
+from eo_solver._summary import Estimate
 
 Counts = NDArray[np.int64]
 """Shape (samples, N + 1): how often each |A| = 0, …, N was seen."""
@@ -25,6 +26,10 @@ class Fit(NamedTuple):
     first: int
     last: int
     power_law: bool
+
+    def __str__(self) -> str:
+        shape = "a power law" if self.power_law else "no power law"
+        return f"{Estimate(self.exponent, self.stderr)} on {self.first} to {self.last} ({shape})"
 
 
 def fold(histograms: NDArray[np.int64]) -> Counts:

@@ -67,7 +67,7 @@ CASES = [
     (eo.MG(8 / 67), {"history": "real"}),
     (eo.MG(8 / 67, 0.125, 1), {"strategies": 3, "update_every": 3}),
     (eo.MG(8 / 67, 8), {}),
-    (eo.MG(8 / 67, 15, 0.5), {"y0_spread": 1}),
+    (eo.MG(8 / 67, 15.5, 0.5), {"y0_spread": 1}),
     (eo.MG(8 / 67), {"mode": "batch"}),
     (eo.MG(8 / 67, 0.125, 0.5), {"mode": "batch", "strategies": 4, "y0_spread": 1}),
 ]

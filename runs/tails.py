@@ -1,0 +1,23 @@
+"""The figure that the four scripts on return distributions share."""
+
+from typing import Any
+
+from study import Study
+
+import eo_solver as eo
+
+RATES = (0, 0.001, 0.002, 0.004, 0.01)
+
+
+def draw_tails(study: Study, title: str, games: dict[str, tuple[eo.Model, dict[str, Any]]]) -> None:
+    """P = 20: 100 samples of 10⁶ steps after 200 P, as in the paper's captions."""
+    axes = {"xlabel": "$|A|$", "ylabel": "$P(|A|)$", "xscale": "log", "yscale": "log"}
+    fig, (ax,) = eo.plots.figure(axes | {"title": title})
+    size = {"patterns": 20, "burn_in": 4000, "steps": 4000 + study.size(10**6, 3000)}
+    for style, (label, (model, options)) in enumerate(games.items()):
+        run = study.simulate(model, samples=study.size(100, 2), **size, **options)
+        eo.plots.points(ax, *run.return_distribution, style=style, label=label, linestyle="-")
+        measured = {name: run.summary()[name] for name in ("sigma2", "kurtosis")}
+        study.report(label, **measured, tail=run.tail(), clustering=run.clustering())
+    ax.set_ylim(1e-9, 2)
+    study.save(fig)
