@@ -1,0 +1,133 @@
+"""Benchmarks, each against a baseline in the same run: python -m tests.benchmarks [NAME...]"""
+
+import os
+import shlex
+import statistics
+import sys
+import warnings
+from pathlib import Path
+
+import numpy as np
+
+import eo_solver as eo
+from eo_solver._backends.choice import choose
+from tests.benchmarks import baselines
+from tests.benchmarks.measure import bandwidth, baseline, ours, timed
+
+JOB = "--ns 4 --lambda 0.01"
+LONG = f"{JOB} --copies 250000 --steps 1000 --replicas 1"
+PAIRS = 250_000 * 1000 * 1001 / 2
+
+
+def speed():
+    ours("eo_solver", f"{JOB} --copies 999 --steps 9 --backend cpu")  # Warms the compile cache.
+    print("main job:", ours("eo_solver", f"{JOB} --backend cpu", repeats=3))
+    slow, reads = baseline("solver", 4, 250_000, 1000), bandwidth()
+    fast = ours("eo_solver", f"{LONG} --backend cpu", repeats=3)
+    roof = (reads + bandwidth()) / 2 / 2.125
+    print(
+        f"250,000 copies, 1000 steps: NumPy {slow}; ours {fast}; {slow.seconds / fast.seconds:.1f}x"
+    )
+    print(f"memory roof: {roof / 1e9:.1f}e9 pairs/s, or {slow.seconds * roof / PAIRS:.1f}x NumPy")
+    print(f"reached, whole process: {PAIRS / fast.seconds / roof:.0%}")
+    large = ours("eo_solver", f"{LONG} --backend cpu --copies 2.5e6")
+    print(f"ten times the copies: {large}; {large.seconds / fast.seconds:.1f}x the time")
+    print(f"reached, whole process: {10 * PAIRS / large.seconds / roof:.0%}")
+
+
+def _volatilities(ns, copies, seeds, **options):
+    model, size = eo.GCMG(ns, lam=0.01), {"copies": copies, "replicas": 1, "backend": "cpu"}
+    runs = [timed(eo.solve, model, seed=seed, **size, **options) for seed in seeds]
+    values = np.array([run.summary()["sigma2"].mean for run, _ in runs])
+    return values, statistics.median(seconds for _, seconds in runs)
+
+
+def accuracy():
+    """The time to the baseline's root-mean-square error at the paper's 250,000 copies."""
+    warnings.simplefilter("ignore", UserWarning)
+    for ns in (4, 8):
+        large, _ = _volatilities(ns, 1_000_000, range(100, 104))
+        truth = large.mean()
+        print(f"ns = {ns}: true sigma2 = {truth:.4f} +/- {large.std(ddof=1) / 2:.4f}")
+        # `plain` is the baseline's estimator, so it gives the baseline's errors, and affordably.
+        plain, _ = _volatilities(ns, 250_000, range(16), estimator="plain")
+        own, slow = timed(baselines.solver, ns, 250_000, 500)
+        target = np.sqrt(np.mean((plain - truth) ** 2))
+        print(
+            f"  plain: bias {plain.mean() - truth:+.4f}, spread {plain.std(ddof=1):.4f}, rms {target:.4f}"
+        )
+        print(f"  NumPy baseline: {slow:.1f} s, error of its one run {own - truth:+.4f}")
+        for copies in (2500, 3500, 5000, 7000, 10_000, 14_000, 20_000, 28_000, 40_000):
+            if copies > 500 * ns:
+                values, fast = _volatilities(ns, copies, range(48))
+                error = np.sqrt(np.mean((values - truth) ** 2))
+                print(f"  matched, {copies} copies: rms {error:.4f}, {fast:.3f} s")
+                if error <= target:
+                    print(f"  to equal error: {slow / fast:.0f}x")
+                    break
+
+
+def simulator():
+    online = "--ns 40 --epsilon 0.01 --lambda 0.001 --patterns 20 --samples 1 --threads 1"
+    batch = f"{JOB} --mode batch --samples 2"
+    ours("gcmg_sim", f"{online} --steps 100")
+    ours("gcmg_sim", f"{batch} --patterns 10")
+    # The loop's cost is linear in the steps. Its start-up is left out, and ours is not.
+    one_thread = {"env": {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}, "repeats": 3}
+    idle, slow = (baseline("online", 40, 20, steps, **one_thread) for steps in (1, 1_000_000))
+    per_step = (slow.seconds - idle.seconds) / 1e6
+    fast = ours("gcmg_sim", f"{online} --steps 1e8", repeats=3)
+    ratio = per_step * 1e8 / fast.seconds
+    print(f"on-line: NumPy {per_step * 1e6:.2f} us a step; ours, 1e8 steps, {fast}; {ratio:.1f}x")
+    slow = baseline("batch", 4, 4000, 1000, 2)
+    fast = ours("gcmg_sim", f"{batch} --patterns 4000 --steps 1000", repeats=3)
+    print(f"batch: NumPy {slow}; ours {fast}; {slow.seconds / fast.seconds:.1f}x")
+    print(
+        "batch, P = 10,000, ns = 8:", ours("gcmg_sim", f"{batch} --ns 8 --patterns 1e4 --steps 100")
+    )
+
+
+def ranks():
+    """MPIEXEC replaces the launcher, which by default is that of the mpich wheel."""
+    local = f"{Path(sys.executable).with_name('mpiexec')} -launcher fork -hosts 127.0.0.1 -iface lo"
+    launcher = [*shlex.split(os.environ.get("MPIEXEC", local)), "-n", "2"]
+    flags, options = f"{LONG} --backend cpu --threads", {"env": {"UCX_TLS": "self,sm"}}
+    pairs = [
+        (
+            ours("eo_solver", f"{flags} 2"),
+            ours("eo_solver", f"{flags} 1", launcher=launcher, **options),
+        )
+        for _ in range(3)
+    ]
+    threads, shared = (
+        statistics.median(cost.seconds for cost in each) for each in zip(*pairs, strict=True)
+    )
+    print(
+        f"two threads {threads:.1f} s; two ranks {shared:.1f} s; {threads / shared:.0%} of the speed"
+    )
+
+
+def gpu():
+    try:
+        choose("gpu", 2_500_000, 1000)
+    except eo.InputError as reason:
+        print("not measured:", reason)
+        return
+    import cupy
+
+    print(cupy.cuda.runtime.getDeviceProperties(0)["name"].decode(), "with CuPy", cupy.__version__)
+    slow = baseline("solver", 4, 250_000, 1000)
+    for copies in (250_000, 2_500_000):
+        fast = ours("eo_solver", f"{LONG} --backend gpu --copies {copies}", repeats=3)
+        ratio = slow.seconds * copies / 250_000 / fast.seconds
+        print(f"{copies:,} copies, 1000 steps: {fast}; {ratio:.1f}x NumPy, scaled to the copies")
+
+
+if __name__ == "__main__":
+    benchmarks = {each.__name__: each for each in (speed, accuracy, simulator, ranks, gpu)}
+    if set(sys.argv[1:]) - benchmarks.keys():
+        sys.exit(f"usage: python -m tests.benchmarks [{' '.join(benchmarks)}]")
+    sys.stdout.reconfigure(line_buffering=True)
+    for name in sys.argv[1:] or benchmarks:
+        print(f"== {name}")
+        benchmarks[name]()
