@@ -86,6 +86,8 @@ def solve(
 
     world = world_of(comm)
     with world.guard(), ExitStack() as stack:
+        if any(other != settings for other in world.gather_all(settings)):
+            raise world.shared(InputError("the ranks share one run, but their parameters differ"))
         stored = world.on_root(lambda: _continued(settings, None if overwrite else path))
         if stored.complete:
             return Result(stored.settings, stored.replicas, True, path, model, window)

@@ -8,7 +8,8 @@ import eo_solver as eo
 
 def draw(study: Study) -> None:
     fig, (ax,) = eo.plots.figure({"xlabel": "$t$", "ylabel": "$A(t)$", "xmargin": 0})
-    size = {"patterns": 20, "steps": study.size(100_000, 9000), "samples": 1, "series": True}
+    size = {"patterns": 20, "steps": study.size(150_000, 9000), "samples": 1, "series": True}
+    size["burn_in"] = size["steps"] // 3
     run = study.simulate(eo.GCMG(40, epsilon=0.01, lam=0.001), **size)
     t = np.arange(run.burn_in + 1, run.steps + 1)
     A, mu = run.returns[0, t], run.histories[0, t]

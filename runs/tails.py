@@ -13,9 +13,9 @@ def draw_tails(study: Study, title: str, games: dict[str, tuple[eo.Model, dict[s
     """P = 20: 100 samples of 10⁶ steps after 200 P, as in the paper's captions."""
     axes = {"xlabel": "$|A|$", "ylabel": "$P(|A|)$", "xscale": "log", "yscale": "log"}
     fig, (ax,) = eo.plots.figure(axes | {"title": title})
-    size = {"patterns": 20, "burn_in": 4000, "steps": 4000 + study.size(10**6, 3000)}
     for style, (label, (model, options)) in enumerate(games.items()):
-        run = study.simulate(model, samples=study.size(100, 2), **size, **options)
+        size = {"patterns": 20, "samples": study.size(100, 2), "burn_in": 4000} | options
+        run = study.simulate(model, steps=size["burn_in"] + study.size(10**6, 3000), **size)
         eo.plots.points(ax, *run.return_distribution, style=style, label=label, linestyle="-")
         measured = {name: run.summary()[name] for name in ("sigma2", "kurtosis")}
         study.report(label, **measured, tail=run.tail(), clustering=run.clustering())

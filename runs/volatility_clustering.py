@@ -1,22 +1,26 @@
-"""Figure 2 (P(A)corr): the autocorrelation of |A| in one on-line game, as λ grows."""
+"""Figure 2 (P(A)corr): the autocorrelation of |A| in on-line games, as λ grows."""
 
 from study import Study, main
+from tails import RATES
 
 import eo_solver as eo
 
 
 def draw(study: Study) -> None:
-    axes = {"xlabel": r"lag $\tau$", "ylabel": "autocorrelation of $|A|$"}
-    fig, (log, linear) = eo.plots.figure(axes | {"xscale": "log", "yscale": "log"}, axes)
+    many = study.size(16, 2)
+    axes = {"xlabel": r"lag $\tau$", "ylabel": "autocorrelation of $|A|$", "xlim": (1, 1000)}
+    logs = {"xscale": "log", "yscale": "log", "ylim": (1e-3, 1)}
+    titles = ("one game", f"mean of {many} games")
+    fig, panels = eo.plots.figure(*(axes | {"title": t} | s for t in titles for s in (logs, {})))
     size = {"patterns": 20, "burn_in": 4000, "steps": 4000 + study.size(10**7, 30_000)}
-    for style, lam in enumerate((0, 0.001, 0.002, 0.004, 0.01)):
-        run = study.simulate(eo.GCMG(20, epsilon=0.01, lam=lam), samples=1, max_lag=10**4, **size)
-        eo.plots.curve(log, *run.autocorrelation, style=style)
-        eo.plots.curve(linear, *run.autocorrelation, style=style, label=rf"$\lambda = {lam}$")
-        lowest = f"{run.autocorrelation.mean.min():.3f}"
-        study.report(f"lambda = {lam}", clustering=run.clustering(last=1000), lowest=lowest)
-    log.set(xlim=(1, 1000), ylim=(1e-3, 1))
-    linear.axhline(0, color="grey", linewidth=0.5)
+    for samples, (log, linear) in zip((1, many), (panels[:2], panels[2:]), strict=True):
+        for style, lam in enumerate(RATES):
+            run = study.simulate(eo.GCMG(20, epsilon=0.01, lam=lam), samples=samples, **size)
+            eo.plots.curve(log, *run.autocorrelation, style=style)
+            eo.plots.curve(linear, *run.autocorrelation, style=style, label=rf"$\lambda = {lam}$")
+            lowest = f"{run.autocorrelation.mean.min():.3f}"
+            study.report(f"{samples} x lambda = {lam}", clustering=run.clustering(), lowest=lowest)
+        linear.axhline(0, color="grey", linewidth=0.5)
     study.save(fig)
 
 

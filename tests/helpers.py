@@ -26,6 +26,7 @@ COMMANDS = {
     "eo-validate": validate.main,
     "eo-show": show.main,
 }
+MAY_SKIP = "EO_SOLVER_TEST_ALL" not in os.environ
 GAME = eo.GCMG(ns=4, lam=0.01)
 
 

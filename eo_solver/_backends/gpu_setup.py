@@ -42,11 +42,13 @@ def prepare(copies: int, steps: int, node_rank: int) -> type[GpuBackend]:
             "for one (--gpus-per-task=1), or use --backend cpu"
         )
     with reported():
-        cupy.cuda.runtime.setDevice(node_rank % count)
+        if node_rank:  # A lone process keeps the device that its user made current.
+            cupy.cuda.runtime.setDevice(node_rank % count)
+        device = cupy.cuda.runtime.getDevice()
         free = cupy.cuda.runtime.memGetInfo()[0] + cupy.get_default_memory_pool().free_bytes()
     remedy = "use fewer --copies or --steps, or more GPUs with MPI"
     require_space(device_bytes(copies, steps), free, "GPU memory", remedy)
-    _self_test(cupy, node_rank % count)
+    _self_test(cupy, device)
     return GpuBackend
 
 

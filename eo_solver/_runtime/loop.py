@@ -1,7 +1,7 @@
 """The one loop that owns progress, signals and saving."""
 
 import time
-from contextlib import closing
+from contextlib import closing, nullcontext
 from pathlib import Path
 from typing import Protocol
 
@@ -29,7 +29,7 @@ def drive(job: Job, path: Path | None, every: float, shown: bool, world: World) 
     caught: list[int] = []
     done, total, _ = job.progress()
     with (
-        signals.handled_by(caught.append),
+        signals.handled_by(caught.append) if path else nullcontext(),
         closing(Progress(done, total, shown and world.is_root)) as progress,
     ):
         due = time.monotonic() + every
@@ -44,4 +44,4 @@ def drive(job: Job, path: Path | None, every: float, shown: bool, world: World) 
                 due = time.monotonic() + every
     # A signal during the last step or save must still stop a sweep or a script.
     if signum := signum or max(world.gather_all(caught[0] if caught else 0)):
-        raise world.shared(Interrupted(signum, str(path) if path else None))
+        raise world.shared(Interrupted(signum, str(path)))

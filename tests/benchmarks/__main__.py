@@ -54,7 +54,8 @@ def accuracy():
         own, slow = timed(baselines.solver, ns, 250_000, 500)
         target = np.sqrt(np.mean((plain - truth) ** 2))
         print(
-            f"  plain: bias {plain.mean() - truth:+.4f}, spread {plain.std(ddof=1):.4f}, rms {target:.4f}"
+            f"  plain: bias {plain.mean() - truth:+.4f}, spread {plain.std(ddof=1):.4f}, "
+            f"rms {target:.4f}"
         )
         print(f"  NumPy baseline: {slow:.1f} s, error of its one run {own - truth:+.4f}")
         for copies in (2500, 3500, 5000, 7000, 10_000, 14_000, 20_000, 28_000, 40_000):
@@ -102,9 +103,7 @@ def ranks():
     threads, shared = (
         statistics.median(cost.seconds for cost in each) for each in zip(*pairs, strict=True)
     )
-    print(
-        f"two threads {threads:.1f} s; two ranks {shared:.1f} s; {threads / shared:.0%} of the speed"
-    )
+    print(f"two threads {threads:.1f} s; two ranks {shared:.1f} s: {threads / shared:.0%} as fast")
 
 
 def gpu():

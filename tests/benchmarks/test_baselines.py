@@ -1,4 +1,4 @@
-"""The baselines must compute the right thing, or a ratio to them means nothing. Nothing is timed."""
+"""A ratio to a baseline means nothing unless it computes the right thing. Nothing is timed."""
 
 import eo_solver as eo
 import gcmg_sim

@@ -1,6 +1,5 @@
 """The shipped kernels and host code: on a GPU where there is one, and otherwise emulated."""
 
-import os
 import re
 import shutil
 import sys
@@ -14,7 +13,7 @@ from eo_solver._backends import gpu, gpu_setup, noise
 from eo_solver._backends.base import Rows, State, round_row
 from eo_solver._backends.cpu import CpuBackend
 from tests.cuda import stand_in
-from tests.helpers import GAME, assert_same_files, command
+from tests.helpers import GAME, MAY_SKIP, assert_same_files, command
 
 QUICK = "eo-solve --ns 1 --copies 300 --steps 3 --replicas 1"
 
@@ -34,7 +33,7 @@ shared_stand_in = cache(stand_in.cupy)
 
 def install(module, monkeypatch):
     if module is not real_gpu() and not (sys.platform == "linux" and shutil.which("g++")):
-        assert "CI" not in os.environ
+        assert MAY_SKIP
         pytest.skip("the emulator needs Linux and g++")
     monkeypatch.setitem(sys.modules, "cupy", module)
     return module
@@ -52,7 +51,7 @@ def faulty(monkeypatch):
 
 @pytest.mark.parametrize("architecture", ["sm_75", "sm_80", "sm_90"])
 def test_nvrtc_compiles_the_kernels_with_no_spills_and_no_fused_arithmetic(architecture):
-    if "CI" not in os.environ:
+    if MAY_SKIP:
         pytest.importorskip("cupy", reason='needs: pip install ".[ci]"')
     from cupy.cuda import nvrtc
 

@@ -1,7 +1,6 @@
 """Real ranks, all on this machine."""
 
 import importlib.util
-import os
 import resource
 import shutil
 import signal
@@ -12,11 +11,11 @@ import psutil
 import pytest
 
 import eo_solver as eo
-from tests.helpers import assert_same_files, command, finish, start, wait_for
+from tests.helpers import MAY_SKIP, assert_same_files, command, finish, start, wait_for
 
 MPIEXEC = shutil.which("mpiexec", path=str(Path(sys.executable).parent))
 needs_mpi = pytest.mark.skipif(
-    not (MPIEXEC and importlib.util.find_spec("mpi4py")) and "CI" not in os.environ,
+    not (MPIEXEC and importlib.util.find_spec("mpi4py")) and MAY_SKIP,
     reason='needs: pip install ".[mpi]" mpich',
 )
 GAME = "--ns 4 --lambda 0.01 --copies 70001 --replicas 2"
@@ -83,6 +82,16 @@ def test_a_refusal_is_printed_once():
     Path("run.h5").write_text("notes")
     refused = finish(solve_on(2, f"{GAME} --out run.h5"))
     assert refused.status == 2 and refused.err.count("not an HDF5 file") == 1
+
+
+@needs_mpi
+def test_ranks_with_different_parameters_are_refused():
+    script = """
+import os
+from eo_solver._cli.solve import main
+raise SystemExit(main(["--ns", "1" + os.environ["PMI_RANK"]]))"""
+    refused = finish(launch(2, "-c", script))
+    assert refused.status == 2 and "parameters differ" in refused.err
 
 
 @needs_mpi
