@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 
 from . import _algebra as algebra
 from ._backends import noise
-from ._backends.base import Rows, round_row
+from ._backends.base import Rows
+from ._backends.rounding import round_row
 from ._errors import InputError, RunError
 from ._models.base import Array, Model, Present, Step
 from ._triangles import row, size

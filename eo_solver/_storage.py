@@ -113,9 +113,8 @@ def write_replica(
         mine = _overlap(block, world.share(copies))
         parts = world.gather(State(snapshot.state.scores[mine], snapshot.state.history[:, mine]))
         if file is not None:
-            files.put_chunk(scores, (block.start,), np.concatenate([part.scores for part in parts]))
-            for c, words in enumerate(np.hstack([part.history for part in parts])):
-                files.put_chunk(history, (c, block.start), words[None])
+            files.put_chunks(scores, np.hstack([part.scores for part in parts]), block.start)
+            files.put_chunks(history, np.hstack([part.history for part in parts]), block.start)
 
 
 def read_snapshot(path: Path, index: int, t: int, copies: int, world: World) -> Snapshot:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
 from ._runtime import paths
 
@@ -64,5 +65,11 @@ def save(fig: Figure, *files: paths.PathLike, dpi: int = 150) -> None:
     for ax in fig.axes:
         if ax.get_legend_handles_labels()[0] and not (ax.get_legend() or fig.legends):
             ax.legend(frameon=False, fontsize="small")
+        for axis in (ax.xaxis, ax.yaxis):
+            low, high = axis.get_view_interval()
+            if axis.get_scale() == "log" and 5 < high / low < 50:  # The default labels collide.
+                axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+                axis.set_major_formatter("{x:g}")
+                axis.set_minor_formatter("")
     for file in files:
         fig.savefig(paths.picture(file), dpi=dpi)

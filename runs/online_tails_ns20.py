@@ -1,14 +1,11 @@
 """Figure 3 (P(A)online): the returns of on-line games with n_s = 20, as λ grows."""
 
 from study import Study, main
-from tails import RATES, draw_tails
-
-import eo_solver as eo
+from tails import draw_tails, online_games
 
 
 def draw(study: Study) -> None:
-    games = {rf"$\lambda = {lam}$": (eo.GCMG(20, epsilon=0.01, lam=lam), {}) for lam in RATES}
-    draw_tails(study, "on-line, $n_s = 20$", games)
+    draw_tails(study, "on-line, $n_s = 20$", online_games(20))
 
 
 if __name__ == "__main__":

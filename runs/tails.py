@@ -7,9 +7,17 @@ from study import Study
 import eo_solver as eo
 
 RATES = (0, 0.001, 0.002, 0.004, 0.01)
+Games = dict[str, tuple[eo.Model, dict[str, Any]]]
 
 
-def draw_tails(study: Study, title: str, games: dict[str, tuple[eo.Model, dict[str, Any]]]) -> None:
+def online_games(ns: float) -> Games:
+    games: Games = {rf"$\lambda = {lam}$": (eo.GCMG(ns, 1, 0.01, lam), {}) for lam in RATES}
+    # The captions' burn-in of 200 P leaves part of the start-up oscillation in the data.
+    games[r"$\lambda = 0$, after $10^4 P$"] = (eo.GCMG(ns, 1, 0.01), {"burn_in": 200_000})
+    return games
+
+
+def draw_tails(study: Study, title: str, games: Games) -> None:
     """P = 20: 100 samples of 10⁶ steps after 200 P, as in the paper's captions."""
     axes = {"xlabel": "$|A|$", "ylabel": "$P(|A|)$", "xscale": "log", "yscale": "log"}
     fig, (ax,) = eo.plots.figure(axes | {"title": title})

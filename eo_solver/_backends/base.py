@@ -40,21 +40,6 @@ class Rows(NamedTuple):
         return both
 
 
-def round_row(row: NDArray[np.float64], largest: int) -> tuple[float, NDArray[np.int16]]:
-    """Round a row to (unit, int16 entries) whose dot product fits an int32, in any order.
-
-    `largest` bounds the values that the row multiplies. Rounding adds at most 1/2 to an entry, so
-    Σ|entry|·largest ≤ (Σ|row|/unit + t/2)·largest, which the choice of unit keeps below 2³¹.
-    """
-    size = np.abs(row)
-    if not size.any():
-        return 0.0, np.zeros(len(row), np.int16)
-    room = (2**31 - 1) // largest - len(row) / 2 - 1
-    # cumsum adds in one fixed order on every machine, which sum does not promise.
-    unit = float(max(size.max() / 32767, np.cumsum(size)[-1] / room))
-    return unit, np.rint(row / unit).astype(np.int16)
-
-
 MAX_STEPS = (2**31 - 1) // noise.LARGEST // 10
 """Keeps `room` in `round_row` large. The matrices of such a run take about 400 GB."""
 

@@ -9,7 +9,7 @@ import numpy as np
 from .._errors import InputError, RunError
 from .._runtime.resources import require_space
 from . import noise
-from .base import Rows, round_row
+from .base import Rows
 from .gpu import GpuBackend, device_bytes, reported
 
 _INSTALL = 'pip install ".[cuda12]" or ".[cuda13]", whichever CUDA version nvidia-smi shows'
@@ -56,6 +56,7 @@ def prepare(copies: int, steps: int, node_rank: int) -> type[GpuBackend]:
 def _self_test(cupy: Any, device: int) -> None:
     """Cross a chunk of steps, with a ragged number of copies, beside the CPU."""
     from .cpu import CpuBackend
+    from .rounding import round_row
 
     steps, random = 34, np.random.default_rng(0)
     arguments = (range(7, 307), steps, 0, 0, 1)

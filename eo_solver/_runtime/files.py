@@ -8,6 +8,7 @@ import shutil
 import uuid
 import zlib
 from collections.abc import Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -19,7 +20,7 @@ from .._errors import InputError, RunError
 from .._version import __version__
 from . import paths
 from .lock import WriterLock
-from .resources import require_space
+from .resources import allotted_cpus, require_space
 
 FORMAT_VERSION = 1
 _READERS = {"solver": "eo-solve or eo_solver", "simulation": "gcmg-sim or gcmg_sim"}
@@ -83,8 +84,7 @@ def put(group: h5py.Group, name: str, values: Any) -> h5py.Dataset:
         return group.create_dataset(name, data=values)
     rows = max(1, min(len(values), 2**20 * len(values) // values.nbytes))
     dataset = create(group, name, values.shape, values.dtype, (rows, *values.shape[1:]))
-    for start in range(0, len(values), rows):
-        put_chunk(dataset, (start,) + (0,) * (values.ndim - 1), values[start : start + rows])
+    put_chunks(dataset, values)
     return dataset
 
 
@@ -94,14 +94,28 @@ def create(
     return group.create_dataset(name, shape, dtype, chunks=chunk, shuffle=True, compression="gzip")
 
 
-def put_chunk(dataset: h5py.Dataset, corner: tuple[int, ...], values: Any) -> None:
-    """Apply HDF5's shuffle and deflate ourselves: it offers no run-length strategy, which suits
-    these data and is several times faster than the search for matches."""
-    chunk = np.zeros(dataset.chunks, dataset.dtype)
-    chunk[tuple(slice(length) for length in values.shape)] = values
-    shuffled = chunk.view(np.uint8).reshape(-1, chunk.itemsize).T.tobytes()
-    deflate = zlib.compressobj(1, strategy=zlib.Z_RLE)
-    dataset.id.write_direct_chunk(corner, deflate.compress(shuffled) + deflate.flush())
+def put_chunks(dataset: h5py.Dataset, values: Any, column: int = 0) -> None:
+    """Fill a line of chunks along the first axis, moved by `column` along the last.
+
+    We apply HDF5's shuffle and deflate ourselves. It has neither threads nor the run-length
+    strategy, which suits these data and is several times faster than the search for matches.
+    """
+    shape, dtype = dataset.chunks, dataset.dtype
+    starts = range(0, len(values), shape[0])
+
+    def compressed(start: int) -> bytes:
+        chunk, part = np.zeros(shape, dtype), values[start : start + shape[0]]
+        chunk[tuple(slice(length) for length in part.shape)] = part
+        shuffled = chunk.view(np.uint8).reshape(-1, chunk.itemsize).T.tobytes()
+        deflate = zlib.compressobj(1, strategy=zlib.Z_RLE)
+        return deflate.compress(shuffled) + deflate.flush()
+
+    with ThreadPoolExecutor(min(4, len(allotted_cpus()))) as pool:
+        results = (pool.map if len(starts) > 1 else map)(compressed, starts)
+        for start, data in zip(starts, results, strict=True):
+            corner = [start] + [0] * (len(shape) - 1)
+            corner[-1] += column
+            dataset.id.write_direct_chunk(tuple(corner), data)
 
 
 def put_series(file: h5py.Group, series: Mapping[str, tuple[Any, Any]]) -> None:

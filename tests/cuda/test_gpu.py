@@ -10,8 +10,9 @@ import pytest
 
 import eo_solver as eo
 from eo_solver._backends import gpu, gpu_setup, noise
-from eo_solver._backends.base import Rows, State, round_row
+from eo_solver._backends.base import Rows, State
 from eo_solver._backends.cpu import CpuBackend
+from eo_solver._backends.rounding import round_row
 from tests.cuda import stand_in
 from tests.helpers import GAME, MAY_SKIP, assert_same_files, command
 
