@@ -50,15 +50,16 @@ def read_settings(path: Path) -> Settings:
 
 def read(path: Path) -> Stored:
     with files.read(path, "solver") as file:
+        header = files.read_header(file)
         groups = [file[f"replicas/{index}"] for index in range(len(file["replicas"]))]
         replicas = [
             Replica(
-                {name: group["series"][name][()] for name in file.attrs["series"].split()},
+                {name: group["series"][name][()] for name in header["series"].split()},
                 *(group[name][()] for name in _ARRAYS),
             )
             for group in groups
         ]
-        return Stored(_settings(file), replicas, bool(file.attrs["complete"]))
+        return Stored(_settings(file), replicas, header["complete"])
 
 
 def write_result(file: h5py.File, result: Result) -> None:

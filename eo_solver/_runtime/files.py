@@ -39,14 +39,14 @@ def read(value: paths.PathLike, kind: str | None = None) -> Iterator[h5py.File]:
                 raise InputError(f"{path} is not an HDF5 file. {remedy}")
             # Through a Python file object, HDF5 takes no lock.
             with h5py.File(raw, "r") as file:
-                if file.attrs.get("package") != "eo-solver":
+                if not np.array_equal(file.attrs.get("package"), b"eo-solver"):
                     raise InputError(f"{path} was not written by eo-solver. {remedy}")
                 if file.attrs["format_version"] > FORMAT_VERSION:
                     raise InputError(
                         f"{path} has the newer format {file.attrs['format_version']}, and this "
                         f"release reads up to {FORMAT_VERSION}: upgrade eo-solver"
                     )
-                if kind and (found := file.attrs["kind"]) != kind:
+                if kind and (found := read_header(file)["kind"]) != kind:
                     raise InputError(f"{path} holds a {found} run: use {_READERS[found]} on it")
                 yield file
     except PermissionError:
@@ -64,23 +64,27 @@ def write_header(
     parameters: Mapping[str, float],
     settings: Mapping[str, Any],
 ) -> None:
-    """Root attributes. Each parameter is there by name, and `parameters` holds them all."""
+    """Root attributes: each value by its name, for people, and all of them in `header`, for us.
+
+    We read only text of fixed length. HDF5 keeps other text in a heap without a checksum, and can
+    loop for ever on a damaged one.
+    """
     given = {key: value for key, value in settings.items() if value is not None}
-    file.attrs.update({**parameters, **given, "parameters": json.dumps(parameters), "model": model})
-    file.attrs.update(
-        package="eo-solver", version=__version__, format_version=FORMAT_VERSION, kind=kind
-    )
+    header = given | {"model": model, "kind": kind, "version": __version__}
+    file.attrs.update({**parameters, **header, "format_version": FORMAT_VERSION})
+    file.attrs["package"] = np.bytes_("eo-solver")
+    file.attrs["header"] = np.bytes_(json.dumps(header | {"parameters": dict(parameters)}))
 
 
 def read_header(file: h5py.File) -> dict[str, Any]:
-    header = {key: np.asarray(value).tolist() for key, value in file.attrs.items()}
-    return header | {"parameters": json.loads(header["parameters"])}
+    header = json.loads(file.attrs["header"])
+    return header["parameters"] | header
 
 
 def put(group: h5py.Group, name: str, values: Any) -> h5py.Dataset:
-    """Store an array, compressed with filters that every HDF5 library has."""
+    """Store an array, compressed with standard filters. Even a small one gains their checksum."""
     values = np.asarray(values)
-    if values.nbytes < 2048:
+    if not values.size:
         return group.create_dataset(name, data=values)
     rows = max(1, min(len(values), 2**20 * len(values) // values.nbytes))
     dataset = create(group, name, values.shape, values.dtype, (rows, *values.shape[1:]))
@@ -207,7 +211,8 @@ class Checkpoint:
         try:
             with _Forgiving(temporary, "w+") as raw:
                 try:
-                    with h5py.File(raw, "w") as file:
+                    # From version 1.8 on, HDF5 has checksums on its own records.
+                    with h5py.File(raw, "w", libver=("v108", "v108")) as file:
                         yield file
                 finally:
                     if raw.error:

@@ -66,6 +66,6 @@ def stationary(model: GCMG) -> Stationary:
     mean = -start * s
     s = s if s > _EMPTY else 0.0
     H = (s / (1 + chi)) ** 2
-    batch = (producers + ns * f1 + ns * fickle / 4) / (1 + chi) ** 2 + ns * fickle / 4
+    batch = (producers + ns * f1 + ns * fickle / 4) * (1 + chi) ** -2 + ns * fickle / 4
     online = H + ns * (phi - q)
     return Stationary(chi, q, phi, f0, f1, H, H + 2 * epsilon * ns * phi, online, batch, mean, s)

@@ -16,7 +16,7 @@ def _load(path: str, window: Any) -> Any:
     from eo_solver._runtime import files
 
     with files.read(path) as file:
-        simulated = file.attrs["kind"] == "simulation"
+        simulated = files.read_header(file)["kind"] == "simulation"
     if simulated and window:
         raise InputError(f"--window does not apply to {path}: its burn-in has fixed its window")
     if simulated:

@@ -172,6 +172,15 @@ def test_a_file_that_cannot_be_used_is_kept(spoil, message):
     assert command(line, "--overwrite").status == 0 and eo.load(path).complete
 
 
+def test_a_damaged_text_heap_does_not_hang_the_reader():
+    eo.solve(GAME, **SMALL, out="run.h5")
+    data = bytearray(Path("run.h5").read_bytes())
+    heap = data.index(b"GCOL")
+    data[heap + 64 : heap + 576] = bytes(512)
+    Path("run.h5").write_bytes(data)
+    assert finish(start("-m", "eo_solver", "--resume", "run.h5", "--steps", 41)).status == 0
+
+
 def test_the_same_command_reprints_and_another_is_refused():
     line = "eo-solve --ns 4 --copies 2000 --steps 9 --out run.h5"
     first, written = command(line), os.stat("run.h5").st_mtime_ns
