@@ -10,7 +10,7 @@ from tests.helpers import COMMANDS, ROOT, command
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 SMALLER = {
-    "eo-solve": "--copies 12000",
+    "eo-solve": "--copies 12000 --replicas 2",
     "gcmg-sim": "--samples 2",
     "eo-validate": "--copies 20000 --replicas 8 --steps 20 --patterns 100 300 --samples 16",
 }
@@ -19,7 +19,7 @@ CALL = re.compile(rf"^(?:[^#\n]*[ /])?({'|'.join(COMMANDS)}) ?([^#&\n]*)", re.MU
 
 
 def examples(page):
-    return re.findall(r"^```(python|sh)\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL)
+    return re.findall(r"^```(python|sh|bash)\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL)
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda p: p.name)
