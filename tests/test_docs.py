@@ -19,7 +19,9 @@ CALL = re.compile(rf"^(?:[^#\n]*[ /])?({'|'.join(COMMANDS)}) ?([^#&\n]*)", re.MU
 
 
 def examples(page):
-    return re.findall(r"^```(python|sh|bash)\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL)
+    return re.findall(
+        r"^```(python|sh|bash)\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL
+    )
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda p: p.name)
