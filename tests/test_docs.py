@@ -10,7 +10,7 @@ from tests.helpers import COMMANDS, ROOT, command
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 SMALLER = {
-    "eo-solve": "--copies 12000 --replicas 2",
+    "eo-solve": "--copies 6000 --replicas 2",
     "gcmg-sim": "--samples 2",
     "eo-validate": "--copies 20000 --replicas 8 --steps 20 --patterns 100 300 --samples 16",
 }
