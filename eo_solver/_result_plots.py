@@ -29,6 +29,10 @@ _LAG = {"xlabel": r"lag $\tau$", "xscale": "symlog", "xmargin": 0}
 PANELS: dict[str, dict[str, Any]] = {
     "C": _LAG | {"ylabel": r"$C(t, t-\tau)$"},
     "G": _LAG | {"ylabel": r"$G(t, t-\tau)$"},
+    **{
+        name: {"xlabel": "$t$", "ylabel": SYMBOLS[name], "xscale": "log"}
+        for name in ("phi0", "phi1")
+    },
     "activity": {"xlabel": "an agent's mean activity", "ylabel": "density"},
     "returns": {"xlabel": "$|A|$", "ylabel": "$P(|A|)$", "xscale": "log", "yscale": "log"},
     "clustering": {"xlabel": r"lag $\tau$", "ylabel": "autocorrelation of $|A|$", "xscale": "log"},

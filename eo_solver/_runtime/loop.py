@@ -27,10 +27,9 @@ class Job(Protocol):
 def drive(job: Job, path: Path | None, every: float, shown: bool, world: World) -> None:
     """Step the job to its end. With a path, save every so many seconds, on a signal, and last."""
     caught: list[int] = []
-    done, total, _ = job.progress()
     with (
         signals.handled_by(caught.append) if path else nullcontext(),
-        closing(Progress(done, total, shown and world.is_root)) as progress,
+        closing(Progress(shown and world.is_root)) as progress,
     ):
         due = time.monotonic() + every
         signum = 0

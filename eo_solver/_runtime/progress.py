@@ -9,19 +9,28 @@ FIRST_LINE, BETWEEN_LINES = 5.0, 60.0
 
 
 class Progress:
-    """Counts work, not steps, so that the time left allows for steps that grow dearer."""
+    """Counts work, not steps, so that the time left allows for steps that grow dearer.
 
-    def __init__(self, done: float, total: float, shown: bool) -> None:
-        self._start, self._done_at_start = time.monotonic(), done
-        self._bar = None
+    The clock starts at the first update, because the first step also compiles and restores.
+    """
+
+    def __init__(self, shown: bool) -> None:
+        self._waiting = shown
+        self._bar: tqdm | None = None
+        self._start = self._done_at_start = 0.0
         self._next_line = float("inf")
-        if shown and sys.stderr.isatty():
+
+    def _begin(self, done: float, total: float) -> None:
+        self._waiting, self._start, self._done_at_start = False, time.monotonic(), done
+        if sys.stderr.isatty():
             layout = "{percentage:3.0f}% |{bar}| {desc} [{elapsed}<{remaining}]"
             self._bar = tqdm(total=total, initial=done, bar_format=layout, smoothing=0, leave=False)
-        elif shown:
+        else:
             self._next_line = self._start + FIRST_LINE
 
     def update(self, done: float, total: float, where: str) -> None:
+        if self._waiting:
+            self._begin(done, total)
         if self._bar is not None:
             self._bar.total = total
             self._bar.set_description_str(where, refresh=False)

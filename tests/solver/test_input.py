@@ -129,6 +129,7 @@ def test_a_log_gets_plain_lines_and_quiet_none(monkeypatch):
     monkeypatch.setattr(progress, "FIRST_LINE", 0)
     lines = command(QUICK, "--backend", "cpu").err.splitlines()
     assert len(lines) == 2 and lines[0].startswith("back end: cpu") and "left" in lines[1]
+    assert "t = 1/8" in lines[1]  # The first step, which may compile, is not timed.
     assert command(QUICK, "--quiet", "--overwrite").err == ""
 
 
