@@ -64,11 +64,11 @@ def overlay(
     fig, axes = plots.figure(*(PANELS.get(n, over_time | {"ylabel": symbol(n)}) for n in names))
     for k, each in enumerate(curves):
         for position, (name, values) in enumerate(each.items()):
-            label = _text(labels[k]) if labels and position == 0 else ""
+            label = _text(labels[k]) if len(labels) > 1 and position == 0 else ""
             plots.curve(axes[names.index(name)], *values, style=k, label=label)
-    if labels:  # File names are too long for a panel.
+    if len(results) > 1:  # File names are too long for a panel.
         fig.legend(loc="outside upper center", frameon=False, fontsize="small")
-    if len(results) == 1:
+    else:
         info = results[0].summary().info
         fig.suptitle(_text(describe(info["model"], info["parameters"])), fontsize="medium")
     plots.save(fig, path)
