@@ -1,6 +1,6 @@
 // The GPU's pass over the copies. It computes what reference.py does, bit for bit.
 //
-// The layout is the CPU's: xi[chunk][copy][32] in int16, and history[chunk][copy] with one bit a
+// The layout is xi[chunk][copy][32] in int16, and history[chunk][copy] with one bit a
 // step. `width`, the number of copies with their padding, is a whole number of blocks. The padding
 // has no noise and is never active. Every offset is 64 bits wide.
 //
