@@ -6,26 +6,26 @@
 
 from typing import TYPE_CHECKING
 
-from . import _lazy
-from ._errors import InputError, Interrupted, RunError
 from ._models import GCMG, MG, SK
 from ._models.base import Model, Moments, Present, Step
+from ._runtime import lazy
+from ._runtime.errors import InputError, Interrupted, RunError
 from ._version import __version__
 
 if TYPE_CHECKING:
     from . import plots, theory
-    from ._result import Result
+    from ._report.summary import Estimate, Summary
+    from ._report.sweeps import Sweep
     from ._solve import load, resume, solve, sweep
-    from ._summary import Estimate, Summary
-    from ._sweep import Sweep
+    from ._solver.result import Result
 
-__getattr__ = _lazy.loader(
+__getattr__ = lazy.loader(
     __name__,
     {
         **dict.fromkeys(("load", "resume", "solve", "sweep"), "_solve"),
-        **dict.fromkeys(("Estimate", "Summary"), "_summary"),
-        "Result": "_result",
-        "Sweep": "_sweep",
+        **dict.fromkeys(("Estimate", "Summary"), "_report.summary"),
+        "Result": "_solver.result",
+        "Sweep": "_report.sweeps",
         "plots": "plots",
         "theory": "theory",
     },

@@ -10,16 +10,17 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any
 
-from . import _checks, _storage
-from ._backends.base import MAX_STEPS, Backend
-from ._backends.choice import choose
-from ._errors import InputError
+from ._eo import storage
+from ._eo.backends.base import MAX_STEPS, Backend
+from ._eo.backends.choice import choose
 from ._models.base import Model, check_model, rebuild
-from ._result import Result
-from ._runtime import files, loop, resources
+from ._report.sweeps import Sweep, run_sweep
+from ._runtime import checks, files, loop, resources
+from ._runtime.errors import InputError
 from ._runtime.paths import PathLike, as_path
 from ._runtime.world import World, world_of
-from ._settings import (
+from ._solver.result import Result
+from ._solver.settings import (
     BACKENDS,
     CHECKPOINT_EVERY,
     COPIES,
@@ -31,7 +32,6 @@ from ._settings import (
     few_copies_warning,
     step_limit,
 )
-from ._sweep import Sweep, run_sweep
 
 
 def solve(
@@ -61,8 +61,8 @@ def solve(
     mpi4py communicator `comm`, all its ranks make this call and share the copies.
     """
     check_model(model)._check_solvable()
-    copies, steps = _checks.whole("copies", copies), _checks.whole("steps", steps)
-    estimator = _checks.choice("estimator", estimator, ESTIMATORS)
+    copies, steps = checks.whole("copies", copies), checks.whole("steps", steps)
+    estimator = checks.choice("estimator", estimator, ESTIMATORS)
     if max_steps is not None and not until_stationary:
         raise InputError("--max-steps is the limit of --until-stationary: give both")
     if until_stationary and window is not None:
@@ -72,16 +72,16 @@ def solve(
         model._parameters(),
         copies,
         steps,
-        _checks.whole("replicas", replicas, 2 if until_stationary else 1),
-        _checks.whole("seed", seed, 0),
+        checks.whole("replicas", replicas, 2 if until_stationary else 1),
+        checks.whole("seed", seed, 0),
         estimator if model.allows_matched() else "plain",
         step_limit(model, copies, steps, max_steps) if until_stationary else None,
     )
     check_enough_copies(model, copies, settings.max_steps or steps)
-    backend = _checks.choice("backend", backend, BACKENDS)
-    threads = None if threads is None else _checks.whole("threads", threads)
-    every = _checks.real("checkpoint_every", checkpoint_every, minimum=0)
-    window = None if window is None else _checks.window(window, steps)
+    backend = checks.choice("backend", backend, BACKENDS)
+    threads = None if threads is None else checks.whole("threads", threads)
+    every = checks.real("checkpoint_every", checkpoint_every, minimum=0)
+    window = None if window is None else checks.window(window, steps)
     path = None if out is None else as_path(out)
 
     world = world_of(comm)
@@ -100,7 +100,7 @@ def solve(
         threads = threads or world.threads()
         _announce(model, stored.settings, engine, threads, progress, world)
 
-        from ._job import SolverJob  # Imports numba, which a refusal should not wait for.
+        from ._solver.job import SolverJob
 
         job = SolverJob(
             model, stored.settings, stored.replicas, engine, threads, path, checkpoint, world
@@ -109,17 +109,17 @@ def solve(
         return job.result(window)
 
 
-def _continued(asked: Settings, path: Path | None) -> _storage.Stored:
+def _continued(asked: Settings, path: Path | None) -> storage.Stored:
     """The run to work on, with whatever the file holds of it."""
     if not path or not os.path.isfile(path):
-        return _storage.Stored(asked, [], False)
-    had, replicas, complete = _storage.read(path)
+        return storage.Stored(asked, [], False)
+    had, replicas, complete = storage.read(path)
     files.refuse_differences(path, had.fixed(), asked.fixed())
     if asked.max_steps:
         steps = max(asked.steps, had.steps)
         asked = dataclasses.replace(asked, steps=steps, max_steps=max(asked.max_steps, steps))
     files.refuse_shrinking(path, had.sizes(), asked.sizes())
-    return _storage.Stored(asked, replicas, complete and had == asked)
+    return storage.Stored(asked, replicas, complete and had == asked)
 
 
 def _engine(name: str, settings: Settings, world: World) -> type[Backend]:
@@ -168,7 +168,7 @@ def _announce(
 
 def load(path: PathLike) -> Result:
     """Read a solver's file, finished or not. No code is taken from it, and no writer disturbed."""
-    return Result(*_storage.read(as_path(path)), as_path(path))
+    return Result(*storage.read(as_path(path)), as_path(path))
 
 
 def resume(
@@ -180,7 +180,7 @@ def resume(
     class of a model of your own must be defined before this call.
     """
     path = as_path(path)
-    had = world_of(options.get("comm")).on_root(lambda: _storage.read_settings(path))
+    had = world_of(options.get("comm")).on_root(lambda: storage.read_settings(path))
     model = rebuild(had.model_name, had.parameters)
     if model is None:
         raise InputError(

@@ -5,14 +5,15 @@ It takes that package's model parameters, files and progress, and none of its nu
 
 from typing import TYPE_CHECKING
 
-from eo_solver import __version__, _lazy
+from eo_solver import __version__
+from eo_solver._runtime import lazy
 
 if TYPE_CHECKING:
     from ._facts import Fit
     from ._result import Curve, Simulation
     from ._simulate import load, resume, simulate, sweep
 
-__getattr__ = _lazy.loader(
+__getattr__ = lazy.loader(
     __name__,
     {
         **dict.fromkeys(("load", "resume", "simulate", "sweep"), "_simulate"),

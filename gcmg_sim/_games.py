@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from eo_solver._jit import jit
+from eo_solver._runtime.jit import jit
 
 from ._words import exceeds, pay, popcount, sum_where
 

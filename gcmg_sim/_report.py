@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from eo_solver._stationarity import drift, drift_note
-from eo_solver._summary import Estimate, Summary, describe, estimate
+from eo_solver._report.summary import Estimate, Summary, describe, estimate
+from eo_solver._solver.stationarity import drift, drift_note
 
 from . import _facts
 

@@ -8,10 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from eo_solver import InputError, _checks
-from eo_solver._curves import Curves
+from eo_solver import InputError
 from eo_solver._models.base import Array
-from eo_solver._summary import Estimate, Summary, estimate, mean_and_error
+from eo_solver._report.curves import Curves
+from eo_solver._report.summary import Estimate, Summary, estimate, mean_and_error
+from eo_solver._runtime import checks
 
 from . import _facts
 from ._record import Record
@@ -61,11 +62,11 @@ class Simulation(Curves):
 
     def average(self, name: str, first: int, last: int) -> Estimate:
         """The mean of `sigma2` or `phi` over the bins that are centred from `first` to `last`."""
-        first, last = _checks.window((first, last), self.steps)
+        first, last = checks.window((first, last), self.steps)
         inside = (self.t >= first) & (self.t <= last)
         if not inside.any():
             raise InputError(f"no bin of {self.bin_width} steps is centred in {first} to {last}")
-        values = self._by_sample[_checks.choice("name", name, self._by_sample)]
+        values = self._by_sample[checks.choice("name", name, self._by_sample)]
         return estimate(values[:, inside].mean(axis=1))
 
     @property
@@ -141,7 +142,7 @@ class Simulation(Curves):
 
     def tail(self, fraction: float = 0.01) -> _facts.Fit | None:
         """β in P(A) ∝ |A|^-β, from the largest `fraction` of returns; None if they are too few."""
-        return _facts.tail(self._counts, _checks.real("fraction", fraction, above=0))
+        return _facts.tail(self._counts, checks.real("fraction", fraction, above=0))
 
     def clustering(self, first: int = 10, last: int | None = None) -> _facts.Fit | None:
         """γ in `autocorrelation` ∝ lag^-γ, within these lags; None if it is lost in the noise."""

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from eo_solver import InputError, _checks
+from eo_solver import InputError
+from eo_solver._runtime import checks
 
 from ._population import Population, population
 
@@ -87,7 +88,7 @@ def default_steps(mode: str, patterns: int) -> int:
 
 def default_burn_in(mode: str, patterns: int, steps: int) -> int:
     if mode == "batch":
-        return _checks.window(None, steps)[0] - 1
+        return checks.window(None, steps)[0] - 1
     return min(200 * patterns, steps // 2)
 
 
@@ -100,7 +101,7 @@ def per_agent(name: str, values: Any, agents: int) -> NDArray[np.float64] | None
         raise InputError(f"{name} must be an array of numbers") from None
     if array.shape != (agents,):
         raise InputError(f"{name} needs one value for each of {agents} agents, not {array.shape}")
-    _checks.real(name, float(np.abs(array).max()))
+    checks.real(name, float(np.abs(array).max()))
     return array
 
 
@@ -117,5 +118,5 @@ def check(settings: Settings) -> None:
     if settings.agent_epsilon is not None and people.slots > 1:
         raise InputError("agent_epsilon applies to the grand-canonical game only")
     rates = [settings.model.lam] if settings.agent_lam is None else settings.agent_lam
-    _checks.real("lambda", min(rates), minimum=0)
-    _checks.scores_stay_bounded(max(rates), 2 if settings.batch else 2 * settings.patterns)
+    checks.real("lambda", min(rates), minimum=0)
+    checks.scores_stay_bounded(max(rates), 2 if settings.batch else 2 * settings.patterns)

@@ -8,12 +8,12 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any
 
-from eo_solver import InputError, Model, _checks
-from eo_solver._runtime import files, loop, resources
+from eo_solver import InputError, Model
+from eo_solver._report.sweeps import Sweep, run_sweep
+from eo_solver._runtime import checks, files, loop, resources
 from eo_solver._runtime.paths import PathLike, as_path
 from eo_solver._runtime.world import World
-from eo_solver._settings import CHECKPOINT_EVERY
-from eo_solver._sweep import Sweep, run_sweep
+from eo_solver._solver.settings import CHECKPOINT_EVERY
 
 from . import _settings, _storage
 from ._population import population
@@ -53,12 +53,12 @@ def simulate(
     A(t) and μ(t). With `out`, the run is saved as it goes, and the same call finishes, extends or
     reloads it. docs/simulator.md has the rest.
     """
-    mode = _checks.choice("mode", mode, _settings.MODES)
-    patterns = _checks.whole("patterns", patterns)
-    steps = _checks.whole(
+    mode = checks.choice("mode", mode, _settings.MODES)
+    patterns = checks.whole("patterns", patterns)
+    steps = checks.whole(
         "steps", _settings.default_steps(mode, patterns) if steps is None else steps
     )
-    strategies = None if strategies is None else _checks.whole("strategies", strategies)
+    strategies = None if strategies is None else checks.whole("strategies", strategies)
     people = population(model, patterns, strategies)
     if not people.agents:
         raise InputError(f"with {patterns} patterns no agent is left to adapt: raise --patterns")
@@ -69,23 +69,23 @@ def simulate(
         steps,
         _settings.default_burn_in(mode, patterns, steps)
         if burn_in is None
-        else _checks.whole("burn_in", burn_in, 0),
-        _checks.whole("samples", samples),
-        _checks.whole("seed", seed, 0),
-        _checks.whole("update_every", update_every),
-        _checks.choice("history", history, _settings.HISTORIES),
+        else checks.whole("burn_in", burn_in, 0),
+        checks.whole("samples", samples),
+        checks.whole("seed", seed, 0),
+        checks.whole("update_every", update_every),
+        checks.choice("history", history, _settings.HISTORIES),
         people.slots,
-        _checks.real("y0_spread", y0_spread, minimum=0),
+        checks.real("y0_spread", y0_spread, minimum=0),
         bool(series),
-        _checks.whole("max_lag", max_lag),
+        checks.whole("max_lag", max_lag),
         _settings.per_agent("agent_lam", agent_lam, people.agents),
         _settings.per_agent("agent_epsilon", agent_epsilon, people.agents),
     )
     _settings.check(settings)
     world = World()
-    threads = world.threads() if threads is None else _checks.whole("threads", threads)
+    threads = world.threads() if threads is None else checks.whole("threads", threads)
     threads = min(threads, settings.samples)
-    every = _checks.real("checkpoint_every", checkpoint_every, minimum=0)
+    every = checks.real("checkpoint_every", checkpoint_every, minimum=0)
     path = None if out is None else as_path(out)
     old = None if overwrite else path
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from eo_solver._jit import jit
+from eo_solver._runtime.jit import jit
 
 from ._words import popcount
 

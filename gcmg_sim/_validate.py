@@ -9,9 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import eo_solver as eo
-from eo_solver import Estimate, InputError, _checks, theory
-from eo_solver._backends.choice import choose
-from eo_solver._settings import check_enough_copies, step_capacity
+from eo_solver import Estimate, InputError, theory
+from eo_solver._eo.backends.choice import choose
+from eo_solver._runtime import checks
+from eo_solver._solver.settings import check_enough_copies, step_capacity
 
 from ._population import population
 from ._result import Simulation
@@ -93,7 +94,7 @@ def _infinite_size(games: Sequence[Simulation], name: str, window: tuple[int, in
 
 
 def _against_games(solved: eo.Result, games: Sequence[Simulation]) -> Iterator[Check]:
-    final = _checks.window(None, solved.steps)
+    final = checks.window(None, solved.steps)
     windows = [window for window in _WINDOWS if window[1] < final[0]] + [final]
     summaries = [solved.summary(window) for window in windows]
     for name in ("sigma2", "phi"):
@@ -115,7 +116,7 @@ def _against_theory(model: eo.Model, solved: eo.Result, skipped: list[str]) -> I
     except InputError as reason:
         skipped.append(f"the stationary state: {reason}")
         return
-    early, final = (_checks.window(None, steps) for steps in (solved.steps // 2, solved.steps))
+    early, final = (checks.window(None, steps) for steps in (solved.steps // 2, solved.steps))
     if early[0] < max(model.transient(), 10 * (1 + state.chi)):
         skipped.append("the stationary state: it takes more --steps to reach")
         return
@@ -142,13 +143,13 @@ def validate(
     threads: int | None = None,
     progress: bool = False,
 ) -> Validation:
-    sizes = sorted({_checks.whole("patterns", each) for each in patterns or default_sizes(model)})
+    sizes = sorted({checks.whole("patterns", each) for each in patterns or default_sizes(model)})
     if len(sizes) < 2:
         raise InputError("--patterns needs two or more sizes, to allow for finite size")
-    replicas = _checks.whole("replicas", replicas, LEAST_REPEATS)
-    samples = _checks.whole("samples", samples, LEAST_REPEATS)
-    steps = _checks.whole("steps", steps, 2)
-    check_enough_copies(model, _checks.whole("copies", copies), steps)
+    replicas = checks.whole("replicas", replicas, LEAST_REPEATS)
+    samples = checks.whole("samples", samples, LEAST_REPEATS)
+    steps = checks.whole("steps", steps, 2)
+    check_enough_copies(model, checks.whole("copies", copies), steps)
     shared: dict[str, Any] = {
         "steps": steps,
         "seed": seed,
@@ -166,5 +167,5 @@ def validate(
         # Equal errors at all sizes, and a seed of its own for each.
         own = {"samples": samples * sizes[-1] // size, "seed": seed + len(games)}
         games.append(simulate(model, mode="batch", patterns=size, **shared | own))
-    checks = [*_against_games(solved, games), *_against_theory(model, solved, skipped)]
-    return Validation(solved, games, checks, backends, skipped)
+    found = [*_against_games(solved, games), *_against_theory(model, solved, skipped)]
+    return Validation(solved, games, found, backends, skipped)

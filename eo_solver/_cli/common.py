@@ -12,9 +12,9 @@ import warnings
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NoReturn
 
-from .._errors import InputError, Interrupted, RunError
 from .._models.base import Model, key_of
 from .._runtime import signals
+from .._runtime.errors import InputError, Interrupted, RunError
 from .._version import __version__
 from . import numbers
 

@@ -5,10 +5,10 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from .._errors import InputError
 from .._runtime import paths
+from .._runtime.errors import InputError
 from .._runtime.world import world_of
-from .._settings import CHECKPOINT_EVERY
+from .._solver.settings import CHECKPOINT_EVERY
 from . import numbers
 from .common import Models, Parser, build_models, print_json, take_model_flags
 

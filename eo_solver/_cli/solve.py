@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from typing import Any
 
-from .. import _settings as defaults
 from .._models import BUILT_IN
 from .._runtime.mpi import launcher_comm
+from .._solver import settings as defaults
 from . import running
 from .common import Parser, run_command
 

@@ -35,7 +35,7 @@ def _report(model: Any) -> dict[str, Any]:
 
 
 def _text(model: Any, report: dict[str, Any]) -> str:
-    from .._summary import describe
+    from .._report.summary import describe
 
     lines = [describe(model.name, model._parameters())]
     if report["ergodic"]:

@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import _checks
-from .._errors import InputError
+from .._runtime import checks
+from .._runtime.errors import InputError
 
 if TYPE_CHECKING:
-    from .._replica import Replica
+    from .._eo.replica import Replica
 
 Array = NDArray[np.float64]
 
@@ -85,9 +85,9 @@ class Model(ABC):
 
     def __post_init__(self) -> None:
         for field in dataclasses.fields(self):
-            value = _checks.real(key_of(field), getattr(self, field.name))
+            value = checks.real(key_of(field), getattr(self, field.name))
             if field.type in (int, "int"):
-                value = _checks.whole(key_of(field), value, -(2**62))
+                value = checks.whole(key_of(field), value, -(2**62))
             object.__setattr__(self, field.name, value)
 
     @abstractmethod

@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, ClassVar
 
-from .. import _checks
+from .._runtime import checks
 from .base import parameter
 from .minority import MinorityGame, forgetting_rate, start_score
 
 if TYPE_CHECKING:
-    from .._replica import Replica
+    from .._eo.replica import Replica
 
 
 @dataclass(frozen=True)
@@ -32,9 +32,9 @@ class GCMG(MinorityGame):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        _checks.real("ns", self.ns, above=0)
-        _checks.real("ns", self.ns, minimum=1 / _checks.LARGEST)
-        _checks.real("np", self.np, minimum=0)
+        checks.real("ns", self.ns, above=0)
+        checks.real("ns", self.ns, minimum=1 / checks.LARGEST)
+        checks.real("np", self.np, minimum=0)
 
     @property
     def alpha(self) -> float:

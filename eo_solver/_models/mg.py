@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
-from .. import _checks
+from .._runtime import checks
 from .base import parameter
 from .minority import MinorityGame, forgetting_rate, start_score
 
@@ -27,8 +27,8 @@ class MG(MinorityGame):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        _checks.real("alpha", self.alpha, above=0)
-        _checks.real("alpha", self.alpha, minimum=1 / _checks.LARGEST)
+        checks.real("alpha", self.alpha, above=0)
+        checks.real("alpha", self.alpha, minimum=1 / checks.LARGEST)
 
     def weights(self) -> tuple[float, float]:
         return 1.0, 1.0

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .. import _checks
+from .._runtime import checks
 from .base import Array, Model, Moments, Present, Step, parameter
 
 if TYPE_CHECKING:
-    from .._replica import Replica
+    from .._eo.replica import Replica
 
 
 def forgetting_rate() -> Any:
@@ -37,7 +37,7 @@ class MinorityGame(Model):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        _checks.real("lambda", self.lam, minimum=0)
+        checks.real("lambda", self.lam, minimum=0)
 
     @abstractmethod
     def _threshold(self) -> float:
@@ -83,7 +83,7 @@ class MinorityGame(Model):
         return self.memory_time() * (3 + math.log1p(abs(self.y0) / self.alpha))
 
     def _check_solvable(self) -> None:
-        _checks.scores_stay_bounded(self.lam, 2)
+        checks.scores_stay_bounded(self.lam, 2)
 
     def _averages(self, replica: "Replica", first: int, last: int) -> dict[str, float]:
         means = replica.series_means(first, last)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
-from .._errors import InputError
+from .._runtime.errors import InputError
 from .base import Array, Model, Moments, Present, Step, parameter
 
 

@@ -16,9 +16,9 @@ from typing import Any
 import h5py
 import numpy as np
 
-from .._errors import InputError, RunError
 from .._version import __version__
 from . import paths
+from .errors import InputError, RunError
 from .lock import WriterLock
 from .resources import allotted_cpus, require_space
 

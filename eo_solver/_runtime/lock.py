@@ -18,7 +18,7 @@ from typing import Any
 
 import psutil
 
-from .._errors import InputError, RunError
+from .errors import InputError, RunError
 
 HEARTBEAT = 2.0
 PATIENCE = 30.0

@@ -5,8 +5,8 @@ from contextlib import closing, nullcontext
 from pathlib import Path
 from typing import Protocol
 
-from .._errors import Interrupted
 from . import signals
+from .errors import Interrupted
 from .progress import Progress
 from .world import World
 

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._errors import InputError, Interrupted, RunError
+from .errors import InputError, Interrupted, RunError
 from .resources import allotted_cpus
 from .signals import STOPPING
 from .world import E, T, World

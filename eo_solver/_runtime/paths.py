@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from .._errors import InputError
+from .errors import InputError
 
 PathLike = str | os.PathLike[str]
 PICTURES = (".png", ".pdf", ".svg", ".eps", ".jpg", ".jpeg")

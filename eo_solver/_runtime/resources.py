@@ -6,7 +6,7 @@ from pathlib import Path
 
 import psutil
 
-from .._errors import InputError
+from .errors import InputError
 
 
 def allotted_cpus() -> frozenset[int]:

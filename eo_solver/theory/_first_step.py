@@ -3,9 +3,9 @@
 import math
 from dataclasses import dataclass
 
-from .._errors import InputError
 from .._models.base import Model
 from .._models.minority import MinorityGame
+from .._runtime.errors import InputError
 
 
 @dataclass(frozen=True)

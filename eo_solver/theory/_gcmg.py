@@ -9,8 +9,8 @@ At a fixed κ/s the first has one root s, because ⟨π²⟩/s² falls with s. T
 
 import math
 
-from .. import _checks
 from .._models import GCMG
+from .._runtime import checks
 from ._state import NonErgodic, Stationary, clipped, root
 
 _EMPTY = 1e-60
@@ -19,7 +19,7 @@ _EMPTY = 1e-60
 
 def critical_ns(np: float = 1.0) -> float:
     """n_s*(n_p): at ε = 0 the game is ergodic below it, and χ diverges there."""
-    producers = _checks.real("np", np, minimum=0)
+    producers = checks.real("np", np, minimum=0)
 
     def excess(x: float) -> float:
         return math.exp(-x * x) / (x * math.sqrt(math.pi)) - math.erfc(x) - producers * math.erf(x)

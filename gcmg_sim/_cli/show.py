@@ -6,8 +6,8 @@ from typing import Any
 
 from eo_solver import InputError
 from eo_solver._cli.common import Parser, print_json, run_command
+from eo_solver._report.tables import columns_of, print_csv, write_csv
 from eo_solver._runtime import paths
-from eo_solver._tables import columns_of, print_csv, write_csv
 
 
 def _load(path: str, window: Any) -> Any:
@@ -70,7 +70,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             )
             print(*texts, sep="\n\n")
         if "plot" in flags:
-            from eo_solver._result_plots import overlay
+            from eo_solver._report.pictures import overlay
 
             overlay(results, flags["plot"], [result.path.stem for result in results])
         return 0

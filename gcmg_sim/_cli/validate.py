@@ -54,7 +54,7 @@ def _as_dict(report: "Validation") -> dict[str, Any]:
 
 
 def _as_text(report: "Validation") -> str:
-    from eo_solver._summary import describe
+    from eo_solver._report.summary import describe
 
     from .._validate import LIMIT
 
@@ -93,7 +93,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         else:
             print(_as_text(report))
         if plot:
-            from eo_solver._result_plots import overlay
+            from eo_solver._report.pictures import overlay
 
             labels = ["solver", *(f"game, P = {game.patterns}" for game in report.games)]
             overlay([report.solved, *report.games], plot, labels, xscale="symlog")

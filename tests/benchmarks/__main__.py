@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 import eo_solver as eo
-from eo_solver._backends.choice import choose
+from eo_solver._eo.backends.choice import choose
 from tests.benchmarks import baselines
 from tests.benchmarks.measure import bandwidth, baseline, ours, timed
 

@@ -9,10 +9,10 @@ import numpy as np
 import pytest
 
 import eo_solver as eo
-from eo_solver._backends import gpu, gpu_setup, noise
-from eo_solver._backends.base import Rows, State
-from eo_solver._backends.cpu import CpuBackend
-from eo_solver._backends.rounding import round_row
+from eo_solver._eo.backends import gpu, gpu_setup, noise
+from eo_solver._eo.backends.base import Rows, State
+from eo_solver._eo.backends.cpu import CpuBackend
+from eo_solver._eo.backends.rounding import round_row
 from tests.cuda import stand_in
 from tests.helpers import GAME, MAY_SKIP, assert_same_files, command
 

@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 import eo_solver as eo
-from eo_solver._backends.cpu import CpuBackend
+from eo_solver._eo.backends.cpu import CpuBackend
 from tests.helpers import command
 
 SMALL = "eo-validate --copies 30000 --replicas 8 --steps 80 --patterns 200 600 --samples 24"

@@ -6,11 +6,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import eo_solver as eo
-from eo_solver._backends import noise
-from eo_solver._backends.reference import ReferenceBackend
-from eo_solver._recursion import Recursion
-from eo_solver._streaks import count_frozen
-from eo_solver._triangles import row, unpack
+from eo_solver._eo.backends import noise
+from eo_solver._eo.backends.reference import ReferenceBackend
+from eo_solver._eo.recursion import Recursion
+from eo_solver._eo.streaks import count_frozen
+from eo_solver._eo.triangles import row, unpack
 from tests.helpers import GAME
 
 COPIES, STEPS = 20_000, 14

@@ -11,9 +11,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import eo_solver as eo
-from eo_solver import _jit
 from eo_solver._cli import numbers
-from eo_solver._runtime import progress, resources
+from eo_solver._runtime import jit, progress, resources
 from eo_solver._runtime.world import World
 from tests.helpers import COMMANDS, GAME, command, finish, start
 
@@ -148,4 +147,4 @@ def test_memory_limits_of_a_batch_system_are_found(tmp_path):
 
 def test_code_compiles_when_no_folder_can_cache_it(monkeypatch):
     monkeypatch.setattr(numba.core.caching.CacheImpl, "_locator_classes", [])
-    assert _jit.jit(lambda x: x + 1)(1) == 2
+    assert jit.jit(lambda x: x + 1)(1) == 2

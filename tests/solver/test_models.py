@@ -9,7 +9,7 @@ import pytest
 import eo_solver as eo
 import gcmg_sim
 from eo_solver._models import base
-from eo_solver._summary import estimate
+from eo_solver._report.summary import estimate
 from tests.helpers import agrees, command
 
 

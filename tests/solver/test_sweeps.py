@@ -8,8 +8,8 @@ from pathlib import Path
 import pytest
 
 import eo_solver as eo
+from eo_solver._report.tables import print_csv
 from eo_solver._runtime.paths import file_name
-from eo_solver._tables import print_csv
 from tests.helpers import command
 
 

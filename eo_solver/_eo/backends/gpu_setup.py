@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import InputError, RunError
-from .._runtime.resources import require_space
+from ..._runtime.errors import InputError, RunError
+from ..._runtime.resources import require_space
 from . import noise
 from .base import Rows
 from .gpu import GpuBackend, device_bytes, reported

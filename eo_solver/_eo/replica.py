@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from ._errors import InputError, RunError
-from ._models.base import Array, Model, Moments
-from ._triangles import row, size, unpack
+from .._models.base import Array, Model, Moments
+from .._runtime.errors import InputError, RunError
+from .triangles import row, size, unpack
 
 if TYPE_CHECKING:
-    from ._recursion import Recursion
+    from .recursion import Recursion
 
 _RESERVED = ("C", "G", "L", "t", "dead", "replicas", "steps", "copies", "model", "window", "notes")
 

@@ -8,13 +8,13 @@ from concurrent.futures import Executor
 from pathlib import Path
 from typing import Any, NamedTuple, overload
 
-from ._curves import Curves
-from ._errors import InputError, RunError
-from ._models.base import Model, check_model
-from ._runtime import paths
-from ._runtime.world import world_of
-from ._summary import Summary, describe
-from ._tables import write_csv
+from .._models.base import Model, check_model
+from .._runtime import paths
+from .._runtime.errors import InputError, RunError
+from .._runtime.world import world_of
+from .curves import Curves
+from .summary import Summary, describe
+from .tables import write_csv
 
 
 class Point(NamedTuple):
@@ -60,7 +60,7 @@ class Sweep(Sequence[Point]):
 
     def plot(self, path: paths.PathLike) -> None:
         """Draw each quantity against the parameter with the most values."""
-        from ._result_plots import draw_sweep
+        from .pictures import draw_sweep
 
         draw_sweep(self, path)
 

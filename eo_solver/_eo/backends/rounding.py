@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._jit import jit
+from ..._runtime.jit import jit
 
 
 @jit

@@ -9,13 +9,13 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
-from ._backends.base import State, chunks
-from ._models.base import Array
-from ._replica import Replica
-from ._result import Result
-from ._runtime import files
-from ._runtime.world import World
-from ._settings import Settings
+from .._models.base import Array
+from .._runtime import files
+from .._runtime.world import World
+from .._solver.result import Result
+from .._solver.settings import Settings
+from .backends.base import State, chunks
+from .replica import Replica
 
 BLOCK = 65_536
 """Copies pass between the ranks and the file in blocks, so that no rank ever holds them all."""

@@ -11,7 +11,7 @@ from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic, models, overload, register_model
 
-from ._jit import targets_avx2
+from .jit import targets_avx2
 
 _I32 = ir.IntType(32)
 

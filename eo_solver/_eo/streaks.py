@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
-from ._jit import jit
+from .._runtime.jit import jit
 
 
 @jit

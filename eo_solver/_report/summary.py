@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ._models.base import Array
-from ._runtime.paths import shortest
+from .._models.base import Array
+from .._runtime.paths import shortest
 
 MEANINGS = {
     "sigma2": "volatility",

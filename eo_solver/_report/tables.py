@@ -4,7 +4,7 @@ import csv
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, TextIO
 
-from ._runtime import paths
+from .._runtime import paths
 
 
 def _cell(value: Any) -> Any:

@@ -6,19 +6,20 @@ from pathlib import Path
 
 import numpy as np
 
-from . import _stationarity, _storage
-from ._backends.base import Backend
-from ._errors import InputError
-from ._models.base import Model
-from ._recursion import Recursion
-from ._replica import Replica
-from ._result import Result
-from ._runtime.files import Checkpoint
-from ._runtime.world import World
-from ._settings import Settings
-from ._storage import Snapshot
-from ._streaks import count_frozen
-from ._triangles import row, size
+from .._eo import storage
+from .._eo.backends.base import Backend
+from .._eo.recursion import Recursion
+from .._eo.replica import Replica
+from .._eo.storage import Snapshot
+from .._eo.streaks import count_frozen
+from .._eo.triangles import row, size
+from .._models.base import Model
+from .._runtime.errors import InputError
+from .._runtime.files import Checkpoint
+from .._runtime.world import World
+from . import stationarity
+from .result import Result
+from .settings import Settings
 
 UNSAVED_BYTES = 64_000_000
 """Finished replicas wait for the next checkpoint, unless they hold more memory than this."""
@@ -81,11 +82,11 @@ class SolverJob:
         self._record()
         with self._checkpoint.replace() if self._checkpoint else nullcontext() as file:
             if file is not None:
-                _storage.write_result(file, self.result())
+                storage.write_result(file, self.result())
                 unchanged = [index for index in self._replicas if index not in self._unsaved]
-                _storage.copy_replicas(file, self._path, unchanged)
+                storage.copy_replicas(file, self._path, unchanged)
             for index, snapshot in self._unsaved.items():
-                _storage.write_replica(
+                storage.write_replica(
                     file, index, self._replicas[index], snapshot, self.settings.copies, self._world
                 )
         self._unsaved.clear()
@@ -111,9 +112,9 @@ class SolverJob:
         if self.finished and settings.steps < (settings.max_steps or 0):
             replicas = list(self._replicas.values())
             if not self._world.on_root(
-                lambda: _stationarity.is_stationary(self._model, replicas, settings.copies)
+                lambda: stationarity.is_stationary(self._model, replicas, settings.copies)
             ):
-                steps = max(settings.steps * 3 // 2, _stationarity.least_steps(self._model))
+                steps = max(settings.steps * 3 // 2, stationarity.least_steps(self._model))
                 steps = min(steps, settings.max_steps or 0)
                 self.settings, self._index = dataclasses.replace(settings, steps=steps), 0
         others = (each for index, each in self._replicas.items() if index != self._index)
@@ -128,7 +129,7 @@ class SolverJob:
         snapshot = self._unsaved.get(index)
         if snapshot is None and self._path and index in self._replicas:
             t = self._reached(index)
-            snapshot = _storage.read_snapshot(self._path, index, t, settings.copies, self._world)
+            snapshot = storage.read_snapshot(self._path, index, t, settings.copies, self._world)
         if snapshot:
             for t in range(snapshot.t + 1):
                 recursion.absorb(row(snapshot.sums, t))

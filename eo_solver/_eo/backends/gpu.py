@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._errors import RunError
+from ..._runtime.errors import RunError
 from . import noise
 from .base import CHUNK, Backend, Rows, State, chunks
 

@@ -5,9 +5,9 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from ._models.base import Array
-from ._runtime.paths import PathLike
-from ._summary import Summary
+from .._models.base import Array
+from .._runtime.paths import PathLike
+from .summary import Summary
 
 Series = dict[str, tuple[Array, Array | None]]
 
@@ -39,7 +39,7 @@ class Curves(ABC):
 
     def plot(self, path: PathLike) -> None:
         """Draw the result to a PNG, PDF or SVG file."""
-        from ._result_plots import overlay
+        from .pictures import overlay
 
         overlay([self], path)
 

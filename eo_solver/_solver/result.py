@@ -8,13 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from . import _checks, _stationarity
-from ._curves import Curves
-from ._models.base import Array, Model, rebuild
-from ._replica import Replica
-from ._settings import Settings, few_copies_warning
-from ._summary import Summary, describe, estimates, mean_and_error
-from ._triangles import row, unpack
+from .._eo.replica import Replica
+from .._eo.triangles import row, unpack
+from .._models.base import Array, Model, rebuild
+from .._report.curves import Curves
+from .._report.summary import Summary, describe, estimates, mean_and_error
+from .._runtime import checks
+from . import stationarity
+from .settings import Settings, few_copies_warning
 
 
 class Result(Curves):
@@ -70,10 +71,10 @@ class Result(Curves):
 
     def summary(self, window: tuple[int, int] | None = None) -> Summary:
         """Averages over the times (first, last); by default the last quarter of the run."""
-        first, last = _checks.window(self._window if window is None else window, self.steps)
+        first, last = checks.window(self._window if window is None else window, self.steps)
         average = self.model._averages if self.model else Replica.series_means
         values = estimates([average(each, first, last) for each in self._replicas])
-        drifts = _stationarity.drifts(self._replicas, self.copies, first, last)
+        drifts = stationarity.drifts(self._replicas, self.copies, first, last)
         settings = self._settings
         info = {
             "model": settings.model_name,
@@ -90,9 +91,7 @@ class Result(Curves):
             "file": self.path and str(self.path),
         }
         if settings.max_steps is not None and self.model:
-            info["stationary"] = _stationarity.is_stationary(
-                self.model, self._replicas, self.copies
-            )
+            info["stationary"] = stationarity.is_stationary(self.model, self._replicas, self.copies)
         heading = (
             f"{describe(settings.model_name, settings.parameters)}\n"
             f"{self.replicas} x {self.copies:,} copies, {self.steps} steps, {self.estimator} "
@@ -113,7 +112,7 @@ class Result(Curves):
         notes = []
         longer = f"To extend the run: {resume} --steps {2 * self.steps}"
         if info.get("stationary") is False and self.model:
-            least = _stationarity.least_steps(self.model)
+            least = stationarity.least_steps(self.model)
             notes.append(
                 f"not stationary by the limit of {settings.max_steps} steps"
                 + (
@@ -124,7 +123,7 @@ class Result(Curves):
                 + ". Raise --max-steps"
             )
         if drifts:
-            notes.append(f"{_stationarity.drift_note(drifts)}. {longer}")
+            notes.append(f"{stationarity.drift_note(drifts)}. {longer}")
         elif self.model and self.model.initial_score() and first < self.model.transient():
             notes.append(
                 "the window may lie on a plateau of the initial scores, which can last until "
@@ -154,7 +153,7 @@ class Result(Curves):
 
     def _extra_curves(self) -> dict[str, tuple[Any, ...]]:
         """C(t, t - lag) and G(t, t - lag), averaged over the times t of the window."""
-        first, last = _checks.window(self._window, self.steps)
+        first, last = checks.window(self._window, self.steps)
         curves = {}
         for name in ("C", "G"):
             by_replica = [

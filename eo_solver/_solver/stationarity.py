@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from . import _checks
-from ._models.base import Array, Model
-from ._replica import Replica
-from ._summary import estimate
+from .._eo.replica import Replica
+from .._models.base import Array, Model
+from .._report.summary import estimate
+from .._runtime import checks
 
 MEMORY_TIMES = 3
 SHORTEST_WINDOW = 24
@@ -51,10 +51,10 @@ def drift_note(moves: dict[str, float]) -> str:
 def least_steps(model: Model) -> int:
     """The shortest run whose last quarter is past the transient, and spans several memory times."""
     window = max(MEMORY_TIMES * model.memory_time(), SHORTEST_WINDOW)
-    return math.ceil(min(max(4 * window, 4 / 3 * model.transient()), _checks.LARGEST) - 1e-9)
+    return math.ceil(min(max(4 * window, 4 / 3 * model.transient()), checks.LARGEST) - 1e-9)
 
 
 def is_stationary(model: Model, replicas: Sequence[Replica], copies: int) -> bool:
     steps = replicas[0].t
-    window = _checks.window(None, steps)
+    window = checks.window(None, steps)
     return steps >= least_steps(model) and not drifts(replicas, copies, *window)

@@ -12,8 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from .._jit import jit
-from .._simd import (
+from ..._runtime.jit import jit
+from ..._runtime.simd import (
     BIT_OF_LANE,
     bit_mask,
     load,

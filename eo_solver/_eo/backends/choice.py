@@ -2,7 +2,7 @@
 
 import warnings
 
-from .._errors import InputError, RunError
+from ..._runtime.errors import InputError, RunError
 from .base import Backend
 
 

@@ -3,14 +3,14 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-from . import plots
-from ._curves import Curves
-from ._errors import InputError
-from ._runtime.paths import PathLike, shortest
-from ._summary import describe
+from .. import plots
+from .._runtime.errors import InputError
+from .._runtime.paths import PathLike, shortest
+from .curves import Curves
+from .summary import describe
 
 if TYPE_CHECKING:
-    from ._sweep import Sweep
+    from .sweeps import Sweep
 
 SYMBOLS = {
     "sigma2": r"$\sigma^2$",

@@ -4,7 +4,7 @@ import numbers
 from collections.abc import Collection
 from typing import Any
 
-from ._errors import InputError
+from .errors import InputError
 
 LARGEST = 1e15
 

@@ -8,13 +8,13 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from . import _algebra as algebra
-from ._backends import noise
-from ._backends.base import Rows
-from ._backends.rounding import round_row
-from ._errors import InputError, RunError
-from ._models.base import Array, Model, Present, Step
-from ._triangles import row, size
+from .._models.base import Array, Model, Present, Step
+from .._runtime.errors import InputError, RunError
+from . import algebra
+from .backends import noise
+from .backends.base import Rows
+from .backends.rounding import round_row
+from .triangles import row, size
 
 
 class _Projection:

@@ -4,9 +4,9 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from . import _checks
-from ._errors import InputError
-from ._models.base import Model
+from .._models.base import Model
+from .._runtime import checks
+from .._runtime.errors import InputError
 
 COPIES, STEPS, REPLICAS, MAX_STEPS = 250_000, 500, 4, 4000
 ESTIMATORS = ("matched", "plain")
@@ -68,4 +68,4 @@ def step_limit(model: Model, copies: int, steps: int, max_steps: Any) -> int:
     """The `max_steps` of a run that goes on until it is stationary."""
     if max_steps is None:
         return max(steps, min(MAX_STEPS, int(0.1 * step_capacity(model, copies))))
-    return _checks.whole("max_steps", max_steps, steps)
+    return checks.whole("max_steps", max_steps, steps)

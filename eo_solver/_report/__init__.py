@@ -1,0 +1,1 @@
+"""What any result needs: estimates, drift, curves, tables, pictures and sweeps."""
