@@ -1,37 +1,24 @@
-"""The solver's entry points: check the request, find what a file already holds, and run."""
+"""The solver's entry points, which join a model, a method and the run loop."""
 
-import dataclasses
-import os
-import sys
-import warnings
 from collections.abc import Iterable
 from concurrent.futures import Executor
-from contextlib import ExitStack, closing
-from pathlib import Path
 from typing import Any
 
-from ._eo import storage
-from ._eo.backends.base import MAX_STEPS, Backend
-from ._eo.backends.choice import choose
-from ._models.base import Model, check_model, rebuild
+from ._eo.method import EissfellerOpper
+from ._eo.sizes import check_enough_copies, step_limit
+from ._models.base import Model, check_model
+from ._models.minority import MinorityGame
 from ._report.sweeps import Sweep, run_sweep
-from ._runtime import checks, files, loop, resources
+from ._runtime import checks, files, loop
 from ._runtime.errors import InputError
+from ._runtime.job import CHECKPOINT_EVERY, Options
+from ._runtime.mpi import world_of
+from ._runtime.parameters import parameters_of, rebuild
 from ._runtime.paths import PathLike, as_path
-from ._runtime.world import World, world_of
+from ._solver import storage
+from ._solver.job import SolverJob
 from ._solver.result import Result
-from ._solver.settings import (
-    BACKENDS,
-    CHECKPOINT_EVERY,
-    COPIES,
-    ESTIMATORS,
-    REPLICAS,
-    STEPS,
-    Settings,
-    check_enough_copies,
-    few_copies_warning,
-    step_limit,
-)
+from ._solver.settings import BACKENDS, COPIES, ESTIMATORS, REPLICAS, STEPS, Settings
 
 
 def solve(
@@ -60,7 +47,9 @@ def solve(
     on beyond `steps`, up to `max_steps`, until the last quarter has stopped drifting. With an
     mpi4py communicator `comm`, all its ranks make this call and share the copies.
     """
-    check_model(model)._check_solvable()
+    check_model(model)
+    if isinstance(model, MinorityGame):
+        checks.scores_stay_bounded(model.lam, 2)
     copies, steps = checks.whole("copies", copies), checks.whole("steps", steps)
     estimator = checks.choice("estimator", estimator, ESTIMATORS)
     if max_steps is not None and not until_stationary:
@@ -69,7 +58,7 @@ def solve(
         raise InputError("--until-stationary chooses its own window: leave --window out")
     settings = Settings(
         model.name,
-        model._parameters(),
+        parameters_of(model),
         copies,
         steps,
         checks.whole("replicas", replicas, 2 if until_stationary else 1),
@@ -79,96 +68,16 @@ def solve(
     )
     check_enough_copies(model, copies, settings.max_steps or steps)
     backend = checks.choice("backend", backend, BACKENDS)
-    threads = None if threads is None else checks.whole("threads", threads)
-    every = checks.real("checkpoint_every", checkpoint_every, minimum=0)
     window = None if window is None else checks.window(window, steps)
-    path = None if out is None else as_path(out)
-
-    world = world_of(comm)
-    with world.guard(), ExitStack() as stack:
-        if any(other != settings for other in world.gather_all(settings)):
-            raise world.shared(InputError("the ranks share one run, but their parameters differ"))
-        stored = world.on_root(lambda: _continued(settings, None if overwrite else path))
-        if stored.complete:
-            return Result(stored.settings, stored.replicas, True, path, model, window)
-        engine = world.together(lambda: _engine(backend, stored.settings, world))
-        checkpoint = None
-        if path:
-            checkpoint = world.together(lambda: _claim(path, settings, world, stack))
-            # Another writer may have got further between the first look and the claim.
-            stored = world.on_root(lambda: _continued(settings, None if overwrite else path))
-        threads = threads or world.threads()
-        _announce(model, stored.settings, engine, threads, progress, world)
-
-        from ._solver.job import SolverJob
-
-        job = SolverJob(
-            model, stored.settings, stored.replicas, engine, threads, path, checkpoint, world
-        )
-        loop.drive(stack.enter_context(closing(job)), path, every, progress, world)
-        return job.result(window)
-
-
-def _continued(asked: Settings, path: Path | None) -> storage.Stored:
-    """The run to work on, with whatever the file holds of it."""
-    if not path or not os.path.isfile(path):
-        return storage.Stored(asked, [], False)
-    had, replicas, complete = storage.read(path)
-    files.refuse_differences(path, had.fixed(), asked.fixed())
-    if asked.max_steps:
-        steps = max(asked.steps, had.steps)
-        asked = dataclasses.replace(asked, steps=steps, max_steps=max(asked.max_steps, steps))
-    files.refuse_shrinking(path, had.sizes(), asked.sizes())
-    return storage.Stored(asked, replicas, complete and had == asked)
-
-
-def _engine(name: str, settings: Settings, world: World) -> type[Backend]:
-    """The back end, once it is known that the run fits."""
-    steps = settings.max_steps or settings.steps
-    if settings.copies < world.size:
-        raise InputError(f"{settings.copies} copies cannot be shared among {world.size} ranks")
-    share = len(world.share(settings.copies))
-    engine = choose(name, share, steps, world.node_rank)
-    # In bytes per (t, s): 20 for each replica's results, and 80 for the recursion and for saving.
-    needed = share * ((steps + 32) * engine.host_bytes + 24)
-    needed += (20 * settings.replicas + 80) * (steps + 1) ** 2 + 4000 * settings.replicas + 1e8
-    if settings.max_steps:
-        needed += settings.replicas * (share * (steps / 8 + 8) + 12 * steps**2)
-    resources.require_space(
-        needed * world.node_size,
-        resources.available_memory(),
-        "memory",
-        "use fewer --copies, --steps or --replicas, or share the copies among machines with MPI",
-    )
-    if steps > MAX_STEPS:
-        raise InputError(f"steps must be at most {MAX_STEPS}, or the integer sums lose precision")
-    return engine
-
-
-def _claim(path: Path, settings: Settings, world: World, stack: ExitStack) -> Any:
-    if not world.is_root:
-        return None
-    least_size = 4 * settings.replicas * settings.copies  # The scores hardly compress.
-    return stack.enter_context(closing(files.Checkpoint(path, least_size)))
-
-
-def _announce(
-    model: Model, settings: Settings, engine: type[Backend], threads: int, shown: bool, world: World
-) -> None:
-    names = sorted(set(world.gather(engine.name)))
-    if not world.is_root:
-        return
-    if few := few_copies_warning(model, settings.copies, settings.steps):
-        warnings.warn(few, stacklevel=3)
-    if shown:
-        details = f", threads: {threads}" if "cpu" in names else ""
-        details += f", ranks: {world.size}" if world.size > 1 else ""
-        print(f"back end: {' and '.join(names)}{details}", file=sys.stderr, flush=True)
+    options = Options.checked(out, overwrite, checkpoint_every, threads, progress, comm)
+    if any(other != settings for other in options.world.gather_all(settings)):
+        raise InputError("the ranks share one run, but their parameters differ")
+    return loop.run(SolverJob(model, EissfellerOpper(), settings, backend, window, options))
 
 
 def load(path: PathLike) -> Result:
     """Read a solver's file, finished or not. No code is taken from it, and no writer disturbed."""
-    return Result(*storage.read(as_path(path)), as_path(path))
+    return Result(EissfellerOpper(), storage.read(as_path(path), EissfellerOpper()), as_path(path))
 
 
 def resume(

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import logsumexp
 
-from eo_solver._models.base import Array
 from eo_solver._report.summary import Estimate
+from eo_solver._runtime.arrays import Array
 
 Counts = NDArray[np.int64]
 """Shape (samples, N + 1): how often each |A| = 0, …, N was seen."""

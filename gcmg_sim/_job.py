@@ -1,64 +1,101 @@
-"""A simulation as a sequence of short steps: in each, every thread plays its sample on."""
+"""A simulation as a job: its samples side by side, each on one thread, block after block."""
 
-from collections import deque
-from concurrent.futures import ThreadPoolExecutor
+import dataclasses
 from pathlib import Path
+from typing import Any
 
-from eo_solver._runtime.files import Checkpoint
+from eo_solver import InputError
+from eo_solver._runtime import resources
+from eo_solver._runtime.job import Job, Options, Stored
+from eo_solver._runtime.scheduler import Scheduler, Task
 
 from . import _storage
 from ._record import Record
 from ._result import Simulation
-from ._sample import Sample
-from ._settings import Settings
+from ._settings import CORRELATION_TIMES, Settings
 
 
-class SimulationJob:
-    def __init__(
-        self, settings: Settings, records: list[Record], threads: int, checkpoint: Checkpoint | None
-    ) -> None:
-        self._settings, self._threads, self._checkpoint = settings, threads, checkpoint
-        self._records = dict(enumerate(records))
-        self._waiting = deque(
-            index
+class SimulationJob(Job[Simulation]):
+    def __init__(self, settings: Settings, any_burn_in: bool, options: Options) -> None:
+        """With `any_burn_in`, a file's own burn-in is kept."""
+        self.options, self._settings, self._any_burn_in = options, settings, any_burn_in
+        self._records: dict[int, Record] = {}
+        self._lanes = min(options.threads, settings.samples)
+        self._scheduler = Scheduler(self._lanes, inline=self._lanes == 1)
+
+    def read(self, path: Path) -> Stored:
+        return _storage.read(path)
+
+    def continuation(self, had: Settings) -> Settings:
+        asked = self._settings
+        return dataclasses.replace(asked, burn_in=had.burn_in) if self._any_burn_in else asked
+
+    def adopt(self, settings: Settings, stored: Stored) -> None:
+        self._settings, self._records = settings, dict(stored.parts)
+        self.complete = stored.complete and stored.settings.sizes() == settings.sizes()
+
+    def prepare(self) -> float:
+        _check_memory(self._settings, self._lanes)
+        return 4000 * self._settings.samples
+
+    def begin(self) -> None:
+        settings, records = self._settings, self._records
+        self._scheduler.add(
+            self._play(index)
             for index in range(settings.samples)
-            if index >= len(records) or records[index].t < settings.steps
+            if index not in records or records[index].t < settings.steps
         )
-        self._playing: dict[int, Sample | None] = {}
-        self._pool = ThreadPoolExecutor(threads)
 
     @property
     def finished(self) -> bool:
-        return not (self._waiting or self._playing)
-
-    def progress(self) -> tuple[float, float, str]:
-        samples, times = self._settings.samples, self._settings.steps + 1
-        ended = samples - len(self._waiting) - len(self._playing)
-        done = sum(record.t + 1 for record in self._records.values())
-        return done, samples * times, f"{ended}/{samples} samples"
+        return self._scheduler.idle
 
     def step(self) -> None:
-        while self._waiting and len(self._playing) < self._threads:
-            self._playing[self._waiting.popleft()] = None
-        indices = list(self._playing)
-        for index, sample in zip(indices, list(self._pool.map(self._play, indices)), strict=True):
-            self._playing[index], self._records[index] = sample, sample.record
-            if sample.record.t == self._settings.steps:
-                del self._playing[index]
+        self._scheduler.step()
 
-    def _play(self, index: int) -> Sample:
-        sample = self._playing[index] or Sample(self._settings, index, self._records.get(index))
-        sample.play()
-        return sample
+    def progress(self) -> tuple[float, float, str]:
+        samples, steps = self._settings.samples, self._settings.steps
+        reached = [record.t for record in self._records.copy().values()]
+        where = f"{reached.count(steps)}/{samples} samples"
+        return sum(reached) + len(reached), samples * (steps + 1), where
+
+    def pause(self) -> None:
+        self._scheduler.pause()
+
+    def write(self, file: Any) -> None:
+        _storage.write(file, self._settings, self.result(), self._records)
 
     def result(self) -> Simulation:
-        path: Path | None = self._checkpoint.path if self._checkpoint else None
-        return Simulation(self._settings, list(self._records.values()), path)
-
-    def save(self) -> None:
-        assert self._checkpoint
-        with self._checkpoint.replace() as file:
-            _storage.write(file, self.result(), list(self._records.values()))
+        return Simulation(self._settings, self._records, self.options.path)
 
     def close(self) -> None:
-        self._pool.shutdown()
+        self._scheduler.close()
+
+    def _play(self, index: int) -> Task:
+        from ._sample import Sample  # Imports numba, which a refusal should not wait for.
+
+        sample = Sample(self._settings, index, self._records.get(index))
+        self._records[index] = sample.record
+        sample.play()
+        while sample.record.t < self._settings.steps:
+            yield
+            sample.play()
+
+
+def _check_memory(settings: Settings, threads: int) -> None:
+    people, times = settings.population, settings.steps + 1
+    words = people.slots * people.words
+    strategies = 8 * words * settings.patterns * (1 if settings.batch and people.slots == 1 else 2)
+    record = 1024 * words + 64 * people.total + 32 * settings.patterns + 4 * settings.max_lag + 4000
+    record += 64 * times // settings.bin_width
+    record += 8 * words * min(times, CORRELATION_TIMES) * settings.batch
+    record += 8 * times * (settings.returns_per_step + 1) * settings.series
+    resources.require_space(
+        threads * (strategies + 5e7) + settings.samples * record + 1e8,
+        resources.available_memory(),
+        "memory",
+        "use fewer --patterns, --samples or --threads"
+        + ", or leave out --series" * settings.series,
+    )
+    if people.total >= 2**30:
+        raise InputError(f"{people.total} agents are too many: returns are 32-bit integers")

@@ -8,7 +8,9 @@ from dataclasses import dataclass
 from functools import singledispatch
 from typing import Any
 
-from eo_solver import GCMG, MG, InputError
+from eo_solver import GCMG, MG, InputError, Model
+
+GAMES: dict[str, type[Model]] = {model.name: model for model in (GCMG, MG)}
 
 
 @dataclass(frozen=True)

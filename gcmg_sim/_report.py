@@ -1,25 +1,26 @@
 """The summary of a simulation, with what to beware of."""
 
 import shlex
-from typing import TYPE_CHECKING, Any
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from eo_solver._report.drift import drift, drift_note
 from eo_solver._report.summary import Estimate, Summary, describe, estimate
-from eo_solver._solver.stationarity import drift, drift_note
+from eo_solver._runtime.parameters import parameters_of
 
 from . import _facts
-
-if TYPE_CHECKING:
-    from ._result import Simulation
+from ._measures import Measures
 
 _ALWAYS = ("sigma2", "H", "phi", "n_act", "phi0", "phi1")
+Fits = dict[str, _facts.Fit | None]
 
 
-def _averages(run: "Simulation") -> dict[str, Estimate]:
-    people, activity = run._settings.population, run.activity
-    squares = _facts.moment(run._counts, 2)
-    sums, visits = run._stack("by_pattern").transpose(1, 0, 2)
+def _averages(run: Measures) -> dict[str, Estimate]:
+    people, activity = run.settings.population, run.activity()
+    squares = _facts.moment(run.counts, 2)
+    sums, visits = run.stack("by_pattern").transpose(1, 0, 2)
     # Weighted by the visits, which real histories do not spread evenly.
     persistent = (np.square(sums.astype(float)) / np.maximum(visits, 1)).sum(1) / visits.sum(1)
     values = {
@@ -30,15 +31,15 @@ def _averages(run: "Simulation") -> dict[str, Estimate]:
         "phi1": (activity == 1).mean(axis=1),
     }
     if people.slots == 1:
-        values["n_act"] = activity.sum(axis=1) / run.patterns
+        values["n_act"] = activity.sum(axis=1) / run.settings.patterns
     if squares.all():
-        values["kurtosis"] = _facts.moment(run._counts, 4) / squares**2
+        values["kurtosis"] = _facts.moment(run.counts, 4) / squares**2
     return {name: estimate(each) for name, each in values.items()}
 
 
-def _add_fits(run: "Simulation", values: Any, info: dict[str, Any], notes: list[str]) -> None:
-    fits = (("tail", "|A|", run.tail()), ("clustering", "lags", run.clustering()))
-    for name, variable, fit in fits:
+def _add_fits(fits: Fits, values: Any, info: dict[str, Any], notes: list[str]) -> None:
+    for name, fit in fits.items():
+        variable = "|A|" if name == "tail" else "lags"
         if fit:
             values[f"{name}_exponent"] = Estimate(fit.exponent, fit.stderr)
             info[f"{name}_fit"] = {"range": [fit.first, fit.last], "power_law": fit.power_law}
@@ -48,16 +49,16 @@ def _add_fits(run: "Simulation", values: Any, info: dict[str, Any], notes: list[
             )
 
 
-def _cautions(run: "Simulation", values: dict[str, Estimate], info: dict[str, Any]) -> list[str]:
+def _cautions(run: Measures, values: dict[str, Estimate], info: dict[str, Any]) -> list[str]:
     notes = []
-    visits = run._measured * run._settings.returns_per_step / run.patterns
+    visits = run.measured * run.settings.returns_per_step / run.settings.patterns
     info["H_bias"] = bias = values["sigma2"].mean / max(visits, 1)
     if bias > max(values["H"].stderr or 0, 0.001 * values["H"].mean):
         notes.append(
             f"H is not corrected for its upward bias, of about sigma2/visits = {bias:.2g} or less"
         )
-    inside = run.t - (run.bin_width - 1) / 2 > run.burn_in
-    moves = {name: drift(each[:, inside]) for name, each in run._by_sample.items()}
+    inside = run.t - (run.bin_width - 1) / 2 > run.settings.burn_in
+    moves = {name: drift(each[:, inside]) for name, each in run.series.items()}
     info["drifting"] = any(moves.values())
     if info["drifting"]:
         moving = {name: move for name, move in moves.items() if move}
@@ -65,35 +66,35 @@ def _cautions(run: "Simulation", values: dict[str, Estimate], info: dict[str, An
     return notes
 
 
-def summarise(run: "Simulation") -> Summary:
-    settings, people = run._settings, run._settings.population
-    parameters = run.model._parameters()
-    info = {"model": run.model.name, "parameters": parameters, **settings.scalars()}
-    info |= {"steps": run.steps, "samples": run.samples, "complete": run.complete}
+def summarise(run: Measures, fits: Fits, path: Path | None) -> Summary:
+    settings, people = run.settings, run.settings.population
+    parameters = parameters_of(settings.model)
+    info = {"model": settings.model.name, "parameters": parameters, **settings.scalars()}
+    info |= {"steps": run.steps, "samples": len(run.records), "complete": run.complete}
     info |= {"agents": people.agents, "producers": people.producers}
-    info["file"] = run.path and str(run.path)
+    info["file"] = path and str(path)
     values: dict[str, Estimate] = {}
     notes = []
     if not run.complete:
         notes.append(
             f"unfinished: {settings.samples} samples of {settings.steps} steps are planned. "
-            f"To finish: gcmg-sim --resume {shlex.quote(str(run.path))}"
+            f"To finish: gcmg-sim --resume {shlex.quote(str(path))}"
         )
-    if run._measured:
+    if run.measured:
         values = _averages(run)
         notes += _cautions(run, values, info)
-        _add_fits(run, values, info, notes)
+        _add_fits(fits, values, info, notes)
     if people.rounding > 0.005:
         notes.append(f"whole numbers of agents differ from the parameters by {people.rounding:.1%}")
     if settings.agent_lam is not None or settings.agent_epsilon is not None:
         notes.append("lambda or epsilon differs from agent to agent, in place of the value above")
-    if run.samples == 1:
+    if len(run.records) == 1:
         notes.append("one sample gives no error bars")
     heading = (
-        f"{describe(run.model.name, parameters)}\n"
-        f"{run.mode} game, P = {run.patterns}, N = {people.total}, {run.samples} samples, seed "
-        f"{run.seed}; "
+        f"{describe(settings.model.name, parameters)}\n"
+        f"{settings.mode} game, P = {settings.patterns}, N = {people.total}, "
+        f"{len(run.records)} samples, seed {settings.seed}; "
     )
-    span = f"averages over t = {run.burn_in + 1} to {run.steps}"
-    heading += span if run._measured else f"in the burn-in, at t = {run.steps}"
+    span = f"averages over t = {settings.burn_in + 1} to {run.steps}"
+    heading += span if run.measured else f"in the burn-in, at t = {run.steps}"
     return Summary(heading, values, info, notes, unmeasured=_ALWAYS)

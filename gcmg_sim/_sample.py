@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from eo_solver._runtime.arrays import aligned
+
 from . import _games, _tallies
 from ._record import NEVER, Record
 from ._settings import CORRELATION_TIMES, Settings
@@ -16,19 +18,11 @@ def _stream(settings: Settings, sample: int, purpose: int) -> np.random.PCG64:
     return np.random.PCG64(np.random.SeedSequence(settings.seed, spawn_key=(sample, purpose)))
 
 
-def _aligned(values: NDArray[np.float64]) -> NDArray[np.float64]:
-    """A copy that starts on a cache line."""
-    raw = np.empty(len(values) + 8)
-    copy = raw[-raw.ctypes.data % 64 // 8 :][: len(values)]
-    copy[:] = values
-    return copy
-
-
 def _padded(values: Any, settings: Settings) -> NDArray[np.float64]:
     """One value for each bit."""
     padded = np.zeros(64 * settings.population.words)
     padded[: settings.population.agents] = values
-    return _aligned(padded)
+    return aligned(padded)
 
 
 def draw_market(settings: Settings, sample: int) -> _games.Market:
@@ -104,7 +98,7 @@ class Sample:
         self._market = draw_market(settings, index)
         self.record = record = record or _begin(settings, index, self._market)
 
-        record.scores = _aligned(record.scores)
+        record.scores = aligned(record.scores)
         times, width = settings.steps + 1, settings.bin_width
         record.bins, record.bin_width = record.binned(width, -(-times // width)), width
         if settings.batch:

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from eo_solver import InputError
 from eo_solver._runtime import checks
+from eo_solver._runtime.parameters import parameters_of
 
 from ._population import Population, population
 
@@ -76,7 +77,7 @@ class Settings:
         for name in PER_AGENT:
             values = getattr(self, name)
             own[name] = "none" if values is None else hashlib.sha256(values).hexdigest()[:12]
-        return {"model": self.model.name, **self.model._parameters(), **own}
+        return {"model": self.model.name, **parameters_of(self.model), **own}
 
 
 SCALARS = [each.name for each in dataclasses.fields(Settings)][1 : -len(PER_AGENT)]

@@ -1,23 +1,18 @@
-"""The simulator's entry points: check the request, find what a file already holds, and run."""
+"""The simulator's entry points, which check a request and hand it to the run loop."""
 
-import dataclasses
-import os
 from collections.abc import Iterable
 from concurrent.futures import Executor
-from contextlib import ExitStack, closing
-from pathlib import Path
 from typing import Any
 
 from eo_solver import InputError, Model
 from eo_solver._report.sweeps import Sweep, run_sweep
-from eo_solver._runtime import checks, files, loop, resources
+from eo_solver._runtime import checks, files, loop
+from eo_solver._runtime.job import CHECKPOINT_EVERY, Options
 from eo_solver._runtime.paths import PathLike, as_path
-from eo_solver._runtime.world import World
-from eo_solver._solver.settings import CHECKPOINT_EVERY
 
 from . import _settings, _storage
+from ._job import SimulationJob
 from ._population import population
-from ._record import Record
 from ._result import Simulation
 from ._settings import PER_AGENT, Settings
 
@@ -82,69 +77,14 @@ def simulate(
         _settings.per_agent("agent_epsilon", agent_epsilon, people.agents),
     )
     _settings.check(settings)
-    world = World()
-    threads = world.threads() if threads is None else checks.whole("threads", threads)
-    threads = min(threads, settings.samples)
-    every = checks.real("checkpoint_every", checkpoint_every, minimum=0)
-    path = None if out is None else as_path(out)
-    old = None if overwrite else path
-
-    settings, records = _continued(settings, old, burn_in is None)
-    if records and (held := Simulation(settings, records, path)).complete:
-        return held
-    _check_memory(settings, threads)
-    with ExitStack() as stack:
-        checkpoint = None
-        if path:
-            checkpoint = stack.enter_context(
-                closing(files.Checkpoint(path, 4000 * settings.samples))
-            )
-            # Another writer may have got further between the first look and the claim.
-            settings, records = _continued(settings, old, burn_in is None)
-
-        from ._job import SimulationJob  # Imports numba, which a refusal should not wait for.
-
-        job = stack.enter_context(closing(SimulationJob(settings, records, threads, checkpoint)))
-        loop.drive(job, path, every, progress, world)
-        return job.result()
-
-
-def _continued(
-    asked: Settings, path: Path | None, any_burn_in: bool
-) -> tuple[Settings, list[Record]]:
-    """The run to work on, with whatever the file holds of it."""
-    if not path or not os.path.isfile(path):
-        return asked, []
-    had, records = _storage.read(path)
-    if any_burn_in:
-        asked = dataclasses.replace(asked, burn_in=had.burn_in)
-    files.refuse_differences(path, had.fixed(), asked.fixed())
-    files.refuse_shrinking(path, had.sizes(), asked.sizes())
-    return asked, records
-
-
-def _check_memory(settings: Settings, threads: int) -> None:
-    people, times = settings.population, settings.steps + 1
-    words = people.slots * people.words
-    strategies = 8 * words * settings.patterns * (1 if settings.batch and people.slots == 1 else 2)
-    record = 1024 * words + 64 * people.total + 32 * settings.patterns + 4 * settings.max_lag + 4000
-    record += 64 * times // settings.bin_width
-    record += 8 * words * min(times, _settings.CORRELATION_TIMES) * settings.batch
-    record += 8 * times * (settings.returns_per_step + 1) * settings.series
-    resources.require_space(
-        threads * (strategies + 5e7) + settings.samples * record + 1e8,
-        resources.available_memory(),
-        "memory",
-        "use fewer --patterns, --samples or --threads"
-        + ", or leave out --series" * settings.series,
-    )
-    if people.total >= 2**30:
-        raise InputError(f"{people.total} agents are too many: returns are 32-bit integers")
+    options = Options.checked(out, overwrite, checkpoint_every, threads, progress)
+    return loop.run(SimulationJob(settings, burn_in is None, options))
 
 
 def load(path: PathLike) -> Simulation:
     """Read a simulator's file, finished or not."""
-    return Simulation(*_storage.read(as_path(path)), as_path(path))
+    settings, records, _ = _storage.read(as_path(path))
+    return Simulation(settings, records, as_path(path))
 
 
 def resume(path: PathLike, **options: Any) -> Simulation:

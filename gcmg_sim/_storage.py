@@ -1,14 +1,16 @@
 """The layout of a simulator's file. docs/file-format.md describes it."""
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Mapping
 from pathlib import Path
 
 import h5py
 
 from eo_solver import InputError
-from eo_solver._models.base import rebuild
+from eo_solver._report.curves import panels_of, series_of
 from eo_solver._runtime import files
+from eo_solver._runtime.job import Stored
+from eo_solver._runtime.parameters import parameters_of, rebuild
 
 from ._record import Record
 from ._result import Simulation
@@ -31,34 +33,35 @@ def read_settings(path: Path) -> Settings:
         return _settings(file, path)
 
 
-def read(path: Path) -> tuple[Settings, list[Record]]:
+def read(path: Path) -> Stored:
     with files.read(path, "simulation") as file:
-        records = []
-        for index in range(len(file["samples"])):
+        records = {}
+        for index in sorted(map(int, file["samples"])):
             group = file[f"samples/{index}"]
             arrays = {name: group[name][()] for name in group}
             numbers = {
                 each.name: int(group.attrs[each.name]) for each in _FIELDS if each.type is int
             }
-            records.append(Record(**arrays, **numbers))  # type: ignore[arg-type]
-        return _settings(file, path), records
+            records[index] = Record(**arrays, **numbers)  # type: ignore[arg-type]
+        return Stored(_settings(file, path), records, files.read_header(file)["complete"])
 
 
-def write(file: h5py.File, run: Simulation, records: Sequence[Record]) -> None:
-    settings = run._settings
+def write(
+    file: h5py.File, settings: Settings, run: Simulation, records: Mapping[int, Record]
+) -> None:
     attributes = settings.scalars() | {"complete": run.complete, "bin_width": run.bin_width}
-    files.write_header(file, "simulation", run.model.name, run.model._parameters(), attributes)
+    files.write_header(file, "simulation", run.model.name, parameters_of(run.model), attributes)
     files.put(file, "t", run.t)
-    files.put_series(file, run._series)
+    files.put_series(file, series_of(run))
     for name in PER_AGENT:
         if (values := getattr(settings, name)) is not None:
             files.put(file, name, values)
     if run.complete and settings.batch:
         files.put(file, "C", run.C)
-    for name, (x, *values) in run._extra_curves().items():
+    for name, (x, *values) in panels_of(run).items():
         files.put(file, f"curves/{name}/x", x)
         files.put_series(file[f"curves/{name}"], {"y": (values[0], values[1])})
-    for index, record in enumerate(records):
+    for index, record in sorted(records.items()):
         group = file.create_group(f"samples/{index}")
         group.attrs["spawn_key"] = index
         for field in _FIELDS:

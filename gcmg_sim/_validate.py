@@ -10,9 +10,7 @@ import numpy as np
 
 import eo_solver as eo
 from eo_solver import Estimate, InputError, theory
-from eo_solver._eo.backends.choice import choose
 from eo_solver._runtime import checks
-from eo_solver._solver.settings import check_enough_copies, step_capacity
 
 from ._population import population
 from ._result import Simulation
@@ -67,20 +65,17 @@ def default_sizes(model: eo.Model) -> list[int]:
 
 def _compare_backends(model: eo.Model, seed: int, skipped: list[str]) -> dict[str, bool]:
     steps = 40
-    copies = math.ceil(10 * steps * 10**6 / step_capacity(model, 10**6)) + 1001
-    names = ["cpu"]
+    copies = math.ceil(10 * steps * max(10**6 / model.patterns(10**6), 1)) + 1001
+    size: dict[str, Any] = {"copies": copies, "steps": steps, "replicas": 1, "seed": seed}
+    reference, others = eo.solve(model, **size, backend="numpy"), {}
+    others["cpu"] = eo.solve(model, **size, backend="cpu")
     try:
-        choose("gpu", copies, steps)
-        names.append("gpu")
+        others["gpu"] = eo.solve(model, **size, backend="gpu")
     except InputError as reason:
         skipped.append(f"the GPU: {reason}")
-    reference, *others = (
-        eo.solve(model, copies=copies, steps=steps, replicas=1, seed=seed, backend=name)
-        for name in ("numpy", *names)
-    )
     return {
         name: np.array_equal(each.C, reference.C) and np.array_equal(each.G, reference.G)
-        for name, each in zip(names, others, strict=True)
+        for name, each in others.items()
     }
 
 
@@ -149,7 +144,6 @@ def validate(
     replicas = checks.whole("replicas", replicas, LEAST_REPEATS)
     samples = checks.whole("samples", samples, LEAST_REPEATS)
     steps = checks.whole("steps", steps, 2)
-    check_enough_copies(model, checks.whole("copies", copies), steps)
     shared: dict[str, Any] = {
         "steps": steps,
         "seed": seed,

@@ -12,9 +12,10 @@ import warnings
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NoReturn
 
-from .._models.base import Model, key_of
+from .._models.base import Model
 from .._runtime import signals
 from .._runtime.errors import InputError, Interrupted, RunError
+from .._runtime.parameters import key_of
 from .._version import __version__
 from . import numbers
 

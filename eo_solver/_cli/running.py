@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 
 from .._runtime import paths
 from .._runtime.errors import InputError
-from .._runtime.world import world_of
-from .._solver.settings import CHECKPOINT_EVERY
+from .._runtime.job import CHECKPOINT_EVERY
+from .._runtime.mpi import world_of
+from .._runtime.parameters import parameters_of
 from . import numbers
 from .common import Models, Parser, build_models, print_json, take_model_flags
 
@@ -70,7 +71,7 @@ def run(engine: Engine, flags: dict[str, Any]) -> int:
         flags.setdefault("out", Path("runs", name.removesuffix(".h5")))
         outcome, report = engine.sweep(models, **flags), _report_sweep
     else:
-        name = paths.file_name(models[0].name, models[0]._parameters() | engine.name_parts(flags))
+        name = paths.file_name(models[0].name, parameters_of(models[0]) | engine.name_parts(flags))
         flags.setdefault("out", Path("runs", name))
         outcome, report = engine.run(models[0], **flags), _report_run
 
@@ -101,7 +102,7 @@ def _report_sweep(outcome: Any, as_json: bool) -> int:
             [
                 summary.as_dict()
                 if error is None
-                else {"model": model.name, "parameters": model._parameters(), "error": str(error)}
+                else {"model": model.name, "parameters": parameters_of(model), "error": str(error)}
                 for model, _, summary, error in outcome
             ]
         )

@@ -4,7 +4,8 @@ import dataclasses
 from collections.abc import Sequence
 from typing import Any
 
-from .._models import GAMES
+from .._models import GAMES, GCMG
+from .._runtime.parameters import parameters_of
 from .common import Parser, build_models, print_json, run_command, take_model_flags
 
 _MEANINGS = {
@@ -25,7 +26,11 @@ _MEANINGS = {
 def _report(model: Any) -> dict[str, Any]:
     from .. import theory
 
-    report = {"model": model.name, **model._parameters(), **theory._critical_point(model)}
+    if isinstance(model, GCMG):
+        critical = {"ns_critical": theory.critical_ns(model.np)}
+    else:
+        critical = {"alpha_critical": theory.critical_alpha()}
+    report = {"model": model.name, **parameters_of(model), **critical}
     try:
         state = theory.stationary(model)
         report |= {"ergodic": True, **dataclasses.asdict(state)}
@@ -37,7 +42,7 @@ def _report(model: Any) -> dict[str, Any]:
 def _text(model: Any, report: dict[str, Any]) -> str:
     from .._report.summary import describe
 
-    lines = [describe(model.name, model._parameters())]
+    lines = [describe(model.name, parameters_of(model))]
     if report["ergodic"]:
         lines += [f"  {key:20} {report[key]:<15.8g} {text}" for key, text in _MEANINGS.items()]
     else:

@@ -8,7 +8,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from .._models.base import Array, Model, Present, Step
+from .._models.base import Model, Present, Step
+from .._runtime.arrays import Array
 from .._runtime.errors import InputError, RunError
 from . import algebra
 from .backends import noise
@@ -45,7 +46,7 @@ class Recursion:
     """One replica's matrices, packed, and grown by a row at each call of `absorb`."""
 
     def __init__(self, model: Model, copies: int, steps: int, matched: bool) -> None:
-        self._model, self._copies = model, copies
+        self.model, self.copies = model, copies
         times = steps + 1
         self.t = -1
         """The last time absorbed."""
@@ -81,24 +82,29 @@ class Recursion:
         self._live += not self.dead[t]
 
         now = Present(t, factor.copy(), overlap.copy(), self._damping[: t + 1].copy(), self._solve)
-        step = self._checked(self._model.step(now))
+        step = self._checked(self.model.step(now))
         row(self._noise_factor, t)[:] = step.noise
         row(self.L, t)[:] = algebra.times_column(self._noise_factor, step.noise)
-        weight = self._model.weights()[0] / step.gain
+        weight = self.model.weights()[0] / step.gain
         row(self.G, t)[:] = weight * algebra.solve_row(overlap, self._noise_factor)
         self.rows = self._round(step)
 
+    def matrices(self, threads: int) -> tuple[Array, Array, Array]:
+        """C, G and L so far."""
+        entries = size(self.t + 1)
+        return self.C[:entries], self.G[:entries], self.L[:entries]
+
     def _measure(self, sums: NDArray[np.int64]) -> tuple[Array, Array]:
         """C(t,·) and k(t,·)."""
-        t, per_noise = self.t, noise.UNIT / self._copies
+        t, per_noise = self.t, noise.UNIT / self.copies
         self._running[:, :t] += sums[:2, :t]
         self._running[:, t] = sums[2, t], sums[1, t]
         with_noise = self._running[0, : t + 1] * per_noise
-        with_states = self._running[1, : t + 1] / self._copies
+        with_states = self._running[1, : t + 1] / self.copies
         active = self.active[t] = with_states[t]
         self._noise_mean[t] = sums[0, t] * per_noise
 
-        low, high = self._model.states
+        low, high = self.model.states
         gap = high - low
         if self._projection:
             fresh = np.concatenate((sums[0, t:], sums[2])) * per_noise
@@ -107,7 +113,7 @@ class Recursion:
             overlap = gap * with_noise + low * self._noise_mean[: t + 1]
         overlap[t] = 0
         pairs = low * (low + gap * (active + self.active[: t + 1])) + gap * gap * with_states
-        weight, offset = self._model.weights()
+        weight, offset = self.model.weights()
         return weight * pairs + offset, overlap
 
     def _solve(self, x: Array) -> Array:
@@ -117,7 +123,7 @@ class Recursion:
         # The compiled loops do not check bounds, and a user's model can return anything.
         if np.shape(x) != (self.t + 1,):
             raise InputError(
-                f"model {self._model.name}: at t = {self.t}, {name} must have t + 1 entries, "
+                f"model {self.model.name}: at t = {self.t}, {name} must have t + 1 entries, "
                 f"not the shape {np.shape(x)}"
             )
         return np.ascontiguousarray(x, np.float64)
@@ -127,18 +133,18 @@ class Recursion:
         fingerprint = step.decay + step.drift + step.gain * noise_row.sum() + memory.sum()
         if not math.isfinite(fingerprint) or step.gain == 0:
             raise RunError(
-                f"model {self._model.name}: the step at t = {self.t} is not finite, or has no gain"
+                f"model {self.model.name}: the step at t = {self.t} is not finite, or has no gain"
             )
         if abs(step.decay) > 1:
             raise InputError(
-                f"model {self._model.name}: a decay of {step.decay:g} makes the scores blow up"
+                f"model {self.model.name}: a decay of {step.decay:g} makes the scores blow up"
             )
         self.fingerprints[self.t] = fingerprint
         return Step(noise_row, memory, float(step.decay), float(step.drift), float(step.gain))
 
     def _round(self, step: Step) -> Rows:
         """Rewrite a step in the stored ξ and n, with 16-bit coefficients."""
-        low, high = self._model.states
+        low, high = self.model.states
         on_noise = step.gain * step.noise
         on_bits = (high - low) * step.memory
         constant = step.drift + low * np.cumsum(step.memory)[-1]

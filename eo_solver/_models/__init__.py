@@ -8,4 +8,4 @@ from .sk import SK
 
 BUILT_IN: dict[str, type[Model]] = {model.name: model for model in (GCMG, MG, SK)}
 GAMES = {name: model for name, model in BUILT_IN.items() if issubclass(model, MinorityGame)}
-"""The models that also have a theory and a direct simulator."""
+"""The models that also have a theory."""

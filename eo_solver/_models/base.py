@@ -5,18 +5,12 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar
-
-import numpy as np
-from numpy.typing import NDArray
+from typing import Any, ClassVar
 
 from .._runtime import checks
+from .._runtime.arrays import Array
 from .._runtime.errors import InputError
-
-if TYPE_CHECKING:
-    from .._eo.replica import Replica
-
-Array = NDArray[np.float64]
+from .._runtime.parameters import define, key_of
 
 
 @dataclass(frozen=True)
@@ -55,18 +49,6 @@ class Moments:
     L: Array
 
 
-_DEFINED: dict[str, type["Model"]] = {}
-
-
-def parameter(help: str, default: Any = dataclasses.MISSING, key: str | None = None) -> Any:
-    """A field with a help text. `key` is its name in flags and files, if that differs."""
-    return dataclasses.field(default=default, metadata={"help": help, "key": key})
-
-
-def key_of(field: "dataclasses.Field[Any]") -> str:
-    return str(field.metadata.get("key") or field.name)
-
-
 @dataclass(frozen=True)
 class Model(ABC):
     """Base class of the models. A subclass is a frozen dataclass whose fields are numbers."""
@@ -78,10 +60,7 @@ class Model(ABC):
 
     def __init_subclass__(cls) -> None:
         cls.name = cls.__dict__.get("name", cls.__name__)
-        taken = _DEFINED.get(cls.name)
-        if taken and taken.__module__.startswith("eo_solver."):
-            raise InputError(f"the model name {cls.name!r} is built in: choose another")
-        _DEFINED[cls.name] = cls
+        define(cls.name, cls)
 
     def __post_init__(self) -> None:
         for field in dataclasses.fields(self):
@@ -122,27 +101,8 @@ class Model(ABC):
         """The time before which a flat curve may be a plateau of the initial condition."""
         return 0.0
 
-    def _check_solvable(self) -> None:  # noqa: B027
-        """Refuse parameters that are valid for the class but not for the effective process."""
-
-    def _averages(self, replica: "Replica", first: int, last: int) -> dict[str, float]:
-        return replica.series_means(first, last)
-
-    def _parameters(self) -> dict[str, float]:
-        return {key_of(field): getattr(self, field.name) for field in dataclasses.fields(self)}
-
 
 def check_model(model: Any) -> Model:
     if not isinstance(model, Model):
         raise InputError(f"the model must be an instance such as GCMG(ns=4), not {model!r}")
     return model
-
-
-def rebuild(name: str, parameters: dict[str, float]) -> Model | None:
-    """The model that a file names, if this program has defined it. Nothing is imported."""
-    if name not in _DEFINED:
-        return None
-    names = {key_of(field): field.name for field in dataclasses.fields(_DEFINED[name])}
-    if names.keys() != parameters.keys():
-        return None
-    return _DEFINED[name](**{names[key]: value for key, value in parameters.items()})

@@ -1,14 +1,12 @@
 """The grand-canonical minority game."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, ClassVar
+from typing import ClassVar
 
 from .._runtime import checks
-from .base import parameter
-from .minority import MinorityGame, forgetting_rate, start_score
-
-if TYPE_CHECKING:
-    from .._eo.replica import Replica
+from .._runtime.parameters import parameter
+from .minority import MinorityGame, Rules, forgetting_rate, game_averages, rules, start_score
+from .windows import Window, averages
 
 
 @dataclass(frozen=True)
@@ -44,12 +42,13 @@ class GCMG(MinorityGame):
     def weights(self) -> tuple[float, float]:
         return self.ns * self.alpha, self.np * self.alpha
 
-    def _threshold(self) -> float:
-        return self.epsilon
 
-    def _volatility_unit(self) -> float:
-        return self.alpha
+@rules.register
+def _rules(model: GCMG) -> Rules:
+    return Rules(model.epsilon, model.alpha)
 
-    def _averages(self, replica: "Replica", first: int, last: int) -> dict[str, float]:
-        averages = super()._averages(replica, first, last)
-        return averages | {"n_act": self.ns * averages["phi"]}
+
+@averages.register
+def _averages(model: GCMG, window: Window) -> dict[str, float]:
+    values = game_averages(model, window)
+    return values | {"n_act": model.ns * values["phi"]}

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from .._runtime import checks
-from .base import parameter
-from .minority import MinorityGame, forgetting_rate, start_score
+from .._runtime.parameters import parameter
+from .minority import MinorityGame, Rules, forgetting_rate, rules, start_score
 
 
 @dataclass(frozen=True)
@@ -33,8 +33,7 @@ class MG(MinorityGame):
     def weights(self) -> tuple[float, float]:
         return 1.0, 1.0
 
-    def _threshold(self) -> float:
-        return 0.0
 
-    def _volatility_unit(self) -> float:
-        return 2.0
+@rules.register
+def _rules(model: MG) -> Rules:
+    return Rules(threshold=0.0, volatility_unit=2.0)

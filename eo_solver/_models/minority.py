@@ -1,16 +1,16 @@
 """The effective process that the batch minority games share."""
 
 import math
-from abc import abstractmethod
-from typing import TYPE_CHECKING, Any
+from functools import singledispatch
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from .._runtime import checks
-from .base import Array, Model, Moments, Present, Step, parameter
-
-if TYPE_CHECKING:
-    from .._eo.replica import Replica
+from .._runtime.arrays import Array
+from .._runtime.parameters import parameter
+from .base import Model, Moments, Present, Step
+from .windows import Window, averages
 
 
 def forgetting_rate() -> Any:
@@ -19,6 +19,19 @@ def forgetting_rate() -> Any:
 
 def start_score() -> Any:
     return parameter("the initial score", 0.0)
+
+
+class Rules(NamedTuple):
+    threshold: float
+    """ε."""
+    volatility_unit: float
+    """The L(t,t) at which σ² = 1."""
+
+
+@singledispatch
+def rules(model: Any) -> Rules:
+    """What sets a game apart. Each registers its own, since a method would be a public name."""
+    raise NotImplementedError(model)
 
 
 class MinorityGame(Model):
@@ -39,14 +52,6 @@ class MinorityGame(Model):
         super().__post_init__()
         checks.real("lambda", self.lam, minimum=0)
 
-    @abstractmethod
-    def _threshold(self) -> float:
-        """ε."""
-
-    @abstractmethod
-    def _volatility_unit(self) -> float:
-        """The L(t,t) at which σ² = 1."""
-
     def step(self, now: Present) -> Step:
         root = math.sqrt(self.alpha)
         noise = now.factor * now.damping - self.weights()[0] / root * now.overlap
@@ -54,14 +59,14 @@ class MinorityGame(Model):
             noise=noise,
             memory=-self.alpha * now.solve(noise * now.damping),
             decay=1 - self.lam,
-            drift=-self.alpha * self._threshold(),
+            drift=-self.alpha * rules(self).threshold,
             gain=root,
         )
 
     def observe(self, moments: Moments) -> dict[str, Array]:
         low, high = self.states
         return {
-            "sigma2": np.diag(moments.L) / self._volatility_unit(),
+            "sigma2": np.diag(moments.L) / rules(self).volatility_unit,
             "phi": (moments.mean - low) / (high - low),
         }
 
@@ -82,17 +87,16 @@ class MinorityGame(Model):
             return 10 * abs(self.y0) / self.alpha
         return self.memory_time() * (3 + math.log1p(abs(self.y0) / self.alpha))
 
-    def _check_solvable(self) -> None:
-        checks.scores_stay_bounded(self.lam, 2)
 
-    def _averages(self, replica: "Replica", first: int, last: int) -> dict[str, float]:
-        means = replica.series_means(first, last)
-        never, always = replica.frozen(first, last)
-        return {
-            "sigma2": means["sigma2"],
-            "H": replica.persistent_noise(first, last) / self._volatility_unit(),
-            "chi": replica.integrated_response(first, last),
-            "phi": means["phi"],
-            "phi0": never,
-            "phi1": always,
-        }
+@averages.register
+def game_averages(model: MinorityGame, window: Window) -> dict[str, float]:
+    means = window.series_means()
+    never, always = window.frozen()
+    return {
+        "sigma2": means["sigma2"],
+        "H": window.persistent_noise() / rules(model).volatility_unit,
+        "chi": window.integrated_response(),
+        "phi": means["phi"],
+        "phi0": never,
+        "phi1": always,
+    }

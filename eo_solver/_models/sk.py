@@ -3,8 +3,10 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
+from .._runtime.arrays import Array
 from .._runtime.errors import InputError
-from .base import Array, Model, Moments, Present, Step, parameter
+from .._runtime.parameters import parameter
+from .base import Model, Moments, Present, Step
 
 
 @dataclass(frozen=True)

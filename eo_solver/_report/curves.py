@@ -1,13 +1,14 @@
 """What the solver's results and the simulator's have in common."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from typing import Any
 
 from numpy.typing import NDArray
 
-from .._models.base import Array
+from .._runtime.arrays import Array
 from .._runtime.paths import PathLike
-from .summary import Summary
+from .summary import Summary, describe
 
 Series = dict[str, tuple[Array, Array | None]]
 
@@ -39,10 +40,42 @@ class Curves(ABC):
 
     def plot(self, path: PathLike) -> None:
         """Draw the result to a PNG, PDF or SVG file."""
-        from .pictures import overlay
-
         overlay([self], path)
 
     @abstractmethod
-    def _extra_curves(self) -> dict[str, tuple[Any, ...]]:
-        """(x, y, error) for each panel beyond the series, by its name in `_result_plots.PANELS`."""
+    def _panels(self, window: tuple[int, int] | None) -> dict[str, tuple[Any, ...]]:
+        """(x, y, error) for each panel beyond the series, by its name in `pictures.PANELS`."""
+
+
+# What the package itself needs of a result. As methods, these would be public names.
+
+
+def series_of(result: Curves) -> Series:
+    return result._series
+
+
+def panels_of(result: Curves, window: tuple[int, int] | None = None) -> dict[str, tuple[Any, ...]]:
+    return result._panels(window)
+
+
+def overlay(
+    results: Sequence[Curves],
+    path: PathLike,
+    labels: Sequence[str] = (),
+    xscale: str = "linear",
+    window: tuple[int, int] | None = None,
+) -> None:
+    """One panel for each series of any result, and each further panel that all of them have."""
+    from .pictures import draw_curves  # matplotlib is slow to import.
+
+    panels = [panels_of(each, window) for each in results]
+    common = set(panels[0]).intersection(*panels)
+    runs = [
+        {name: (each.t, *values) for name, values in series_of(each).items()}
+        | {name: values for name, values in more.items() if name in common}
+        for each, more in zip(results, panels, strict=True)
+    ]
+    if len(results) == 1:
+        info = results[0].summary().info
+        labels = [describe(info["model"], info["parameters"])]
+    draw_curves(runs, path, labels, xscale)

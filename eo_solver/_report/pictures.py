@@ -1,16 +1,12 @@
-"""The standard pictures of results and sweeps."""
+"""The standard pictures of results and sweeps, drawn from plain numbers."""
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping, Sequence
+from typing import Any
 
-from .. import plots
 from .._runtime.errors import InputError
 from .._runtime.paths import PathLike, shortest
-from .curves import Curves
-from .summary import describe
-
-if TYPE_CHECKING:
-    from .sweeps import Sweep
+from . import drawing
+from .summary import Estimate, against
 
 SYMBOLS = {
     "sigma2": r"$\sigma^2$",
@@ -48,52 +44,49 @@ def symbol(name: str) -> str:
     return SYMBOLS.get(name, _text(name))
 
 
-def overlay(
-    results: Sequence[Curves], path: PathLike, labels: Sequence[str] = (), xscale: str = "linear"
+def draw_curves(
+    runs: Sequence[Mapping[str, tuple[Any, ...]]],
+    path: PathLike,
+    labels: Sequence[str],
+    xscale: str,
 ) -> None:
-    """One panel for each series of any result, and for each extra curve that all of them have."""
-    extras = [each._extra_curves() for each in results]
-    common = set(extras[0]).intersection(*extras)
-    curves = [
-        {name: (each.t, *values) for name, values in each._series.items()}
-        | {name: values for name, values in extra.items() if name in common}
-        for each, extra in zip(results, extras, strict=True)
-    ]
-    names = list(dict.fromkeys(name for each in curves for name in each))
+    """Each run maps the names of panels to (x, y, error). A lone run's label is the title."""
+    names = list(dict.fromkeys(name for each in runs for name in each))
     over_time = {"xlabel": "$t$", "xscale": xscale, "xmargin": 0}
-    fig, axes = plots.figure(*(PANELS.get(n, over_time | {"ylabel": symbol(n)}) for n in names))
-    for k, each in enumerate(curves):
+    fig, axes = drawing.figure(*(PANELS.get(n, over_time | {"ylabel": symbol(n)}) for n in names))
+    for k, each in enumerate(runs):
         for position, (name, values) in enumerate(each.items()):
-            label = _text(labels[k]) if len(labels) > 1 and position == 0 else ""
-            plots.curve(axes[names.index(name)], *values, style=k, label=label)
-    if len(results) > 1:  # File names are too long for a panel.
+            label = _text(labels[k]) if len(runs) > 1 and position == 0 else ""
+            drawing.curve(axes[names.index(name)], *values, style=k, label=label)
+    if len(runs) > 1:  # File names are too long for a panel.
         fig.legend(loc="outside upper center", frameon=False, fontsize="small")
     else:
-        info = results[0].summary().info
-        fig.suptitle(_text(describe(info["model"], info["parameters"])), fontsize="medium")
-    plots.save(fig, path)
+        fig.suptitle(_text(labels[0]), fontsize="medium")
+    drawing.save(fig, path)
 
 
-def draw_sweep(sweep: "Sweep", path: PathLike) -> None:
-    done = [point for point in sweep if point.summary]
-    if not done:
+def draw_sweep(
+    points: Sequence[tuple[Mapping[str, float], Mapping[str, Estimate]]], path: PathLike
+) -> None:
+    """Each point is its parameters, and what was measured there."""
+    if not points:
         raise InputError("no point of the sweep has a result to plot")
-    tables = [point.model._parameters() for point in done]
+    tables = [table for table, _ in points]
     shared = [key for key in tables[0] if all(key in table for table in tables)]
     counts = {key: len({table[key] for table in tables}) for key in shared}
     if not counts:
         raise InputError("the models of the sweep have no parameter in common to plot against")
     x = max(counts, key=counts.__getitem__)
     families: dict[str, list[Any]] = {}
-    for point, table in zip(done, tables, strict=True):
+    for table, values in points:
         others = (key for key in table if key != x and counts.get(key) != 1)
         label = ", ".join(f"{symbol(key)} = {shortest(table[key])}" for key in others)
-        families.setdefault(label, []).append(point)
+        families.setdefault(label, []).append((table, values))
 
-    names = list(dict.fromkeys(name for point in done for name in point.summary or ()))[:4]
-    fig, axes = plots.figure(*({"xlabel": symbol(x), "ylabel": symbol(name)} for name in names))
+    names = list(dict.fromkeys(name for _, values in points for name in values))[:4]
+    fig, axes = drawing.figure(*({"xlabel": symbol(x), "ylabel": symbol(name)} for name in names))
     for k, (label, members) in enumerate(families.items()):
         for ax, name in zip(axes, names, strict=True):
-            values = type(sweep)(members).curve(x, name)
-            plots.points(ax, *values, style=k, label=label if ax is axes[0] else "", linestyle="-")
-    plots.save(fig, path)
+            look: Any = {"style": k, "label": label if ax is axes[0] else "", "linestyle": "-"}
+            drawing.points(ax, *against(members, x, name), **look)
+    drawing.save(fig, path)

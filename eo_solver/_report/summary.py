@@ -1,12 +1,12 @@
 """Measured numbers with their standard errors, for people and for scripts."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._models.base import Array
+from .._runtime.arrays import Array
 from .._runtime.paths import shortest
 
 MEANINGS = {
@@ -51,6 +51,17 @@ def estimate(values: Any) -> Estimate:
 
 def estimates(samples: Sequence[Mapping[str, float]]) -> dict[str, Estimate]:
     return {name: estimate([each[name] for each in samples]) for name in samples[0]}
+
+
+def against(
+    points: Iterable[tuple[Mapping[str, float], Mapping[str, Estimate]]], x: str, y: str
+) -> tuple[list[float], list[float], list[float] | None]:
+    """From pairs of parameters and estimates: x in order, and the mean and error of y."""
+    found = [(parameters[x], values[y]) for parameters, values in points if y in values]
+    found.sort(key=lambda pair: pair[0])
+    errors = [each.stderr for _, each in found if each.stderr is not None]
+    means = [each.mean for _, each in found]
+    return [at for at, _ in found], means, errors if len(errors) == len(found) else None
 
 
 def describe(model: str, parameters: Mapping[str, Any]) -> str:

@@ -11,9 +11,10 @@ from typing import Any, NamedTuple, overload
 from .._models.base import Model, check_model
 from .._runtime import paths
 from .._runtime.errors import InputError, RunError
-from .._runtime.world import world_of
+from .._runtime.mpi import world_of
+from .._runtime.parameters import parameters_of
 from .curves import Curves
-from .summary import Summary, describe
+from .summary import Summary, against, describe
 from .tables import write_csv
 
 
@@ -48,37 +49,28 @@ class Sweep(Sequence[Point]):
 
     def curve(self, x: str, y: str) -> tuple[list[float], list[float], list[float] | None]:
         """(x, mean, standard error) of the quantity `y` against the parameter `x`, in order."""
-        found = [
-            (point.model._parameters()[x], point.summary[y])
-            for point in self
-            if point.summary and y in point.summary
-        ]
-        found.sort(key=lambda pair: pair[0])
-        errors = [each.stderr for _, each in found if each.stderr is not None]
-        means = [each.mean for _, each in found]
-        return [at for at, _ in found], means, errors if len(errors) == len(found) else None
+        return against(self._measured(), x, y)
 
     def plot(self, path: paths.PathLike) -> None:
         """Draw each quantity against the parameter with the most values."""
         from .pictures import draw_sweep
 
-        draw_sweep(self, path)
+        draw_sweep(self._measured(), path)
 
-    def _rows(self) -> list[dict[str, Any]]:
-        rows = []
-        for model, path, summary, error in self:
-            row: dict[str, Any] = {"model": model.name, **model._parameters()}
-            for name, value in (summary or {}).items():
-                row |= {name: value.mean, f"{name}_err": value.stderr}
-            if summary is not None:
-                row |= {key: summary.info[key] for key in _STATUS if key in summary.info}
-            notes = "; ".join(summary.notes) if summary is not None else str(error)
-            status = "ok" if error is None else "failed"
-            rows.append(row | {"status": status, "file": path.name, "notes": notes})
-        return rows
+    def _measured(self) -> list[tuple[dict[str, float], Summary]]:
+        return [(parameters_of(point.model), point.summary) for point in self if point.summary]
 
 
-_STATUS = ("steps", "drifting", "stationary")
+def _row(point: Point) -> dict[str, Any]:
+    model, path, summary, error = point
+    row: dict[str, Any] = {"model": model.name, **parameters_of(model)}
+    for name, value in (summary or {}).items():
+        row |= {name: value.mean, f"{name}_err": value.stderr}
+    if summary is not None:
+        status = ("steps", "drifting", "stationary")
+        row |= {key: summary.info[key] for key in status if key in summary.info}
+    notes = "; ".join(summary.notes) if summary is not None else str(error)
+    return row | {"status": "ok" if error is None else "failed", "file": path.name, "notes": notes}
 
 
 def _run_point(run: Callable[..., Curves], model: Model, path: Path, options: Any) -> Summary:
@@ -100,7 +92,7 @@ def _outcomes(
     try:
         for number, (path, model) in enumerate(targets.items(), 1):
             if speaks:
-                label = describe(model.name, model._parameters())
+                label = describe(model.name, parameters_of(model))
                 print(f"point {number} of {len(targets)}, {label}", file=sys.stderr, flush=True)
             try:
                 if executor:
@@ -128,7 +120,7 @@ def run_sweep(
         raise InputError("share a sweep by its points (executor) or by its copies (comm), not both")
     folder, world = paths.as_path(out), world_of(options.get("comm"))
     world.on_root(lambda: paths.export(folder / "summary.csv"))
-    targets = {folder / paths.file_name(each.name, each._parameters()): each for each in models}
+    targets = {folder / paths.file_name(each.name, parameters_of(each)): each for each in models}
     result = Sweep(list(_outcomes(run, targets, executor, options)))
 
     errors = [point.error for point in result.failures]
@@ -140,8 +132,8 @@ def run_sweep(
 
 
 def _report(result: Sweep, folder: Path) -> None:
-    write_csv(folder / "summary.csv", result._rows())
+    write_csv(folder / "summary.csv", [_row(point) for point in result])
     for model, _, _, error in result.failures:
-        warnings.warn(f"{describe(model.name, model._parameters())} failed: {error}", stacklevel=2)
+        warnings.warn(f"{describe(model.name, parameters_of(model))} failed: {error}", stacklevel=2)
     if len(result.failures) < len(result):
         result.plot(folder / "summary.png")

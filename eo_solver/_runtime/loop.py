@@ -1,45 +1,84 @@
-"""The one loop that owns progress, signals and saving."""
+"""The life of every run, the solver's or the simulator's: open, check, claim, drive and save."""
 
+import os
 import time
-from contextlib import closing, nullcontext
+from contextlib import ExitStack, closing, nullcontext
 from pathlib import Path
-from typing import Protocol
+from typing import Any
 
-from . import signals
+from . import files, signals
 from .errors import Interrupted
+from .job import Job, Outcome
 from .progress import Progress
-from .world import World
 
 
-class Job(Protocol):
-    @property
-    def finished(self) -> bool: ...
+def run(job: Job[Outcome]) -> Outcome:
+    """Do what the job's file does not hold yet. Under MPI, all ranks call this."""
+    options = job.options
+    path, world = options.path, options.world
+    with world.guard(), ExitStack() as stack:
+        seen = _open(job, None)
+        if job.complete:
+            return job.result()
+        least_size = world.together(job.prepare)
+        checkpoint = None
 
-    def progress(self) -> tuple[float, float, str]:
-        """The work done, the work in all, and a few words on where the job is."""
+        def claim() -> None:
+            nonlocal checkpoint
+            if path:
+                checkpoint = stack.enter_context(closing(files.Checkpoint(path, least_size)))
 
-    def step(self) -> None:
-        """Do a short piece of work. Under MPI it includes one `World.total`."""
+        world.on_root(claim)
+        _open(job, seen)  # Another writer may have got further between the look and the claim.
+        stack.enter_context(closing(job)).begin()
+        _drive(job, checkpoint)
+        return job.result()
 
-    def save(self) -> None: ...
+
+def _identity(path: Path | None) -> tuple[int, ...] | None:
+    """Changes with each save, since that puts a new file in the old one's place."""
+    if not path or not os.path.isfile(path):
+        return None
+    status = os.stat(path)
+    return status.st_ino, status.st_size, status.st_mtime_ns
 
 
-def drive(job: Job, path: Path | None, every: float, shown: bool, world: World) -> None:
+def _open(job: Job[Any], seen: tuple[int, ...] | None) -> tuple[int, ...] | None:
+    """Give the job what its file holds, unless that is as it was `seen`."""
+    path, world = job.options.path, job.options.world
+    found = world.on_root(lambda: _identity(None if job.options.overwrite else path))
+    if path and found and found != seen:
+        stored = world.on_root(lambda: job.read(path))
+
+        def adopt() -> None:
+            asked = job.continuation(stored.settings)
+            files.refuse_differences(path, stored.settings.fixed(), asked.fixed())
+            files.refuse_shrinking(path, stored.settings.sizes(), asked.sizes())
+            job.adopt(asked, stored)
+
+        world.together(adopt)
+    return found
+
+
+def _drive(job: Job[Any], checkpoint: files.Checkpoint | None) -> None:
     """Step the job to its end. With a path, save every so many seconds, on a signal, and last."""
+    path, every, world = job.options.path, job.options.checkpoint_every, job.options.world
     caught: list[int] = []
     with (
         signals.handled_by(caught.append) if path else nullcontext(),
-        closing(Progress(shown and world.is_root)) as progress,
+        closing(Progress(job.options.progress and world.is_root, job.progress)) as progress,
     ):
         due = time.monotonic() + every
         signum = 0
         while not (job.finished or signum):
-            world.propose(caught[0] if caught else 0, time.monotonic() >= due)
+            world.propose(caught[0] if caught else 0, time.monotonic() >= due or job.wants_saving)
             job.step()
-            progress.update(*job.progress())
+            progress.update()
             signum, save = world.decision()
             if path and (signum or save or job.finished):
-                job.save()
+                job.pause()
+                with checkpoint.replace() if checkpoint else nullcontext() as file:
+                    job.write(file)
                 due = time.monotonic() + every
     # A signal during the last step or save must still stop a sweep or a script.
     if signum := signum or max(world.gather_all(caught[0] if caught else 0)):

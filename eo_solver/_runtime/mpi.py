@@ -125,3 +125,7 @@ class MpiWorld(World):
             time.sleep(0.2)  # Lets the launcher pass the message on before it kills the ranks.
             self._comm.Abort(128 + error.signum if isinstance(error, Interrupted) else 1)
             raise
+
+
+def world_of(comm: Any) -> World:
+    return World() if comm is None else MpiWorld(comm)

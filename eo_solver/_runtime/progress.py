@@ -2,22 +2,25 @@
 
 import sys
 import time
+from collections.abc import Callable
 
 from tqdm import tqdm
 
-FIRST_LINE, BETWEEN_LINES = 5.0, 60.0
+FIRST_LINE, BETWEEN_LINES, BETWEEN_LOOKS = 5.0, 60.0, 0.1
 
 
 class Progress:
     """Counts work, not steps, so that the time left allows for steps that grow dearer.
 
-    The clock starts at the first update, because the first step also compiles and restores.
+    The clock starts when the work first moves, because the first step also compiles and restores.
     """
 
-    def __init__(self, shown: bool) -> None:
-        self._waiting = shown
+    def __init__(self, shown: bool, look: Callable[[], tuple[float, float, str]]) -> None:
+        """`look` gives the work done, the work in all, and a few words."""
+        self._look, self._waiting = look, True
         self._bar: tqdm | None = None
-        self._start = self._done_at_start = 0.0
+        self._start, self._done_at_start = 0.0, look()[0]
+        self._next_look = 0.0 if shown else float("inf")
         self._next_line = float("inf")
 
     def _begin(self, done: float, total: float) -> None:
@@ -28,14 +31,19 @@ class Progress:
         else:
             self._next_line = self._start + FIRST_LINE
 
-    def update(self, done: float, total: float, where: str) -> None:
-        if self._waiting:
+    def update(self) -> None:
+        if (now := time.monotonic()) < self._next_look:
+            return
+        done, total, where = self._look()
+        if self._waiting and done != self._done_at_start:
             self._begin(done, total)
+        if not self._waiting:
+            self._next_look = now + BETWEEN_LOOKS
         if self._bar is not None:
             self._bar.total = total
             self._bar.set_description_str(where, refresh=False)
             self._bar.update(done - self._bar.n)
-        elif (now := time.monotonic()) >= self._next_line and done > self._done_at_start:
+        elif now >= self._next_line and done > self._done_at_start:
             left = (total - done) * (now - self._start) / (done - self._done_at_start)
             line = f"{done / total:.0%} done, {where}, about {tqdm.format_interval(left)} left"
             print(line, file=sys.stderr, flush=True)

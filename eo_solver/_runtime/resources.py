@@ -44,3 +44,11 @@ def require_space(needed: float, available: float, kind: str, remedy: str) -> No
             f"this run needs about {needed / 1e9:,.2f} GB of {kind}, and "
             f"{available / 1e9:,.2f} GB is available: {remedy}"
         )
+
+
+def lanes(wanted: int, each: float, available: float) -> int:
+    """How many tasks of `each` bytes to run at once: one, or as many as half the memory holds.
+
+    More lanes only save time, so they leave room for whatever else the machine is doing.
+    """
+    return int(max(1, min(wanted, available / 2 // each)))

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -70,11 +70,3 @@ class World:
     def guard(self) -> Iterator[None]:
         """End all the ranks on an error that only some of them know of."""
         yield
-
-
-def world_of(comm: Any) -> World:
-    if comm is None:
-        return World()
-    from .mpi import MpiWorld
-
-    return MpiWorld(comm)

@@ -1,23 +1,17 @@
-"""A solver run as a sequence of short steps: replica after replica, time after time."""
+"""A solver run, by any method: its replicas side by side, each time after time."""
 
 import dataclasses
-from contextlib import nullcontext
+import sys
+import warnings
+from contextlib import closing
 from pathlib import Path
+from typing import Any
 
-import numpy as np
-
-from .._eo import storage
-from .._eo.backends.base import Backend
-from .._eo.recursion import Recursion
-from .._eo.replica import Replica
-from .._eo.storage import Snapshot
-from .._eo.streaks import count_frozen
-from .._eo.triangles import row, size
 from .._models.base import Model
-from .._runtime.errors import InputError
-from .._runtime.files import Checkpoint
-from .._runtime.world import World
-from . import stationarity
+from .._runtime.job import Job, Options, Stored
+from .._runtime.scheduler import Scheduler, Task
+from . import stationarity, storage
+from .method import Engine, Method, Population, Replica, Snapshot, furthest
 from .result import Result
 from .settings import Settings
 
@@ -25,131 +19,154 @@ UNSAVED_BYTES = 64_000_000
 """Finished replicas wait for the next checkpoint, unless they hold more memory than this."""
 
 
-def _work(t: int) -> float:
-    """The cost of reaching time t. A step costs as much as its history, and 60 steps more."""
-    return (t + 1) * (t / 2 + 60)
+class SolverJob(Job[Result]):
+    _engine: Engine
 
-
-class SolverJob:
     def __init__(
         self,
         model: Model,
+        method: Method,
         settings: Settings,
-        replicas: list[Replica],
-        backend: type[Backend],
-        threads: int,
-        path: Path | None,
-        checkpoint: Checkpoint | None,
-        world: World,
+        backend: str,
+        window: tuple[int, int] | None,
+        options: Options,
     ) -> None:
-        """`replicas` are those in the file at `path`. Only the root has a `checkpoint`."""
-        self.settings = settings
-        self._model, self._backend, self._threads = model, backend, threads
-        self._path, self._checkpoint, self._world = path, checkpoint, world
-        self._replicas = dict(enumerate(replicas))
+        self.options, self._world = options, options.world
+        self._model, self._method, self._backend, self._window = model, method, backend, window
+        self._asked = self._settings = settings
+        # Each lane changes these at its own index only. Others look at copies, or during a pause.
+        self._replicas: dict[int, Replica] = {}
         self._unsaved: dict[int, Snapshot] = {}
-        self._running: tuple[Recursion, Backend] | None = None
-        self._index = 0
-        self._done = 0.0
-        self._choose_next()
+        self._running: dict[int, Population] = {}
+        self._short: list[int] = []
+        """The replicas that have yet to reach the last time, in order."""
+        self._scheduler = Scheduler(1, inline=True)
+
+    def read(self, path: Path) -> Stored:
+        return storage.read(path, self._method)
+
+    def continuation(self, had: Settings) -> Settings:
+        asked = self._asked
+        if not asked.max_steps:
+            return asked
+        steps = max(asked.steps, had.steps)
+        return dataclasses.replace(asked, steps=steps, max_steps=max(asked.max_steps, steps))
+
+    def adopt(self, settings: Settings, stored: Stored) -> None:
+        self._settings, self._replicas = settings, dict(stored.parts)
+        self.complete = stored.complete and stored.settings == settings
+
+    def prepare(self) -> float:
+        self._engine = self._method.engine(self._model, self._settings, self._backend, self.options)
+        return 4 * self._settings.replicas * self._settings.copies  # The scores hardly compress.
+
+    def begin(self) -> None:
+        self._announce()
+        self._scheduler = Scheduler(self._engine.lanes, inline=self._engine.lanes == 1)
+        self._schedule()
 
     @property
     def finished(self) -> bool:
-        return self._index == self.settings.replicas
-
-    def progress(self) -> tuple[float, float, str]:
-        steps, replicas = self.settings.steps, self.settings.replicas
-        t = self._running[0].t if self._running else self._reached(self._index)
-        where = f"replica {min(self._index + 1, replicas)}/{replicas}, t = {max(t, 0)}/{steps}"
-        return self._done + _work(t), replicas * _work(steps), where
+        return self._scheduler.idle
 
     def step(self) -> None:
-        recursion, backend = self._running = self._running or self._start()
-        recursion.absorb(self._world.total(backend.advance(recursion.rows)))
-        if recursion.t == self.settings.steps:
-            self._record()
-            self.close()
-            self._choose_next()
-            if self._path and not self.finished and self._unsaved_bytes() > UNSAVED_BYTES:
-                self.save()
+        self._scheduler.step()
+        if self._scheduler.idle:
+            self._schedule()
 
-    def result(self, window: tuple[int, int] | None = None) -> Result:
-        replicas = list(self._replicas.values())
-        return Result(self.settings, replicas, self.finished, self._path, self._model, window)
+    def progress(self) -> tuple[float, float, str]:
+        steps, replicas = self._settings.steps, self._settings.replicas
+        reached = {index: each.t for index, each in (self._replicas | self._running).items()}
+        ended = sum(t == steps for t in reached.values())
+        t = max((t for t in reached.values() if t < steps), default=0)
+        where = f"replica {min(ended + 1, replicas)}/{replicas}, t = {max(t, 0)}/{steps}"
+        work = self._engine.work
+        return sum(map(work, reached.values())), replicas * work(steps), where
 
-    def save(self) -> None:
-        assert self._path
-        self._record()
-        with self._checkpoint.replace() if self._checkpoint else nullcontext() as file:
-            if file is not None:
-                storage.write_result(file, self.result())
-                unchanged = [index for index in self._replicas if index not in self._unsaved]
-                storage.copy_replicas(file, self._path, unchanged)
-            for index, snapshot in self._unsaved.items():
-                storage.write_replica(
-                    file, index, self._replicas[index], snapshot, self.settings.copies, self._world
-                )
-        self._unsaved.clear()
+    def pause(self) -> None:
+        self._scheduler.pause()
+        for index in self._running:
+            self._record(index, self.options.threads)
+        if self._scheduler.idle:  # The last replica ended just now.
+            self._schedule()
+
+    def write(self, file: Any) -> None:
+        if file is not None:
+            assert self.options.path
+            method, reported = self._method, furthest(self._replicas)
+            arrays = ((name, method.array(name, reported)) for name in method.array_names)
+            storage.write_result(file, self._settings, self.result(), arrays)
+            unchanged = sorted(self._replicas.keys() - self._unsaved.keys())
+            storage.copy_replicas(file, self.options.path, unchanged)
+        for index in sorted(self._unsaved):
+            replica = self._replicas[index]
+            group = None if file is None else storage.write_replica(file, index, replica)
+            self._engine.write_snapshot(group, self._unsaved.pop(index))
+        self.wants_saving = False
+
+    def result(self) -> Result:
+        stored = Stored(self._settings, self._replicas, self.finished)
+        return Result(self._method, stored, self.options.path, self._model, self._window)
 
     def close(self) -> None:
-        if self._running:
-            self._running[1].close()
-            self._running = None
+        self._scheduler.close()
 
-    def _reached(self, index: int) -> int:
-        return self._replicas[index].t if index in self._replicas else -1
-
-    def _unsaved_bytes(self) -> float:
-        """The same on every rank, which must all decide alike."""
-        share = self.settings.copies / self._world.size
-        return sum(share * (8 + each.t / 8) + each.sums.nbytes for each in self._unsaved.values())
-
-    def _choose_next(self) -> None:
-        """Move to the first replica that is short. A run that is not yet stationary grows first."""
-        settings = self.settings
-        short = (i for i in range(settings.replicas) if self._reached(i) < settings.steps)
-        self._index = next(short, settings.replicas)
-        if self.finished and settings.steps < (settings.max_steps or 0):
-            replicas = list(self._replicas.values())
-            if not self._world.on_root(
-                lambda: stationarity.is_stationary(self._model, replicas, settings.copies)
-            ):
-                steps = max(settings.steps * 3 // 2, stationarity.least_steps(self._model))
-                steps = min(steps, settings.max_steps or 0)
-                self.settings, self._index = dataclasses.replace(settings, steps=steps), 0
-        others = (each for index, each in self._replicas.items() if index != self._index)
-        self._done = sum(_work(each.t) for each in others)
-
-    def _start(self) -> tuple[Recursion, Backend]:
-        settings, index = self.settings, self._index
-        matched = settings.estimator == "matched"
-        recursion = Recursion(self._model, settings.copies, settings.steps, matched)
-        share = self._world.share(settings.copies)
-        backend = self._backend(share, settings.steps, settings.seed, index, self._threads)
-        snapshot = self._unsaved.get(index)
-        if snapshot is None and self._path and index in self._replicas:
-            t = self._reached(index)
-            snapshot = storage.read_snapshot(self._path, index, t, settings.copies, self._world)
-        if snapshot:
-            for t in range(snapshot.t + 1):
-                recursion.absorb(row(snapshot.sums, t))
-            replayed = recursion.fingerprints[: snapshot.t + 1]
-            if not np.allclose(replayed, snapshot.fingerprints, rtol=1e-7, atol=1e-9):
-                raise InputError(
-                    f"the equations of the model {self._model.name} have changed since "
-                    f"{self._path} was saved: restore them, or start a new run"
-                )
-            backend.restore(snapshot.state)
-        return recursion, backend
-
-    def _record(self) -> None:
-        """Measure the running replica, and keep what it would resume from."""
-        if not self._running:
+    def _announce(self) -> None:
+        world, settings = self._world, self._settings
+        names = sorted(set(world.gather(self._engine.backend_name)))
+        if not world.is_root:
             return
-        recursion, backend = self._running
-        t, state = recursion.t, backend.state(recursion.t)
-        streaks = self._world.total(count_frozen(state.history, t)) / self.settings.copies
-        self._replicas[self._index] = Replica.measure(self._model, recursion, streaks)
-        if self._path or self.settings.max_steps:
-            sums, fingerprints = recursion.sums[:, : size(t + 1)], recursion.fingerprints[: t + 1]
-            self._unsaved[self._index] = Snapshot(t, sums, fingerprints, state)
+        if few := self._method.size_warning(self._model, settings, settings.steps):
+            warnings.warn(few, stacklevel=5)
+        if self.options.progress:
+            details = f", threads: {self.options.threads}" if "cpu" in names else ""
+            details += f", ranks: {world.size}" if world.size > 1 else ""
+            print(f"back end: {' and '.join(names)}{details}", file=sys.stderr, flush=True)
+
+    def _schedule(self) -> None:
+        """Queue the replicas that are short. If none is, a run that is not stationary grows."""
+        settings, replicas = self._settings, self._replicas
+        ended = {index for index, each in replicas.items() if each.t == settings.steps}
+        self._short = [index for index in range(settings.replicas) if index not in ended]
+        if self._short or settings.steps >= (settings.max_steps or 0):
+            self._scheduler.add([self._compute(index) for index in self._short])
+        elif not self._world.on_root(
+            lambda: stationarity.is_stationary(self._model, furthest(replicas), settings.copies)
+        ):
+            steps = max(settings.steps * 3 // 2, stationarity.least_steps(self._model))
+            self._settings = dataclasses.replace(
+                settings, steps=min(steps, settings.max_steps or 0)
+            )
+            self._schedule()
+
+    def _compute(self, index: int) -> Task:
+        steps = self._settings.steps
+        with closing(self._engine.start(index, steps, self._snapshot(index))) as population:
+            population.advance(self._threads(index))
+            self._running[index] = population
+            while population.t < steps:
+                yield
+                population.advance(self._threads(index))
+            self._record(index, self._threads(index))
+            del self._running[index]
+        self._short.remove(index)
+        if sum(each.nbytes for each in self._unsaved.copy().values()) > UNSAVED_BYTES:
+            self.wants_saving = True
+
+    def _threads(self, index: int) -> int:
+        """A replica's share, which grows when the others end."""
+        busy = self._short[: self._engine.lanes]
+        return max(1, (self.options.threads + busy.index(index)) // len(busy))
+
+    def _snapshot(self, index: int) -> Snapshot | None:
+        if index in self._unsaved or index not in self._replicas:
+            return self._unsaved.get(index)
+        path = self.options.path if self._world.is_root else None
+        with storage.replica_group(path, index) as group:
+            return self._engine.read_snapshot(group, self._replicas[index].t)
+
+    def _record(self, index: int, threads: int) -> None:
+        """Measure a running replica, and keep what it would resume from."""
+        self._replicas[index], snapshot = self._running[index].record(threads)
+        if self.options.path or self._settings.max_steps:
+            self._unsaved[index] = snapshot

@@ -1,21 +1,23 @@
 """The result of a solver run."""
 
 import shlex
-from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from .._eo.replica import Replica
-from .._eo.triangles import row, unpack
-from .._models.base import Array, Model, rebuild
+from .._models.base import Model
 from .._report.curves import Curves
+from .._report.drift import drift_note
 from .._report.summary import Summary, describe, estimates, mean_and_error
 from .._runtime import checks
+from .._runtime.arrays import Array
+from .._runtime.job import Stored
+from .._runtime.parameters import rebuild
 from . import stationarity
-from .settings import Settings, few_copies_warning
+from .method import Method, furthest
+from .settings import Settings
 
 
 class Result(Curves):
@@ -28,52 +30,49 @@ class Result(Curves):
 
     def __init__(
         self,
-        settings: Settings,
-        replicas: Sequence[Replica],
-        complete: bool,
+        method: Method,
+        stored: Stored,
         path: Path | None,
         model: Model | None = None,
         window: tuple[int, int] | None = None,
     ) -> None:
-        self.model = model or rebuild(settings.model_name, settings.parameters)
+        settings: Settings = stored.settings
+        self.model: Model | None = model or rebuild(settings.model_name, settings.parameters)
         self.copies, self.seed, self.estimator = settings.copies, settings.seed, settings.estimator
-        self.complete, self.path = complete, path
-        self.steps = max(each.t for each in replicas)
+        self.complete, self.path = stored.complete, path
+        self._method, self._settings, self._window = method, settings, window
+        self._reached = [each.t for _, each in sorted(stored.parts.items())]
+        self._replicas = furthest(stored.parts)
+        self.steps, self.replicas = self._replicas[0].t, len(self._replicas)
         self.t = np.arange(self.steps + 1)
-        self._settings, self._window = settings, window
-        self._reached = [each.t for each in replicas]
-        self._replicas = [each for each in replicas if each.t == self.steps]
-        self.replicas = len(self._replicas)
-        self.dead_steps = np.flatnonzero(np.any([each.dead for each in self._replicas], axis=0))
+        self.dead_steps = self._array("dead_steps")
         self._series = {
             name: mean_and_error([each.series[name] for each in self._replicas])
-            for name in replicas[0].series
+            for name in self._replicas[0].series
         }
 
-    def _mean_matrix(self, name: str) -> Array:
-        total = sum(getattr(each, name) for each in self._replicas)
-        return unpack(total / self.replicas, self.steps + 1, symmetric=name != "G")
+    def _array(self, name: str) -> Any:
+        return self._method.array(name, self._replicas)
 
     @cached_property
     def C(self) -> Array:
         """The correlation C(t,s)."""
-        return self._mean_matrix("C")
+        return self._array("C")
 
     @cached_property
     def G(self) -> Array:
         """The response G(t,s), zero for s ≥ t and in the columns of dead steps."""
-        return self._mean_matrix("G")
+        return self._array("G")
 
     @cached_property
     def L(self) -> Array:
         """The covariance L(t,s) of the noise."""
-        return self._mean_matrix("L")
+        return self._array("L")
 
     def summary(self, window: tuple[int, int] | None = None) -> Summary:
         """Averages over the times (first, last); by default the last quarter of the run."""
         first, last = checks.window(self._window if window is None else window, self.steps)
-        average = self.model._averages if self.model else Replica.series_means
-        values = estimates([average(each, first, last) for each in self._replicas])
+        values = estimates([each.averages(self.model, first, last) for each in self._replicas])
         drifts = stationarity.drifts(self._replicas, self.copies, first, last)
         settings = self._settings
         info = {
@@ -98,7 +97,7 @@ class Result(Curves):
             f"estimator, seed {self.seed}; averages over t = {first} to {last}"
             + ("; stationary" if info.get("stationary") else "")
         )
-        notes = self._progress_notes(drifts, first, info) + self._accuracy_notes("chi" in values)
+        notes = self._progress_notes(drifts, first, info) + self._accuracy_notes(values)
         return Summary(heading, values, info, notes)
 
     def _progress_notes(self, drifts: dict[str, float], first: int, info: Any) -> list[str]:
@@ -123,7 +122,7 @@ class Result(Curves):
                 + ". Raise --max-steps"
             )
         if drifts:
-            notes.append(f"{stationarity.drift_note(drifts)}. {longer}")
+            notes.append(f"{drift_note(drifts)}. {longer}")
         elif self.model and self.model.initial_score() and first < self.model.transient():
             notes.append(
                 "the window may lie on a plateau of the initial scores, which can last until "
@@ -131,40 +130,14 @@ class Result(Curves):
             )
         return notes
 
-    def _accuracy_notes(self, reports_chi: bool) -> list[str]:
-        notes = []
-        if self.model and (few := few_copies_warning(self.model, self.copies, self.steps)):
-            notes.append(few)
-        if self.model and self.estimator == "plain":
-            notes.append(
-                "the plain estimator has a bias that grows with t, and is not in the error bars"
-                if self.model.allows_matched()
-                else "the matched estimator does not apply to this model, so plain was used"
-            )
-        if len(self.dead_steps):
-            notes.append(
-                f"C is singular at {len(self.dead_steps)} dead steps, the first at t = "
-                f"{self.dead_steps[0]}: G is not resolved in their columns"
-                + (", so chi may be incomplete" if reports_chi else "")
-            )
+    def _accuracy_notes(self, values: Any) -> list[str]:
+        model, method, settings = self.model, self._method, self._settings
+        few = model and method.size_warning(model, settings, self.steps)
+        notes = ([few] if few else []) + method.notes(model, settings, self._replicas, values)
         if self.replicas == 1:
             notes.append("one replica gives no error bars: use --replicas 4")
         return notes
 
-    def _extra_curves(self) -> dict[str, tuple[Any, ...]]:
-        """C(t, t - lag) and G(t, t - lag), averaged over the times t of the window."""
-        first, last = checks.window(self._window, self.steps)
-        curves = {}
-        for name in ("C", "G"):
-            by_replica = [
-                np.mean(
-                    [
-                        row(getattr(each, name), t)[::-1][: first + 1]
-                        for t in range(first, last + 1)
-                    ],
-                    axis=0,
-                )
-                for each in self._replicas
-            ]
-            curves[name] = (np.arange(first + 1), *mean_and_error(by_replica))
-        return curves
+    def _panels(self, window: tuple[int, int] | None) -> dict[str, tuple[Any, ...]]:
+        times = checks.window(self._window if window is None else window, self.steps)
+        return self._method.panels(self._replicas, *times)

@@ -1,36 +1,17 @@
-"""Whether a window has stopped drifting."""
+"""When a run counts as stationary."""
 
 import math
 from collections.abc import Sequence
 
 import numpy as np
 
-from .._eo.replica import Replica
-from .._models.base import Array, Model
-from .._report.summary import estimate
+from .._models.base import Model
+from .._report.drift import drift
 from .._runtime import checks
+from .method import Replica
 
 MEMORY_TIMES = 3
 SHORTEST_WINDOW = 24
-
-
-def drift(window: Array, lone_noise: float = math.inf) -> float:
-    """How far a series of shape (replicas, times) moves between its halves; 0 if within the noise.
-
-    A move counts if it is three of its own standard errors, and also exceeds the error bar of the
-    window's mean. One replica has no errors, so there it must exceed 1% and `lone_noise`. The
-    halves have even lengths, so that a two-cycle cancels.
-    """
-    half = window.shape[1] // 4 * 2
-    if not half:
-        return 0.0
-    level = estimate(window.mean(axis=1))
-    move = estimate(window[:, -half:].mean(axis=1) - window[:, :half].mean(axis=1))
-    if move.stderr is None or level.stderr is None:
-        noise = max(0.01 * abs(level.mean), lone_noise)
-    else:
-        noise = max(3 * move.stderr, level.stderr, 1e-9)
-    return move.mean if abs(move.mean) > noise else 0.0
 
 
 def drifts(replicas: Sequence[Replica], copies: int, first: int, last: int) -> dict[str, float]:
@@ -41,11 +22,6 @@ def drifts(replicas: Sequence[Replica], copies: int, first: int, last: int) -> d
         if move := drift(window, 2 / math.sqrt(copies)):
             moves[name] = move
     return moves
-
-
-def drift_note(moves: dict[str, float]) -> str:
-    changes = " and ".join(f"{name} moves by {move:+.2g}" for name, move in moves.items())
-    return f"still drifting: between the halves of the window, {changes}"
 
 
 def least_steps(model: Model) -> int:

@@ -27,13 +27,6 @@ def _solve(model: Any) -> Stationary:
     raise InputError(f"there is a stationary theory for GCMG and MG, not for {model!r}")
 
 
-@singledispatch
-def _critical_point(model: Any) -> dict[str, float]:
-    return {}
-
-
-_critical_point.register(GCMG, lambda model: {"ns_critical": critical_ns(model.np)})
-_critical_point.register(MG, lambda _: {"alpha_critical": critical_alpha()})
 _solve.register(GCMG, _gcmg.stationary)
 _solve.register(MG, _mg.stationary)
 

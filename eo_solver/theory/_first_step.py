@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 from .._models.base import Model
-from .._models.minority import MinorityGame
+from .._models.minority import MinorityGame, rules
 from .._runtime.errors import InputError
 
 
@@ -28,7 +28,7 @@ def first_step(model: Model) -> FirstStep:
     (low, high), (weight, offset), alpha = model.states, model.weights(), model.alpha
     state = high if model.y0 >= 0 else low
     C_00 = weight * state**2 + offset
-    mean = (1 - model.lam) * model.y0 - alpha * (state + model._threshold())
+    mean = (1 - model.lam) * model.y0 - alpha * (state + rules(model).threshold)
     if width := math.sqrt(alpha * C_00):
         x = mean / width
         phi = math.erfc(-x / math.sqrt(2)) / 2
@@ -38,5 +38,5 @@ def first_step(model: Model) -> FirstStep:
     C_10 = weight * state * (low + (high - low) * phi) + offset
     C_11 = weight * (low**2 * (1 - phi) + high**2 * phi) + offset
     L_11 = G * G * C_00 - 2 * G * C_10 + C_11
-    unit = model._volatility_unit()
+    unit = rules(model).volatility_unit
     return FirstStep(C_00 / unit, L_11 / unit, phi, C_10, C_11, G, C_10 - G * C_00, L_11)

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import ndtr, roots_sh_legendre
 
-from .._models.base import Array
+from .._runtime.arrays import Array
 from .._runtime.errors import InputError
 
 _NODES, _WEIGHTS = roots_sh_legendre(48)

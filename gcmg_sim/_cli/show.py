@@ -6,6 +6,7 @@ from typing import Any
 
 from eo_solver import InputError
 from eo_solver._cli.common import Parser, print_json, run_command
+from eo_solver._report.curves import overlay, series_of
 from eo_solver._report.tables import columns_of, print_csv, write_csv
 from eo_solver._runtime import paths
 
@@ -19,16 +20,12 @@ def _load(path: str, window: Any) -> Any:
         simulated = files.read_header(file)["kind"] == "simulation"
     if simulated and window:
         raise InputError(f"--window does not apply to {path}: its burn-in has fixed its window")
-    if simulated:
-        return gcmg_sim.load(path)
-    result = eo_solver.load(path)
-    result._window = window
-    return result
+    return gcmg_sim.load(path) if simulated else eo_solver.load(path)
 
 
 def _rows(result: Any) -> list[dict[str, Any]]:
     columns = {"t": result.t.tolist()}
-    for name, (mean, error) in result._series.items():
+    for name, (mean, error) in series_of(result).items():
         columns[name] = mean.tolist()
         columns[f"{name}_err"] = [None] * len(mean) if error is None else error.tolist()
     values = zip(*columns.values(), strict=True)
@@ -52,8 +49,9 @@ def main(argv: Sequence[str] | None = None) -> int:
             raise InputError("--json and --csv cannot both use standard output: give --csv a file")
         if "plot" in flags:
             paths.picture(flags["plot"])
-        results = [_load(path, flags.get("window")) for path in flags["files"]]
-        summaries = [result.summary() for result in results]
+        window = flags.get("window")
+        results = [_load(path, window) for path in flags["files"]]
+        summaries = [each.summary(window) if window else each.summary() for each in results]
 
         rows = [row for result in results for row in _rows(result)] if table else []
         if table == "-":
@@ -70,9 +68,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             )
             print(*texts, sep="\n\n")
         if "plot" in flags:
-            from eo_solver._report.pictures import overlay
-
-            overlay(results, flags["plot"], [result.path.stem for result in results])
+            overlay(results, flags["plot"], [result.path.stem for result in results], window=window)
         return 0
 
     return run_command("eo-show", body)

@@ -6,10 +6,10 @@ from typing import Any
 from eo_solver import InputError
 from eo_solver._cli import numbers, running
 from eo_solver._cli.common import Parser, run_command
-from eo_solver._models import GAMES
 from eo_solver._runtime.mpi import refuse_launcher
 
 from .. import _settings as defaults
+from .._population import GAMES
 
 
 def _parser() -> Parser:

@@ -4,9 +4,10 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from eo_solver._cli.common import Parser, build_models, print_json, run_command, take_model_flags
-from eo_solver._models import GAMES
 from eo_solver._runtime import paths
 from eo_solver._runtime.mpi import refuse_launcher
+
+from .._population import GAMES
 
 if TYPE_CHECKING:
     from .._validate import Validation
@@ -93,7 +94,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         else:
             print(_as_text(report))
         if plot:
-            from eo_solver._report.pictures import overlay
+            from eo_solver._report.curves import overlay
 
             labels = ["solver", *(f"game, P = {game.patterns}" for game in report.games)]
             overlay([report.solved, *report.games], plot, labels, xscale="symlog")

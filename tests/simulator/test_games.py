@@ -132,4 +132,4 @@ def test_scores_are_exact_after_ten_million_steps():
     words = _sample.draw_market(run._settings, 0).strategies
     a = 2 * (words >> np.arange(8, dtype=np.uint64) & np.uint64(1)).astype(int) - 1
     totals = np.bincount(run.histories[0], run.returns[0])
-    np.testing.assert_array_equal(run._records[0].scores[:8], -totals @ a)
+    np.testing.assert_array_equal(run._data.records[0].scores[:8], -totals @ a)

@@ -126,7 +126,8 @@ def test_a_terminal_gets_a_bar():
 
 def test_a_log_gets_plain_lines_and_quiet_none(monkeypatch):
     monkeypatch.setattr(progress, "FIRST_LINE", 0)
-    lines = command(QUICK, "--backend", "cpu").err.splitlines()
+    monkeypatch.setattr(progress, "BETWEEN_LOOKS", 0)
+    lines = command(QUICK, "--backend", "cpu", "--threads", 1).err.splitlines()
     assert len(lines) == 2 and lines[0].startswith("back end: cpu") and "left" in lines[1]
     assert "t = 1/8" in lines[1]  # The first step, which may compile, is not timed.
     assert command(QUICK, "--quiet", "--overwrite").err == ""

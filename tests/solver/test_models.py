@@ -8,8 +8,8 @@ import pytest
 
 import eo_solver as eo
 import gcmg_sim
-from eo_solver._models import base
 from eo_solver._report.summary import estimate
+from eo_solver._runtime import parameters
 from tests.helpers import agrees, command
 
 
@@ -99,7 +99,7 @@ def define(push=0.0, step=None):
 def test_a_file_of_an_undefined_model_loads_but_does_not_resume():
     solved = eo.solve(define()(), copies=20_000, steps=4, replicas=8, out="echo.h5")
     assert agrees(solved.summary()["m"], math.erf(0.3 / math.sqrt(2)))
-    del base._DEFINED["Echo"]
+    del parameters._DEFINED["Echo"]
     assert eo.load("echo.h5").model is None
     assert (
         command("eo-show echo.h5 --json --plot echo.png").json["m"]

@@ -1,7 +1,7 @@
 import numpy as np
 
 import eo_solver as eo
-from eo_solver._solver.stationarity import drift
+from eo_solver._report.drift import drift
 from tests.helpers import GAME, assert_same_results, command
 
 

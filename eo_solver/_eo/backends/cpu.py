@@ -8,20 +8,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._runtime.arrays import aligned_zeros
 from . import cpu_kernels, noise
 from .base import CHUNK, Backend, Rows, State, chunks
 from .cpu_kernels import TILE
 
 _LINES_PER_THREAD = 20_000
 """Less work than this, in chunks of one copy, is done before a thread has woken."""
-
-
-def _aligned_zeros(shape: tuple[int, ...]) -> NDArray[np.int16]:
-    """An array that starts on a cache line."""
-    size = int(np.prod(shape))
-    raw = np.zeros(size + CHUNK, np.int16)
-    skip = -raw.ctypes.data % 64 // 2
-    return raw[skip : skip + size].reshape(shape)
 
 
 class CpuBackend(Backend):
@@ -31,7 +24,7 @@ class CpuBackend(Backend):
     def __init__(self, copies: range, steps: int, seed: int, replica: int, threads: int) -> None:
         super().__init__(copies, steps, seed, replica, threads)
         self._tiles = -(-len(copies) // TILE)
-        self._xi = _aligned_zeros((self._tiles, self.depth, TILE, CHUNK))
+        self._xi = aligned_zeros((self._tiles, self.depth, TILE, CHUNK), np.int16)
         self._history = np.zeros((self._tiles, self.depth, TILE), np.uint32)
         self._scores = np.zeros(len(copies))
         self._drawn = 0

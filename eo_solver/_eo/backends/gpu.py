@@ -50,6 +50,10 @@ class GpuBackend(Backend):
     name = "gpu"
     host_bytes = 0.25
 
+    @classmethod
+    def at_once(cls, copies: int, steps: int, threads: int) -> int:
+        return 1
+
     @reported()
     def __init__(self, copies: range, steps: int, seed: int, replica: int, threads: int) -> None:
         import cupy

@@ -1,0 +1,73 @@
+"""The method on this process: its back end, its memory, and how many replicas run at once."""
+
+from typing import Any
+
+from .._models.base import Model
+from .._runtime import resources
+from .._runtime.errors import InputError
+from .._runtime.job import Options
+from .._solver.method import Engine
+from .._solver.settings import Settings
+from . import storage
+from .backends.base import MAX_STEPS
+from .backends.choice import choose
+from .population import Population
+from .recursion import Recursion
+
+
+class EoEngine(Engine):
+    """Under MPI every rank has a share of the copies of each replica."""
+
+    def __init__(self, model: Model, settings: Settings, backend: str, options: Options) -> None:
+        self._model, self._settings, self._options = model, settings, options
+        world, steps = options.world, settings.max_steps or settings.steps
+        if settings.copies < world.size:
+            raise InputError(f"{settings.copies} copies cannot be shared among {world.size} ranks")
+        share = len(world.share(settings.copies))
+        self._backend = choose(backend, share, steps, world.node_rank)
+        self.backend_name = self._backend.name
+
+        # In bytes per (t, s): 80 for the recursion and for saving, and 20 for a replica's results.
+        lane = share * ((steps + 32) * self._backend.host_bytes + 24) + 80 * (steps + 1) ** 2
+        kept = settings.replicas * (20 * (steps + 1) ** 2 + 4000) + 1e8
+        if settings.max_steps:
+            kept += settings.replicas * (share * (steps / 8 + 8) + 12 * steps**2)
+        available = resources.available_memory()
+        resources.require_space(
+            (lane + kept) * world.node_size,
+            available,
+            "memory",
+            "use fewer --copies, --steps or --replicas, "
+            "or share the copies among machines with MPI",
+        )
+        if steps > MAX_STEPS:
+            raise InputError(
+                f"steps must be at most {MAX_STEPS}, or the integer sums lose precision"
+            )
+        # Ranks must meet in one order, so they take one replica at a time.
+        wanted = 1 if world.size > 1 else self._backend.at_once(share, steps, options.threads)
+        self.lanes = resources.lanes(min(wanted, settings.replicas), lane, available - kept)
+
+    def work(self, t: int) -> float:
+        """A step costs as much as its history, and 60 steps more."""
+        return (t + 1) * (t / 2 + 60)
+
+    def start(self, index: int, steps: int, snapshot: Any) -> Population:
+        model, settings, options = self._model, self._settings, self._options
+        recursion = Recursion(model, settings.copies, steps, settings.estimator == "matched")
+        share = options.world.share(settings.copies)
+        backend = self._backend(share, steps, settings.seed, index, options.threads)
+        population = Population(recursion, backend, options.world)
+        if snapshot and not population.restore(snapshot):
+            population.close()
+            raise InputError(
+                f"the equations of the model {model.name} have changed since "
+                f"{options.path} was saved: restore them, or start a new run"
+            )
+        return population
+
+    def read_snapshot(self, group: Any, t: int) -> storage.Snapshot:
+        return storage.read_snapshot(group, t, self._settings.copies, self._options.world)
+
+    def write_snapshot(self, group: Any, snapshot: Any) -> None:
+        storage.write_snapshot(group, snapshot, self._settings.copies, self._options.world)

@@ -1,0 +1,69 @@
+"""The Eissfeller-Opper method, as the solver sees it."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .._models.base import Model
+from .._report.summary import mean_and_error
+from .._runtime.arrays import Array
+from .._runtime.job import Options
+from .._solver.method import Engine, Method
+from .._solver.settings import Settings
+from . import sizes
+from .replica import ARRAYS, Matrices
+from .triangles import row, unpack
+
+
+class EissfellerOpper(Method):
+    name = "eo"
+    array_names = ("dead_steps", "C", "G", "L")
+
+    def engine(self, model: Model, settings: Settings, backend: str, options: Options) -> Engine:
+        from .engine import EoEngine  # Imports numba, which reading a file should not wait for.
+
+        return EoEngine(model, settings, backend, options)
+
+    def read_replica(self, group: Any, series: dict[str, Array]) -> Matrices:
+        return Matrices(series, *(group[name][()] for name in ARRAYS))
+
+    def array(self, name: str, replicas: Sequence[Matrices]) -> Any:
+        if name == "dead_steps":
+            return np.flatnonzero(np.any([each.dead for each in replicas], axis=0))
+        total = sum(getattr(each, name) for each in replicas)
+        return unpack(total / len(replicas), replicas[0].t + 1, symmetric=name != "G")
+
+    def panels(
+        self, replicas: Sequence[Matrices], first: int, last: int
+    ) -> dict[str, tuple[Any, ...]]:
+        """C(t, t - lag) and G(t, t - lag), averaged over the times t of the window."""
+
+        def by_lag(packed: Array) -> Array:
+            return np.mean([row(packed, t)[::-1][: first + 1] for t in range(first, last + 1)], 0)
+
+        lags = np.arange(first + 1)
+        return {
+            name: (lags, *mean_and_error([by_lag(getattr(each, name)) for each in replicas]))
+            for name in ("C", "G")
+        }
+
+    def size_warning(self, model: Model, settings: Settings, steps: int) -> str | None:
+        return sizes.few_copies_warning(model, settings.copies, steps)
+
+    def notes(
+        self, model: Model | None, settings: Settings, replicas: Sequence[Matrices], values: Any
+    ) -> list[str]:
+        notes = []
+        if model and settings.estimator == "plain":
+            notes.append(
+                "the plain estimator has a bias that grows with t, and is not in the error bars"
+                if model.allows_matched()
+                else "the matched estimator does not apply to this model, so plain was used"
+            )
+        if len(dead := self.array("dead_steps", replicas)):
+            notes.append(
+                f"C is singular at {len(dead)} dead steps, the first at t = {dead[0]}: G is not "
+                "resolved in their columns" + (", so chi may be incomplete" * ("chi" in values))
+            )
+        return notes

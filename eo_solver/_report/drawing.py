@@ -1,0 +1,73 @@
+"""Figures, lines and markers in the project's style. `eo_solver.plots` makes them public."""
+
+import math
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
+
+from .._runtime import paths
+
+# The colour-blind-safe palette of Okabe and Ito. Dashes and markers repeat what colour says.
+_COLOURS = ("#000000", "#D55E00", "#0072B2", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
+_DASHES = ("-", "--", "-.", ":", (0, (6, 1.5, 1, 1.5, 1, 1.5)), (0, (8, 2)))
+_MARKERS = "osD^v<>P"
+
+
+def figure(*panels: dict[str, Any], columns: int = 2) -> tuple[Figure, list[Axes]]:
+    """A figure with one panel for each dict of axis properties (xlabel, yscale, title, …)."""
+    columns = min(columns, len(panels))
+    rows = math.ceil(len(panels) / columns)
+    size = (5.4, 3.8 * rows) if columns == 1 else (4.3 * columns, 3.3 * rows)
+    fig = Figure(figsize=size, layout="constrained")
+    axes = [fig.add_subplot(rows, columns, k + 1) for k in range(len(panels))]
+    for ax, properties in zip(axes, panels, strict=True):
+        ax.set(**properties)
+        ax.tick_params(which="both", direction="in", top=True, right=True)
+    return fig, axes
+
+
+def curve(
+    ax: Axes, x: Any, y: Any, error: Any = None, *, style: int = 0, label: str = "", **line: Any
+) -> None:
+    """A line with a band of one standard error. Equal `style` numbers look alike."""
+    colour = _COLOURS[style % len(_COLOURS)]
+    look = {"color": colour, "linestyle": _DASHES[style % len(_DASHES)], "linewidth": 1.2}
+    ax.plot(x, y, label=label, **look | line)
+    if error is not None:
+        low, high = np.subtract(y, error), np.add(y, error)
+        if ax.get_yscale() == "log":
+            low = np.maximum(low, np.divide(y, 5))
+        ax.fill_between(x, low, high, color=colour, alpha=0.2, linewidth=0)
+
+
+def points(
+    ax: Axes, x: Any, y: Any, error: Any = None, *, style: int = 0, label: str = "", **line: Any
+) -> None:
+    """Open markers with error bars."""
+    look: dict[str, Any] = {
+        "color": _COLOURS[style % len(_COLOURS)],
+        "marker": _MARKERS[style % len(_MARKERS)],
+        "markersize": 4,
+        "markerfacecolor": "none",
+        "linestyle": "none",
+        "linewidth": 0.8,
+    }
+    ax.errorbar(x, y, yerr=error, label=label, **look | line)
+
+
+def save(fig: Figure, *files: paths.PathLike, dpi: int = 150) -> None:
+    """Give a legend to each panel that has labels and none yet, and write the files."""
+    for ax in fig.axes:
+        if ax.get_legend_handles_labels()[0] and not (ax.get_legend() or fig.legends):
+            ax.legend(frameon=False, fontsize="small")
+        for axis in (ax.xaxis, ax.yaxis):
+            low, high = axis.get_view_interval()
+            if axis.get_scale() == "log" and 5 < high / low < 50:  # The default labels collide.
+                axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+                axis.set_major_formatter("{x:g}")
+                axis.set_minor_formatter("")
+    for file in files:
+        fig.savefig(paths.picture(file), dpi=dpi)

@@ -1,0 +1,101 @@
+"""What `loop.run` needs to know of a run."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, Generic, NamedTuple, TypeVar
+
+from . import checks
+from .mpi import world_of
+from .paths import as_path
+from .world import World
+
+CHECKPOINT_EVERY = 60.0
+Outcome = TypeVar("Outcome")
+
+
+class Options(NamedTuple):
+    """How a run is carried out. None of this changes a number."""
+
+    path: Path | None
+    overwrite: bool
+    checkpoint_every: float
+    threads: int
+    progress: bool
+    world: World
+
+    @classmethod
+    def checked(
+        cls, out: Any, overwrite: bool, every: Any, threads: Any, progress: bool, comm: Any = None
+    ) -> "Options":
+        threads = None if threads is None else checks.whole("threads", threads)
+        every = checks.real("checkpoint_every", every, minimum=0)
+        path = None if out is None else as_path(out)
+        world = world_of(comm)
+        return cls(path, overwrite, every, threads or world.threads(), progress, world)
+
+
+class Stored(NamedTuple):
+    """What a file holds."""
+
+    settings: Any
+    """Its `fixed()` names what can never change in the run, and its `sizes()` what can grow."""
+    parts: Mapping[int, Any]
+    """The replicas or samples, by their numbers."""
+    complete: bool
+
+
+class Job(ABC, Generic[Outcome]):
+    """A request for a run, and then the run itself. The loop calls these in their order here."""
+
+    options: Options
+    complete = False
+    """Whether the file holds all that was asked for."""
+    wants_saving = False
+    """Whether to save before the next checkpoint is due."""
+
+    @abstractmethod
+    def read(self, path: Path) -> Stored:
+        """On the root only."""
+
+    @abstractmethod
+    def continuation(self, had: Any) -> Any:
+        """The settings asked for, with whatever they leave open taken from a file's."""
+
+    @abstractmethod
+    def adopt(self, settings: Any, stored: Stored) -> None:
+        """Go on from a file, which has been found to fit these settings."""
+
+    @abstractmethod
+    def prepare(self) -> float:
+        """Refuse a run that does not fit the machine. Return the least size of its file."""
+
+    @abstractmethod
+    def begin(self) -> None: ...
+
+    @property
+    @abstractmethod
+    def finished(self) -> bool: ...
+
+    @abstractmethod
+    def step(self) -> None:
+        """Work for a moment. Under MPI this includes a `World.total`."""
+
+    @abstractmethod
+    def progress(self) -> tuple[float, float, str]:
+        """The work done, the work in all, and a few words on where the job is."""
+
+    @abstractmethod
+    def pause(self) -> None:
+        """Stand still, fit to be written, until the next `step`."""
+
+    @abstractmethod
+    def write(self, file: Any) -> None:
+        """Fill a new HDF5 file. All ranks call this, and all but the root with None."""
+
+    @abstractmethod
+    def result(self) -> Outcome: ...
+
+    @abstractmethod
+    def close(self) -> None:
+        """Release threads and memory, even if `begin` failed."""

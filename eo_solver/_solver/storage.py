@@ -1,0 +1,76 @@
+"""The layout of a solver's file, around each method's part. docs/file-format.md describes it."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import h5py
+
+from .._report.curves import series_of
+from .._runtime import files
+from .._runtime.job import Stored
+from .method import Method, Replica
+from .result import Result
+from .settings import Settings
+
+
+def _settings(file: h5py.File) -> Settings:
+    header = files.read_header(file)
+    sizes = {key: header[key] for key in ("copies", "steps", "replicas", "seed", "estimator")}
+    return Settings(
+        header["model"], header["parameters"], **sizes, max_steps=header.get("max_steps")
+    )
+
+
+def read_settings(path: Path) -> Settings:
+    with files.read(path, "solver") as file:
+        return _settings(file)
+
+
+def read(path: Path, method: Method) -> Stored:
+    with files.read(path, "solver") as file:
+        header, replicas = files.read_header(file), {}
+        for index in sorted(map(int, file["replicas"])):
+            group = file[f"replicas/{index}"]
+            series = {name: group["series"][name][()] for name in header["series"].split()}
+            replicas[index] = method.read_replica(group, series)
+        return Stored(_settings(file), replicas, header["complete"])
+
+
+@contextmanager
+def replica_group(path: Path | None, index: int) -> Iterator[h5py.Group | None]:
+    """None without a path, as on the ranks that do not touch the file."""
+    if path is None:
+        yield None
+    else:
+        with files.read(path, "solver") as file:
+            yield file[f"replicas/{index}"]
+
+
+def write_result(
+    file: h5py.File, settings: Settings, result: Result, arrays: Iterator[tuple[str, Any]]
+) -> None:
+    series = series_of(result)
+    attributes = settings.fixed() | settings.sizes() | {"max_steps": settings.max_steps}
+    attributes |= {"complete": result.complete, "series": " ".join(series)}
+    files.write_header(file, "solver", settings.model_name, settings.parameters, attributes)
+    files.put_series(file, series)
+    for name, values in arrays:
+        files.put(file, name, values)
+
+
+def write_replica(file: h5py.File, index: int, replica: Replica) -> h5py.Group:
+    group = file.create_group(f"replicas/{index}")
+    for name, values in replica.series.items():
+        files.put(group, f"series/{name}", values)
+    replica.write(group)
+    return group
+
+
+def copy_replicas(file: h5py.File, old: Path, indices: Sequence[int]) -> None:
+    """Carry replicas over from the last checkpoint, still compressed."""
+    if indices:
+        with files.read(old, "solver") as source:
+            for index in indices:
+                source.copy(f"replicas/{index}", file.require_group("replicas"), str(index))
