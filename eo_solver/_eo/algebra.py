@@ -10,32 +10,35 @@ from typing import Any
 
 import numpy as np
 
-from .._runtime.jit import jit
+from .._runtime.jit import inlined, jit
 from .._runtime.simd import load, splat, store, total
 
 LANES = 8
 VANISHING_PIVOT = 1e-10
 
 
-@jit
-def _dot(matrix: Any, start: int, x: Any, count: int) -> float:
+@inlined
+def dot(matrix: Any, start: int, x: Any, at: int, count: int) -> float:
+    """Of `count` entries of the matrix from `start` on, and of x from `at` on."""
     whole = count - count % LANES
     lanes = splat(0.0, LANES)
     for k in range(0, whole, LANES):
-        lanes += load(matrix, start + k, LANES) * load(x, k, LANES)
+        lanes += load(matrix, start + k, LANES) * load(x, at + k, LANES)
     rest = 0.0
     for k in range(whole, count):
-        rest += matrix[np.uint64(start + k)] * x[np.uint64(k)]
+        rest += matrix[np.uint64(start + k)] * x[np.uint64(at + k)]
     return total(lanes) + rest
 
 
-@jit
-def _add_multiple(factor: float, matrix: Any, start: int, x: Any, count: int) -> None:
+@inlined
+def add_multiple(factor: float, matrix: Any, start: int, x: Any, at: int, count: int) -> None:
+    """x += factor·matrix, over the same entries as in `dot`."""
     whole = count - count % LANES
     for k in range(0, whole, LANES):
-        store(x, k, load(x, k, LANES) + splat(factor, LANES) * load(matrix, start + k, LANES))
+        added = splat(factor, LANES) * load(matrix, start + k, LANES)
+        store(x, at + k, load(x, at + k, LANES) + added)
     for k in range(whole, count):
-        x[np.uint64(k)] += factor * matrix[np.uint64(start + k)]
+        x[np.uint64(at + k)] += factor * matrix[np.uint64(start + k)]
 
 
 @jit
@@ -43,7 +46,7 @@ def times_column(matrix: Any, x: Any) -> Any:
     """M·x, with as many rows of M as x has entries."""
     out = np.empty(len(x))
     for r in range(len(x)):
-        out[r] = _dot(matrix, r * (r + 1) // 2, x, r + 1)
+        out[r] = dot(matrix, r * (r + 1) // 2, x, 0, r + 1)
     return out
 
 
@@ -52,7 +55,7 @@ def row_times(x: Any, matrix: Any) -> Any:
     """x·M."""
     out = np.zeros(len(x))
     for r in range(len(x)):
-        _add_multiple(x[r], matrix, r * (r + 1) // 2, out, r + 1)
+        add_multiple(x[r], matrix, r * (r + 1) // 2, out, 0, r + 1)
     return out
 
 
@@ -63,7 +66,7 @@ def solve_column(matrix: Any, x: Any) -> Any:
     for r in range(len(x)):
         start = r * (r + 1) // 2
         if matrix[start + r] != 0:
-            out[r] = (x[r] - _dot(matrix, start, out, r)) / matrix[start + r]
+            out[r] = (x[r] - dot(matrix, start, out, 0, r)) / matrix[start + r]
     return out
 
 
@@ -77,7 +80,7 @@ def solve_row(x: Any, matrix: Any) -> Any:
             out[r] = 0.0
         else:
             out[r] /= matrix[start + r]
-            _add_multiple(-out[r], matrix, start, out, r)
+            add_multiple(-out[r], matrix, start, out, 0, r)
     return out
 
 
@@ -88,7 +91,7 @@ def grow_cholesky(factor: Any, gram_row: Any) -> Any:
     new = factor[t * (t + 1) // 2 :][: t + 1]
     for r, value in enumerate(solve_column(factor, gram_row[:t])):
         new[r] = value
-    pivot = gram_row[t] - _dot(new, 0, new, t)
+    pivot = gram_row[t] - dot(new, 0, new, 0, t)
     new[t] = math.sqrt(pivot) if pivot > VANISHING_PIVOT else 0.0
     return new
 
@@ -96,4 +99,4 @@ def grow_cholesky(factor: Any, gram_row: Any) -> Any:
 @jit
 def inner(x: Any, y: Any) -> float:
     """x·y."""
-    return _dot(x, 0, y, len(x))
+    return dot(x, 0, y, 0, len(x))

@@ -1,4 +1,4 @@
-"""The one way this project compiles a function."""
+"""How this project compiles a function."""
 
 from collections.abc import Callable
 from typing import Any
@@ -16,6 +16,14 @@ def jit(function: Callable[..., Any]) -> Any:
         return numba.njit(function, nogil=True, error_model="numpy", cache=True)
     except RuntimeError:  # Neither the install nor the home folder is writable.
         return numba.njit(function, nogil=True, error_model="numpy")
+
+
+def inlined(function: Callable[..., Any]) -> Any:
+    """A part of a hot kernel: it is compiled into each caller, and may not make or keep arrays.
+
+    That spares it numba's counting of references, which takes atomic operations.
+    """
+    return numba.njit(function, error_model="numpy", forceinline=True, _nrt=False)
 
 
 def targets_avx2(context: Any) -> bool:

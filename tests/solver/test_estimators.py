@@ -25,7 +25,7 @@ def run(matched):
     for _ in range(STEPS + 1):
         recursion.absorb(backend.advance(recursion.rows))
         scores.append(backend.y)
-    C, G, L = (unpack(getattr(recursion, name), STEPS + 1, name != "G") for name in "CGL")
+    C, G, L = map(unpack, recursion.matrices(2), [STEPS + 1] * 3, [True, False, True])
     return C, G, L, backend.n[: STEPS + 1], backend.xi * noise.UNIT, np.array(scores)
 
 
