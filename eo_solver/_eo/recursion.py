@@ -15,6 +15,7 @@ from .recursion_kernels import Tables
 from .triangles import size
 
 _ROWS_AT_ONCE = 32
+_sum = np.add.reduce
 
 
 class Recursion:
@@ -45,6 +46,7 @@ class Recursion:
             fits=np.zeros(size(times + 1) * matched),
         )
         self._tables.basis[:1] = 1.0
+        self._arrays = tuple(self._tables)  # numba finds the type of a plain tuple much faster.
         self._covariance = np.zeros(size(times))  # L
         self._response_weights = np.zeros(times)  # w/gain
         self._finished = 0
@@ -60,7 +62,7 @@ class Recursion:
     def absorb(self, sums: NDArray[np.int64]) -> None:
         """Take the sums of `Backend.advance` over all the copies."""
         t = self.t = self.t + 1
-        tables, states, sums = self._tables, self._states, np.ascontiguousarray(sums)
+        tables, states, sums = self._arrays, self._states, np.ascontiguousarray(sums)
         rows = recursion_kernels.measure(
             tables, sums, self.copies, self._patterns, states, self._weights
         )
@@ -97,7 +99,7 @@ class Recursion:
 
     def _checked(self, step: Step) -> Step:
         noise_row, memory = self._as_row("noise", step.noise), self._as_row("memory", step.memory)
-        fingerprint = step.decay + step.drift + step.gain * noise_row.sum() + memory.sum()
+        fingerprint = step.decay + step.drift + step.gain * _sum(noise_row) + _sum(memory)
         if not math.isfinite(fingerprint) or step.gain == 0:
             raise RunError(
                 f"model {self.model.name}: the step at t = {self.t} is not finite, or has no gain"

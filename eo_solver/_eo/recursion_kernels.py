@@ -48,10 +48,10 @@ class Tables(NamedTuple):
 
 @jit
 def measure(
-    tables: Tables, sums: Any, copies: int, patterns: float, states: Any, weights: Any
+    arrays: Any, sums: Any, copies: int, patterns: float, states: Any, weights: Any
 ) -> tuple[Any, Any, Any]:
     """Take one time's sums over all the copies, and return the rows W(t,·), k(t,·) and d(·)."""
-    t, per_noise = sums.shape[1] - 1, UNIT / copies
+    tables, t, per_noise = Tables(*arrays), sums.shape[1] - 1, UNIT / copies
     start, running, low, gap = t * (t + 1) // 2, tables.running, states[0], states[1] - states[0]
     for k in range(3):
         for s in range(t + 1):
@@ -99,10 +99,10 @@ def _fit(tables: Tables, gram: Any, fresh: Any) -> Any:
 
 @jit
 def round_step(
-    tables: Tables, noise: Any, memory: Any, drift: float, gain: float, states: Any
+    arrays: Any, noise: Any, memory: Any, drift: float, gain: float, states: Any
 ) -> tuple[float, float, float, Any, Any]:
     """Rewrite a model's step in the stored ξ and n: the fields of `Rows` after the decay."""
-    times = len(noise)
+    tables, times = Tables(*arrays), len(noise)
     start, low, gap = times * (times - 1) // 2, states[0], states[1] - states[0]
     on_noise, on_bits, total = np.zeros(times + 1), np.empty(times), memory[0]
     for s in range(times):

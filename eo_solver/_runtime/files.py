@@ -6,9 +6,7 @@ import json
 import os
 import shutil
 import uuid
-import zlib
 from collections.abc import Iterator, Mapping
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -20,7 +18,12 @@ from .._version import __version__
 from . import paths
 from .errors import InputError, RunError
 from .lock import WriterLock
-from .resources import allotted_cpus, require_space
+from .resources import require_space
+
+try:
+    from isal.isal_zlib import compress
+except ImportError:  # ISA-L is built for x86 and ARM only.
+    from zlib import compress  # type: ignore[assignment]
 
 FORMAT_VERSION = 1
 _READERS = {"solver": "eo-solve or eo_solver", "simulation": "gcmg-sim or gcmg_sim"}
@@ -101,25 +104,16 @@ def create(
 def put_chunks(dataset: h5py.Dataset, values: Any, column: int = 0) -> None:
     """Fill a line of chunks along the first axis, moved by `column` along the last.
 
-    We apply HDF5's shuffle and deflate ourselves. It has neither threads nor the run-length
-    strategy, which suits these data and is several times faster than the search for matches.
+    We apply HDF5's shuffle and deflate ourselves, since ISA-L deflates several times faster.
     """
     shape, dtype = dataset.chunks, dataset.dtype
-    starts = range(0, len(values), shape[0])
-
-    def compressed(start: int) -> bytes:
+    for start in range(0, len(values), shape[0]):
         chunk, part = np.zeros(shape, dtype), values[start : start + shape[0]]
         chunk[tuple(slice(length) for length in part.shape)] = part
         shuffled = chunk.view(np.uint8).reshape(-1, chunk.itemsize).T.tobytes()
-        deflate = zlib.compressobj(1, strategy=zlib.Z_RLE)
-        return deflate.compress(shuffled) + deflate.flush()
-
-    with ThreadPoolExecutor(min(4, len(allotted_cpus()))) as pool:
-        results = (pool.map if len(starts) > 1 else map)(compressed, starts)
-        for start, data in zip(starts, results, strict=True):
-            corner = [start] + [0] * (len(shape) - 1)
-            corner[-1] += column
-            dataset.id.write_direct_chunk(tuple(corner), data)
+        corner = [start] + [0] * (len(shape) - 1)
+        corner[-1] += column
+        dataset.id.write_direct_chunk(tuple(corner), compress(shuffled, 1))
 
 
 def put_series(file: h5py.Group, series: Mapping[str, tuple[Any, Any]]) -> None:

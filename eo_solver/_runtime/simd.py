@@ -170,6 +170,53 @@ def total(_: Any, vector: Any) -> Any:
     return vector.dtype(vector), emit
 
 
+@intrinsic
+def neighbour_sums(_: Any, vector: Any) -> Any:
+    """Half as many integers: lanes 0 + 1, 2 + 3, and so on."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.add(*(_pick(builder, args[0], range(k, vector.lanes, 2)) for k in (0, 1)))
+
+    return Vector(vector.dtype, vector.lanes // 2)(vector), emit
+
+
+@intrinsic
+def as_float64(_: Any, vector: Any) -> Any:
+    """Of signed integers or of float32."""
+    result = Vector(types.float64, vector.lanes)
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        convert = builder.sitofp if isinstance(vector.dtype, types.Integer) else builder.fpext
+        return convert(args[0], context.get_value_type(result))
+
+    return result(vector), emit
+
+
+@intrinsic
+def not_negative(_: Any, vector: Any) -> Any:
+    """An integer whose bit j says whether lane j is at least 0."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        integers = isinstance(vector.dtype, types.Integer)
+        compare = builder.icmp_signed if integers else builder.fcmp_ordered
+        bits = builder.bitcast(compare(">=", args[0], args[0].type(None)), ir.IntType(vector.lanes))
+        return builder.zext(bits, ir.IntType(64))
+
+    return types.int64(vector), emit
+
+
+@intrinsic(prefer_literal=True)
+def where_set(_: Any, bits: Any, vector: Any) -> Any:
+    """The lanes j for which an integer has bit j, and zero in the others."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        mask = builder.trunc(args[0], ir.IntType(vector.lanes))
+        mask = builder.bitcast(mask, ir.VectorType(ir.IntType(1), vector.lanes))
+        return builder.select(mask, args[1], args[1].type(None))
+
+    return vector(types.int64, vector), emit
+
+
 def _define(operators: Any, on_integers: str, on_floats: str) -> None:
     @intrinsic
     def apply(_: Any, left: Any, right: Any) -> Any:

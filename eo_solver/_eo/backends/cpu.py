@@ -25,15 +25,16 @@ class CpuBackend(Backend):
         super().__init__(copies, steps, seed, replica, threads)
         self._tiles = -(-len(copies) // TILE)
         self._xi = aligned_zeros((self._tiles, self.depth, TILE, CHUNK), np.int16)
-        self._history = np.zeros((self._tiles, self.depth, TILE), np.uint32)
-        self._scores = np.zeros(len(copies))
+        self._history = aligned_zeros((self._tiles, self.depth, TILE), np.int32)
+        self._scores = aligned_zeros((self._tiles * TILE,), np.float64)
         self._drawn = 0
         self._pool = ThreadPoolExecutor(max(threads - 1, 1))
 
     def _share(self, lines: int, kernel: Callable[..., Any], *arguments: Any) -> list[Any]:
         """Give a range of tiles to each thread that is worth waking, at `lines` of work a copy."""
-        useful = min(self._tiles, lines * len(self.copies) // _LINES_PER_THREAD)
-        parts = max(1, min(self.threads, useful))
+        parts = min(self.threads, self._tiles, lines * len(self.copies) // _LINES_PER_THREAD)
+        if parts <= 1:
+            return [kernel(*arguments, 0, self._tiles)]
         mine, *others = pairwise(self._tiles * k // parts for k in range(parts + 1))
         futures = [self._pool.submit(kernel, *arguments, *bounds) for bounds in others]
         return [kernel(*arguments, *mine)] + [future.result() for future in futures]
@@ -44,18 +45,19 @@ class CpuBackend(Backend):
             source = (self.keys, noise.QUANTILES, self.copies.start, len(self.copies))
             self._share(10, cpu_kernels.draw, self._xi, self._drawn, *source)
             self._drawn += 1
-        arguments = (t, self._xi, self._history, self._scores, rows.padded(), rows[:4])
-        parts = self._share(self._drawn + 2, cpu_kernels.advance, *arguments)
-        return sum(parts[1:], parts[0])[:, : t + 1]
+        arrays = (self._xi, self._history, self._scores, len(self.copies), rows[:4], *rows[4:])
+        first, *others = self._share(self._drawn + 2, cpu_kernels.advance, *arrays)
+        return sum(others, first)
 
     def state(self, t: int) -> State:
         history = self._history[:, : chunks(t + 1)].transpose(1, 0, 2).copy()
-        return State(self._scores.copy(), history.reshape(len(history), -1)[:, : len(self.copies)])
+        words, copies = history.view(np.uint32).reshape(len(history), -1), len(self.copies)
+        return State(self._scores[:copies].copy(), words[:, :copies])
 
     def restore(self, state: State) -> None:
-        self._scores[:] = state.scores
+        self._scores[: len(self.copies)] = state.scores
         for c, words in enumerate(state.history):
-            self._history[:, c].flat[: len(words)] = words
+            self._history[:, c].flat[: len(words)] = words.view(np.int32)
 
     def close(self) -> None:
         self._pool.shutdown()

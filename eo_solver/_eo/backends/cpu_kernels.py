@@ -1,6 +1,6 @@
 """The CPU's pass over the copies, one tile at a time.
 
-`xi` is int16 of shape (tiles, chunks, TILE, 32) and `history` is uint32 of shape (tiles, chunks,
+`xi` is int16 of shape (tiles, chunks, TILE, 32) and `history` is int32 of shape (tiles, chunks,
 TILE). A *line* is 32 steps of one copy: one vector of ξ, and one word of n. The copies that pad the
 last tile have no noise and are never active, so they add nothing to any sum.
 
@@ -8,21 +8,26 @@ No sum overflows: an int16 holds at most GROUP values of ξ (see `noise.QUANTILE
 most BATCH tiles' worth or one dot product (see `round_row`), and the totals are int64.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
 
-from ..._runtime.jit import jit
+from ..._runtime.jit import inlined, jit
 from ..._runtime.simd import (
     BIT_OF_LANE,
+    as_float64,
     bit_mask,
     load,
     load_pair,
     multiply_add,
+    neighbour_sums,
+    not_negative,
     prefetch,
     splat,
     store,
     total,
+    where_set,
     widen,
 )
 from .base import CHUNK
@@ -31,6 +36,27 @@ from .noise import GOLDEN, LARGEST, MIX_1, MIX_2
 TILE = 32
 GROUP = 8
 BATCH = (2**31 - 1) // (LARGEST * TILE)
+_EARLY = 6
+"""Of each GROUP lines of the next tile, how many the first phase fetches. The last fetches the
+rest, and the middle one the newest chunk: at an uneven pace the memory would idle."""
+
+
+class _Work(NamedTuple):
+    """The flat history, and what the three phases of a tile hand to each other."""
+
+    noise: Any
+    words: Any
+    rows: Any
+    """The coefficients of ξ and of n, in whole chunks."""
+    sums: Any
+    dots: Any
+    """(2, TILE, 8): each copy's two dot products, in eight parts."""
+    fresh: Any
+    """(2, TILE): ξ(t), and ξ(t) in both halves of a word."""
+    switched: Any
+    """The first lines of the copies that switched."""
+    signs: Any
+    """Their n(t) - n(t-1), in both halves of a word."""
 
 
 @jit
@@ -52,21 +78,40 @@ def draw(
 
 @jit
 def advance(
-    t: int, xi: Any, history: Any, scores: Any, rows: Any, scalars: Any, start: int, stop: int
+    xi: Any,
+    history: Any,
+    scores: Any,
+    copies: int,
+    scalars: Any,
+    noise_row: Any,
+    memory_row: Any,
+    start: int,
+    stop: int,
 ) -> Any:
     """`Backend.advance` for the tiles from `start` to `stop`."""
-    span = rows.shape[1]
-    # Whatever meets a `bit_mask` is in its order of lanes.
-    in_lanes, partial = rows.copy(), np.zeros((3, span), np.int32)
-    sums = np.zeros((3, span), np.int64)
+    t = len(noise_row)
+    span = (t // CHUNK + 1) * CHUNK
+    rows, partial = np.zeros((2, span), np.int16), np.zeros((3, span), np.int32)
     for k in range(span):
-        in_lanes[1, k] = rows[1, k - k % CHUNK + BIT_OF_LANE[k % CHUNK]]
+        step = _step_in_lane(k)
+        rows[0, k] = noise_row[k] if k < t else 0
+        rows[1, k] = memory_row[step] if step < t else 0
+    work = _Work(
+        xi.reshape(-1),
+        history.reshape(-1),
+        rows,
+        partial,
+        np.zeros((2, TILE, 8), np.int32),
+        np.empty((2, TILE), np.int32),
+        np.empty(TILE, np.int64),
+        np.empty(TILE, np.int32),
+    )
+    sums, lines = np.zeros((3, t + 1), np.int64), xi.shape[1] * TILE
     for first in range(start, stop, BATCH):
         partial[:] = 0
-        last = min(first + BATCH, stop)
-        newest = _sweep(t, xi, history, scores, in_lanes, scalars, first, last, partial)
+        newest = _sweep(work, t, scores, copies, scalars, lines, first, min(first + BATCH, stop))
         for k in range(span):
-            step = k - k % CHUNK + BIT_OF_LANE[k % CHUNK]
+            step = _step_in_lane(k)
             if k < t:
                 sums[0, k] += partial[0, k]
             if step < t:
@@ -77,99 +122,129 @@ def advance(
     return sums
 
 
-@jit
+@inlined
+def _step_in_lane(k: int) -> int:
+    """Whatever meets a `bit_mask` is in its order of lanes."""
+    return k - k % CHUNK + BIT_OF_LANE[k % CHUNK]
+
+
+@inlined
 def _sweep(
-    t: int,
-    xi: Any,
-    history: Any,
-    scores: Any,
-    rows: Any,
-    scalars: Any,
-    start: int,
-    stop: int,
-    sums: Any,
+    work: _Work, t: int, scores: Any, copies: int, scalars: Any, lines: int, start: int, stop: int
 ) -> tuple[int, int, int]:
-    """Add the columns s < t to `sums`, and return column t."""
-    decay, constant, noise_unit, memory_unit = scalars
-    words, noise = history.reshape(-1), xi.reshape(-1)
-    lines, span = xi.shape[1] * TILE, rows.shape[1]
-    past = (t + CHUNK - 1) // CHUNK
-    now, bit = t // CHUNK * TILE, t % CHUNK
-    before, bit_before = max(t - 1, 0) // CHUNK * TILE, max(t - 1, 0) % CHUNK
-
-    dots = np.zeros((TILE, 2, 8), np.int32)
-    fresh = np.empty(TILE, np.int32)  # ξ(t), in both halves of each word
-    switched = np.empty(TILE + 1, np.int64)
-    signs = np.empty(TILE + 1, np.int32)  # likewise
-    zero = splat(np.int16(0), CHUNK)
+    """Add the columns s < t to `work.sums`, and return column t. A tile has room for `lines`."""
     fresh_sum = active_sum = fresh_active_sum = 0
-
     # Every other step runs backwards, and so begins with what the last one left in the cache.
     for k in range(stop - start):
         tile = stop - 1 - k if t % 2 else start + k
         base = tile * lines
-        # The next tile is fetched at an even pace through all three phases, or memory would idle.
         following = base - lines if t % 2 else base + lines
-        ahead, end = following, following + now + TILE
-        for i in range(TILE):
-            fresh[i] = np.uint16(noise[np.uint64((base + now + i) * CHUNK + bit)]) * 0x10001
-
-        # The whole history, once: both dot products of each copy, and Σ ξ(t)·n(s).
-        for c in range(past):
-            noise_row = load(rows, c * CHUNK, CHUNK)
-            memory_row = load(rows, span + c * CHUNK, CHUNK)
-            overlap = load(sums, 2 * span + c * CHUNK, CHUNK)
-            for group in range(0, TILE, GROUP):
-                prefetch(words, following + c * TILE + group)
-                for j in range(GROUP - 2):
-                    prefetch(noise, (ahead + j) * CHUNK)
-                ahead += GROUP - 2
-                part = zero
-                for j in range(GROUP):
-                    i = group + j
-                    line = base + c * TILE + i
-                    active = bit_mask(load_pair(words, line))
-                    with_noise = multiply_add(load(noise, line * CHUNK, CHUNK), noise_row)
-                    with_state = multiply_add(active, memory_row)
-                    store(dots, 16 * i, load(dots, 16 * i, 8) + with_noise)
-                    store(dots, 16 * i + 8, load(dots, 16 * i + 8, 8) - with_state)
-                    part += active & load_pair(fresh, i)
-                overlap += widen(part)
-            store(sums, 2 * span + c * CHUNK, overlap)
-
-        # The new scores, and a list of the copies that switched.
-        count = 0
-        for i in range(min(TILE, len(scores) - tile * TILE)):
-            prefetch(noise, min(ahead + i, end - 1) * CHUNK)
-            copy = np.uint64(tile * TILE + i)
-            y = decay * scores[copy] + constant
-            y += noise_unit * total(load(dots, 16 * i, 8))
-            y += memory_unit * total(load(dots, 16 * i + 8, 8))
-            store(dots, 16 * i, splat(np.int32(0), 16))
-            scores[copy] = y
-            new: Any = np.int64(y >= 0)
-            change = new - ((words[np.uint64(base + before + i)] >> bit_before) & 1)
-            words[np.uint64(base + now + i)] |= new << bit
-            switched[np.uint64(count)], signs[np.uint64(count)] = base + i, change | 0x10001
-            count += change & 1
-            fresh_sum += fresh[i] >> 16
-            active_sum += new
-            fresh_active_sum += new * (fresh[i] >> 16)
-        ahead += TILE
-
-        # Their history again, from the cache: the changes in Σ n·ξ(s) and Σ n·n(s).
-        for c in range(past):
-            for line in range(ahead, min(ahead + GROUP, end)):
-                prefetch(noise, line * CHUNK)
-            ahead += GROUP
-            for group in range(0, count, GROUP):
-                noise_part = state_part = zero
-                for j in range(group, min(group + GROUP, count)):
-                    line, sign = switched[np.uint64(j)] + c * TILE, load_pair(signs, j)
-                    noise_part += sign * load(noise, line * CHUNK, CHUNK)
-                    state_part += sign & bit_mask(load_pair(words, line))
-                at = c * CHUNK
-                store(sums, at, load(sums, at, CHUNK) + widen(noise_part))
-                store(sums, span + at, load(sums, span + at, CHUNK) + widen(state_part))
-
+        first = tile * TILE
+        for i in range(0, TILE, 8):
+            prefetch(scores, first + i)
+        ahead = _read_history(work, t, base, following)
+        newest = following + t // CHUNK * TILE
+        active, count = _advance_scores(
+            work, t, base, scores[first:], copies - first, scalars, newest
+        )
+        _read_switched(work, t, count, ahead, newest)
+        fresh = load(work.fresh, 0, TILE)
+        fresh_sum += total(fresh)
+        active_sum += total(where_set(active, splat(np.int32(1), TILE)))
+        fresh_active_sum += total(where_set(active, fresh))
     return fresh_sum, active_sum, fresh_active_sum
+
+
+@inlined
+def _read_history(work: _Work, t: int, base: int, following: int) -> int:
+    """The tile's whole history, once: both dot products of each copy, and Σ ξ(t)·n(s).
+
+    Returns the line of the next tile up to which it has fetched.
+    """
+    noise, words, rows, sums, dots, fresh, _, _ = work
+    span, now, ahead = rows.shape[1], t // CHUNK * TILE, following
+    prefetch(words, following + now)
+    for i in range(TILE):
+        fresh[0, i] = noise[np.uint64((base + now + i) * CHUNK + t % CHUNK)]
+        fresh[1, i] = np.uint16(fresh[0, i]) * 0x10001
+    for c in range((t + CHUNK - 1) // CHUNK):
+        noise_row = load(rows, c * CHUNK, CHUNK)
+        memory_row = load(rows, span + c * CHUNK, CHUNK)
+        overlap = load(sums, 2 * span + c * CHUNK, CHUNK)
+        for group in range(0, TILE, GROUP):
+            prefetch(words, following + c * TILE + group)
+            for j in range(_EARLY):
+                prefetch(noise, (ahead + j) * CHUNK)
+            ahead += _EARLY
+            part = splat(np.int16(0), CHUNK)
+            for j in range(GROUP):
+                i = group + j
+                line = base + c * TILE + i
+                active = bit_mask(load_pair(words, line))
+                with_noise = multiply_add(load(noise, line * CHUNK, CHUNK), noise_row)
+                with_state = multiply_add(active, memory_row)
+                store(dots, 8 * i, load(dots, 8 * i, 8) + with_noise)
+                store(dots, 8 * (TILE + i), load(dots, 8 * (TILE + i), 8) - with_state)
+                part += active & load_pair(fresh, TILE + i)
+            overlap += widen(part)
+        store(sums, 2 * span + c * CHUNK, overlap)
+    return ahead
+
+
+@inlined
+def _take_dots(dots: Any, first: int) -> Any:
+    """Finish eight dot products, and clear their lanes for the next tile."""
+    lanes = load(dots, 8 * first, 64)
+    store(dots, 8 * first, splat(np.int32(0), 64))
+    return as_float64(neighbour_sums(neighbour_sums(neighbour_sums(lanes))))
+
+
+@inlined
+def _advance_scores(
+    work: _Work, t: int, base: int, scores: Any, copies: int, scalars: Any, ahead: int
+) -> tuple[int, int]:
+    """The new scores. Returns the bits n(t), and how many copies it listed as switched."""
+    decay, constant, noise_unit, memory_unit = scalars
+    active = 0
+    for i in range(0, TILE, 8):
+        y = splat(decay, 8) * load(scores, i, 8) + splat(constant, 8)
+        y += splat(noise_unit, 8) * _take_dots(work.dots, i)
+        y += splat(memory_unit, 8) * _take_dots(work.dots, TILE + i)
+        store(scores, i, y)
+        for j in range(8):
+            prefetch(work.noise, (ahead + i + j) * CHUNK)
+        active |= not_negative(y) << i
+    active &= (1 << min(TILE, copies)) - 1
+
+    words, before = work.words, max(t - 1, 0)
+    to_sign = splat(np.int32(1 << (31 - before % CHUNK)), TILE)
+    was_idle = not_negative(load(words, base + before // CHUNK * TILE, TILE) * to_sign)
+    now, bit = base + t // CHUNK * TILE, splat(np.int32(1 << t % CHUNK), TILE)
+    store(words, now, load(words, now, TILE) + where_set(active, bit))
+
+    switched, count = (active ^ ~was_idle) & (2**TILE - 1), 0
+    while switched:
+        i = trailing_zeros(switched)
+        work.switched[np.uint64(count)] = base + i
+        work.signs[np.uint64(count)] = ((active >> i & 1) - 1) | 0x10001
+        switched, count = switched & (switched - 1), count + 1
+    return active, count
+
+
+@inlined
+def _read_switched(work: _Work, t: int, count: int, ahead: int, end: int) -> None:
+    """The history of those who switched, from the cache: the changes in Σ n·ξ(s) and Σ n·n(s)."""
+    noise, words, rows, sums, _, _, switched, signs = work
+    span, late = rows.shape[1], TILE // GROUP * (GROUP - _EARLY)
+    for c in range((t + CHUNK - 1) // CHUNK):
+        for j in range(late):
+            prefetch(noise, min(ahead + c * late + j, end) * CHUNK)
+        for group in range(0, count, GROUP):
+            noise_part = state_part = splat(np.int16(0), CHUNK)
+            for j in range(group, min(group + GROUP, count)):
+                line, sign = switched[np.uint64(j)] + c * TILE, load_pair(signs, j)
+                noise_part += sign * load(noise, line * CHUNK, CHUNK)
+                state_part += sign & bit_mask(load_pair(words, line))
+            at = c * CHUNK
+            store(sums, at, load(sums, at, CHUNK) + widen(noise_part))
+            store(sums, span + at, load(sums, span + at, CHUNK) + widen(state_part))
