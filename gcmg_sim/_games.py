@@ -13,13 +13,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from eo_solver._runtime.jit import jit
+from eo_solver._runtime.jit import inlined, jit
+from eo_solver._runtime.simd import load, splat, total
 
 from ._words import exceeds, pay, popcount, sum_where
 
-TRAIL = 255
-"""The states of this many steps are tallied together, in counters of one byte."""
-_LOW_BITS = np.uint64(0x0101010101010101)
+TRAIL = 240
+"""The states of this many steps are tallied together: 15 in each of 16 counters of four bits."""
+_LOW_BITS, _LOW_HALVES = np.uint64(0x1111111111111111), np.uint64(0x0F0F0F0F0F0F0F0F)
 
 
 class Market(NamedTuple):
@@ -76,14 +77,22 @@ def _tally(agents: Agents, start: int, trail: Any, steps: int) -> None:
     """Follow each agent through `trail[word, step]`, the first slot's states from time `start`."""
     _, _, active_steps, unswitched, first_switch = agents
     for w in range(len(trail)):
-        for bit in range(8):
-            counters = np.uint64(0)
-            for step in range(steps):
-                counters += trail[w, step] >> np.uint64(bit) & _LOW_BITS
-            for byte in range(8):
-                active_steps[64 * w + 8 * byte + bit] += np.uint8(counters >> np.uint64(8 * byte))
+        states = trail[w]
+        states[steps:] = 0
+        for bit in range(4):
+            counters, shift = splat(np.uint64(0), 16), splat(np.uint64(bit), 16)
+            for step in range(0, TRAIL, 16):
+                counters += load(states, step, 16) >> shift & splat(_LOW_BITS, 16)
+            for half in (0, 4):
+                sums = total(counters >> splat(np.uint64(half), 16) & splat(_LOW_HALVES, 16))
+                for byte in range(8):
+                    agent = np.uint64(64 * w + 8 * byte + half + bit)
+                    active_steps[agent] += np.uint8(sums >> np.uint64(8 * byte))
         idle, busy = unswitched[0, w], unswitched[1, w]
-        if (idle | busy) == 0:
+        changes = np.uint64(0)
+        for step in range(steps if idle | busy else 0):
+            changes |= states[np.uint64(step)] ^ busy
+        if changes & (idle | busy) == 0:
             continue
         for step in range(steps):
             word = trail[w, step]
@@ -94,6 +103,11 @@ def _tally(agents: Agents, start: int, trail: Any, steps: int) -> None:
                     if leaving >> np.uint64(j) & np.uint64(1):
                         first_switch[64 * w + j] = start + step
         unswitched[0, w], unswitched[1, w] = idle, busy
+
+
+@inlined
+def _pattern(history: int, uniforms: Any, step: int, count: int) -> Any:
+    return np.uint64(history if history >= 0 else int(uniforms[np.uint64(step)] * count))
 
 
 @jit
@@ -121,25 +135,36 @@ def play_online(
     wait = update_every - start % update_every
     for first in range(0, len(uniforms), TRAIL):
         steps = min(TRAIL, len(uniforms) - first)
+        counted, traders, buyers = False, 0, 0
         for step in range(first, first + steps):
-            mu = np.uint64(pattern if pattern >= 0 else int(uniforms[step] * count))
-            traders = buyers = 0
-            for w in range(words):
-                trail[w, np.uint64(step - first)] = word = playing[w]
-                traders += popcount(word)
-                buyers += popcount(word & strategies[mu, w])
+            mu = _pattern(pattern, uniforms, step, count)
+            if not counted:
+                traders = buyers = 0
+                for w in range(words):
+                    trail[w, np.uint64(step - first)] = word = playing[w]
+                    traders += popcount(word)
+                    buyers += popcount(word & strategies[mu, w])
             active[step] = traders
             for k in range(words, len(playing)):
                 traders += popcount(playing[k])
                 buyers += popcount(playing[k] & strategies[mu, k])
             A = producers[mu] + 2 * buyers - traders
             returns[step, 0], patterns[step] = A, mu
+            if pattern >= 0:  # Append the winning side: 1 for the buyers, and a coin on a tie.
+                pattern = (2 * pattern + (A < 0 if A else uniforms[step] < 0.5)) % count
 
             wait -= 1
             bids = np.int64(mu) * len(playing)
-            if slots == 1 and wait == 0:
+            counted = slots == 1 and wait == 0 and step + 1 < first + steps
+            if counted:  # The usual case: pay, decide and count the next step's bids in one pass.
+                following = _pattern(pattern, uniforms, step + 1, count)
+                traders = buyers = 0
                 for w in range(words):
-                    playing[w] = pay(scores, w, strategies, bids + w, terms, w, A) & real[w]
+                    at = np.uint64(w)
+                    word = pay(scores, w, strategies, bids + w, terms, w, A) & real[at]
+                    playing[at] = trail[at, np.uint64(step + 1 - first)] = word
+                    traders += popcount(word)
+                    buyers += popcount(word & strategies[following, at])
             else:
                 for k in range(0, len(playing), words):
                     for w in range(words):
@@ -147,8 +172,6 @@ def play_online(
                 if wait == 0:
                     choose(scores, playing, real)
             wait = wait or update_every
-            if pattern >= 0:  # Append the winning side: 1 for the buyers, and a coin on a tie.
-                pattern = (2 * pattern + (A < 0 if A else uniforms[step] < 0.5)) % count
         _tally(agents, start + first, trail, steps)
     return pattern
 
