@@ -47,6 +47,7 @@ class EoEngine(Engine):
         # Ranks must meet in one order, so they take one replica at a time.
         wanted = 1 if world.size > 1 else self._backend.at_once(share, steps, options.threads)
         self.lanes = resources.lanes(min(wanted, settings.replicas), lane, available - kept)
+        self.lane_setup = self._backend.thread_setup()
 
     def work(self, t: int) -> float:
         """A step costs as much as its history, and 60 steps more."""

@@ -20,9 +20,11 @@ class Scheduler:
     thread, as a task must if it talks to other MPI ranks.
     """
 
-    def __init__(self, lanes: int, inline: bool = False) -> None:
+    def __init__(
+        self, lanes: int, inline: bool = False, setup: Callable[[], None] | None = None
+    ) -> None:
         self._lanes = lanes
-        self._pool = None if inline else ThreadPoolExecutor(lanes)
+        self._pool = None if inline else ThreadPoolExecutor(lanes, initializer=setup)
         self._waiting: deque[Task] = deque()
         self._working: set[Future[None]] = set()
         self._pausing = False

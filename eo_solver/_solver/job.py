@@ -62,7 +62,8 @@ class SolverJob(Job[Result]):
 
     def begin(self) -> None:
         self._announce()
-        self._scheduler = Scheduler(self._engine.lanes, inline=self._engine.lanes == 1)
+        lanes = self._engine.lanes
+        self._scheduler = Scheduler(lanes, inline=lanes == 1, setup=self._engine.lane_setup)
         self._schedule()
 
     @property

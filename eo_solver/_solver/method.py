@@ -1,7 +1,7 @@
 """What a method of solution is. The job, the file and the result know a method by this alone."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, Protocol
 
@@ -67,6 +67,8 @@ class Engine(ABC):
     backend_name: str
     lanes: int
     """How many replicas to compute at once."""
+    lane_setup: Callable[[], None] | None = None
+    """What the thread of each lane calls first."""
 
     @abstractmethod
     def work(self, t: int) -> float:

@@ -3,8 +3,11 @@
 import os
 import shlex
 import statistics
+import subprocess
 import sys
+import tempfile
 import warnings
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +15,7 @@ import numpy as np
 import eo_solver as eo
 from eo_solver._eo.backends.choice import choose
 from tests.benchmarks import baselines
-from tests.benchmarks.measure import bandwidth, baseline, ours, timed
+from tests.benchmarks.measure import bandwidth, baseline, in_turns, ours, timed
 
 JOB = "--ns 4 --lambda 0.01"
 LONG = f"{JOB} --copies 250000 --steps 1000 --replicas 1"
@@ -22,7 +25,7 @@ PAIRS = 250_000 * 1000 * 1001 / 2
 def speed():
     ours("eo_solver", f"{JOB} --copies 999 --steps 9 --backend cpu")  # Warms the compile cache.
     print("main job:", ours("eo_solver", f"{JOB} --backend cpu", repeats=3))
-    slow, reads = baseline("solver", 4, 250_000, 1000), bandwidth()
+    slow, reads = baseline("solver", 4, 250_000, 1000, repeats=3), bandwidth()
     fast = ours("eo_solver", f"{LONG} --backend cpu", repeats=3)
     roof = (reads + bandwidth()) / 2 / 2.125
     print(
@@ -33,6 +36,34 @@ def speed():
     large = ours("eo_solver", f"{LONG} --backend cpu --copies 2.5e6")
     print(f"ten times the copies: {large}; {large.seconds / fast.seconds:.1f}x the time")
     print(f"reached, whole process: {10 * PAIRS / large.seconds / roof:.0%}")
+
+
+def revision():
+    """The main job, against that of the git revision in REVISION; by default the first release."""
+    name = os.environ.get("REVISION", "00742f4")
+    with tempfile.TemporaryDirectory() as folder:
+        archive = subprocess.check_output(["git", "archive", name], cwd=Path(__file__).parents[2])
+        subprocess.run(["tar", "-xC", folder], input=archive, check=True)
+        builds = [{"env": {"PYTHONPATH": folder}}, {}]
+        for build in builds:
+            ours("eo_solver", f"{JOB} --copies 999 --steps 9 --backend cpu", **build)
+        flags = f"{JOB} --backend cpu"
+        then, now = in_turns(*(lambda b=b: ours("eo_solver", flags, **b).seconds for b in builds))
+    print(f"main job: {then:.1f} s at {name}, {now:.1f} s now: {1 - now / then:.0%} less time")
+
+
+def replicas():
+    """Many small replicas, in which the algebra takes nearly half of the time."""
+    warnings.simplefilter("ignore", UserWarning)
+    model, size = eo.GCMG(4, lam=0.01), {"copies": 5000, "replicas": 16, "backend": "cpu"}
+    eo.solve(model, **size, steps=9)
+    flags = f"{JOB} --copies 5000 --replicas 16 --backend cpu --threads"
+    for label, run in (
+        ("solving", lambda n: timed(eo.solve, model, **size, threads=n)[1]),
+        ("whole process, with saving", lambda n: ours("eo_solver", f"{flags} {n}").seconds),
+    ):
+        one, two = in_turns(partial(run, 1), partial(run, 2), repeats=5)
+        print(f"16 x 5000 copies, {label}: {one:.2f} s, two threads {two:.2f} s; {one / two:.2f}x")
 
 
 def _volatilities(ns, copies, seeds, **options):
@@ -93,15 +124,9 @@ def ranks():
     local = f"{Path(sys.executable).with_name('mpiexec')} -launcher fork -hosts 127.0.0.1 -iface lo"
     launcher = [*shlex.split(os.environ.get("MPIEXEC", local)), "-n", "2"]
     flags, options = f"{LONG} --backend cpu --threads", {"env": {"UCX_TLS": "self,sm"}}
-    pairs = [
-        (
-            ours("eo_solver", f"{flags} 2"),
-            ours("eo_solver", f"{flags} 1", launcher=launcher, **options),
-        )
-        for _ in range(3)
-    ]
-    threads, shared = (
-        statistics.median(cost.seconds for cost in each) for each in zip(*pairs, strict=True)
+    threads, shared = in_turns(
+        lambda: ours("eo_solver", f"{flags} 2").seconds,
+        lambda: ours("eo_solver", f"{flags} 1", launcher=launcher, **options).seconds,
     )
     print(f"two threads {threads:.1f} s; two ranks {shared:.1f} s: {threads / shared:.0%} as fast")
 
@@ -123,7 +148,9 @@ def gpu():
 
 
 if __name__ == "__main__":
-    benchmarks = {each.__name__: each for each in (speed, accuracy, simulator, ranks, gpu)}
+    benchmarks = {
+        each.__name__: each for each in (speed, revision, replicas, accuracy, simulator, ranks, gpu)
+    }
     if set(sys.argv[1:]) - benchmarks.keys():
         sys.exit(f"usage: python -m tests.benchmarks [{' '.join(benchmarks)}]")
     sys.stdout.reconfigure(line_buffering=True)

@@ -60,6 +60,12 @@ def timed(function, *arguments, **options):
     return function(*arguments, **options), time.perf_counter() - start
 
 
+def in_turns(*timings, repeats=3):
+    """The median of each. Taking turns spreads the host's slow spells over all of them."""
+    rounds = [[each() for each in timings] for _ in range(repeats)]
+    return [statistics.median(each) for each in zip(*rounds, strict=True)]
+
+
 @numba.njit(nogil=True)
 def _read(words):
     total = 0

@@ -8,6 +8,7 @@ import ctypes
 import re
 import subprocess
 import tempfile
+import threading
 from functools import cache
 from pathlib import Path
 from types import ModuleType, SimpleNamespace
@@ -15,6 +16,8 @@ from types import ModuleType, SimpleNamespace
 import numpy as np
 
 GUARD = 4096
+_STREAM = threading.RLock()
+"""Kernels run one after another, whichever thread launched them."""
 SCALARS = {"i64": (np.int64, ctypes.c_longlong), "double": (np.float64, ctypes.c_double)}
 POINTEES = {"uint4": "i2", "short": "i2", "unsigned": "u4", "double": "f8", "u64": "i8 u8"}
 
@@ -83,12 +86,17 @@ class RawModule:
         self._code = code
 
     def get_function(self, name):
-        launcher, parameters = _library(self._code)[f"launch_{name}"], _signatures(self._code)[name]
+        with _STREAM:
+            launcher, parameters = (
+                _library(self._code)[f"launch_{name}"],
+                _signatures(self._code)[name],
+            )
 
         def launch(grid, block, args):
             assert all(isinstance(each, tuple) for each in (grid, block, args))
             values = [_argument(*pair) for pair in zip(parameters, args, strict=True)]
-            assert launcher(*grid, *block, *values) == 0, "a barrier was never reached"
+            with _STREAM:
+                assert launcher(*grid, *block, *values) == 0, "a barrier was never reached"
             for memory in (each._memory for each in args if isinstance(each, DeviceArray)):
                 assert (memory[:GUARD] == 0xAB).all() and (memory[-GUARD:] == 0xAB).all()
 
@@ -103,10 +111,10 @@ class CUDARuntimeError(RuntimeError):
 
 def cupy():
     """A fresh stand-in for the module, with two devices of 1 GB."""
-    runtime = SimpleNamespace(CUDARuntimeError=CUDARuntimeError, device=0)
+    runtime, current = SimpleNamespace(CUDARuntimeError=CUDARuntimeError), threading.local()
     runtime.getDeviceCount = lambda: 2
-    runtime.getDevice = lambda: runtime.device
-    runtime.setDevice = lambda device: setattr(runtime, "device", device)
+    runtime.getDevice = lambda: getattr(current, "device", 0)
+    runtime.setDevice = lambda device: setattr(current, "device", device)
     runtime.memGetInfo = lambda: (10**9, 10**9)
     pool = SimpleNamespace(free_bytes=lambda: 0, free_all_blocks=lambda: None)
     module = ModuleType("cupy")

@@ -3,6 +3,7 @@
 import re
 import shutil
 import sys
+import threading
 from functools import cache
 
 import numpy as np
@@ -14,7 +15,7 @@ from eo_solver._eo.backends.base import Rows, State
 from eo_solver._eo.backends.cpu import CpuBackend
 from eo_solver._eo.backends.rounding import round_row
 from tests.cuda import stand_in
-from tests.helpers import GAME, MAY_SKIP, assert_same_files, command
+from tests.helpers import GAME, MAY_SKIP, assert_same_files, assert_same_results, command
 
 QUICK = "eo-solve --ns 1 --copies 300 --steps 3 --replicas 1"
 
@@ -125,7 +126,26 @@ def test_a_faulty_gpu_is_not_used(faulty, monkeypatch, right, wrong, message):
 def test_each_rank_takes_a_device_and_checks_its_memory(faulty):
     with pytest.raises(eo.InputError, match="GB of GPU memory"):
         gpu_setup.prepare(10**7, 500, node_rank=3)
-    assert faulty.cuda.runtime.device == 1
+    assert faulty.cuda.runtime.getDevice() == 1
+
+
+@pytest.mark.parametrize(("free", "threads"), [(10**9, 2), (6 * 10**7, 1)])
+def test_replicas_share_the_users_device_if_it_holds_them(faulty, monkeypatch, free, threads):
+    runtime, advance, seen = faulty.cuda.runtime, gpu.GpuBackend.advance, set()
+    runtime.setDevice(1)
+    runtime.memGetInfo = lambda: (free, free)
+    gpu_setup.prepare(300, 6, 0)
+
+    def watched(backend, rows):
+        seen.add((threading.get_ident(), runtime.getDevice()))
+        return advance(backend, rows)
+
+    monkeypatch.setattr(gpu.GpuBackend, "advance", watched)
+    size = {"copies": 300, "steps": 6, "replicas": 3, "threads": 2}
+    assert_same_results(
+        eo.solve(GAME, **size, backend="gpu"), eo.solve(GAME, **size, backend="cpu")
+    )
+    assert [device for _, device in seen] == [1] * threads
 
 
 @pytest.mark.parametrize(("status", "remedy"), [(35, "driver"), (100, "CUDA_VISIBLE_DEVICES")])

@@ -16,8 +16,9 @@ import pytest
 
 import eo_solver as eo
 from eo_solver._eo import storage
-from eo_solver._runtime import files, lock
+from eo_solver._runtime import files, lock, resources
 from eo_solver._solver import job
+from eo_solver._solver import storage as solver_storage
 from tests.helpers import (
     DATA,
     GAME,
@@ -226,3 +227,45 @@ def test_solve_outside_the_main_thread():
     thread.start()
     thread.join()
     assert eo.load("run.h5").complete
+
+
+def test_a_file_is_read_once_unless_another_writer_changed_it(monkeypatch):
+    eo.solve(GAME, **SMALL, out="run.h5")
+    shutil.copy("run.h5", "further.h5")
+    eo.resume("further.h5", steps=60)
+    read, claim, found = solver_storage.read, files.Checkpoint.__init__, []
+
+    def counted(*arguments):
+        stored = read(*arguments)
+        found.append(stored.settings.steps)
+        return stored
+
+    monkeypatch.setattr(solver_storage, "read", counted)
+    eo.resume("run.h5", steps=50)
+    assert found == [40]
+
+    def overtaken(*arguments):
+        os.replace("further.h5", "run.h5")
+        claim(*arguments)
+
+    monkeypatch.setattr(files.Checkpoint, "__init__", overtaken)
+    assert_same_results(eo.resume("run.h5", steps=70), eo.solve(GAME, **SMALL | {"steps": 70}))
+    assert found == [40, 50, 60]
+
+
+@pytest.mark.parametrize(("memory", "at_once"), [(10**10, 3), (1.02e8, 1)])
+def test_replicas_run_side_by_side_only_if_memory_allows(memory, at_once, monkeypatch):
+    alone = eo.solve(GAME, copies=3001, steps=70, replicas=5, threads=1)
+    monkeypatch.setattr(resources, "available_memory", lambda: memory)
+    meeting, right, threads = threading.Barrier(at_once, timeout=60), eo.GCMG.step, set()
+
+    def step(model, now):
+        if threading.get_ident() not in threads:
+            threads.add(threading.get_ident())
+            meeting.wait()
+        return right(model, now)
+
+    monkeypatch.setattr(eo.GCMG, "step", step)
+    options = {"threads": 3, "out": "run.h5", "checkpoint_every": 0, "backend": "cpu"}
+    assert_same_results(eo.solve(GAME, copies=3001, steps=70, replicas=5, **options), alone)
+    assert len(threads) == at_once

@@ -1,8 +1,8 @@
 """The CuPy back end: owns the device arrays, and launches the kernels of kernels.cu."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import cache
+from functools import cache, partial
 from importlib import resources
 from typing import Any
 
@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._runtime.errors import RunError
+from ..._runtime.resources import lanes
 from . import noise
 from .base import CHUNK, Backend, Rows, State, chunks
 
@@ -35,6 +36,10 @@ def device_bytes(copies: int, steps: int) -> int:
     return _width(copies) * (chunks(steps + 1) * (2 * CHUNK + 4) + 8) + 2**25
 
 
+def free_bytes(cupy: Any) -> int:
+    return cupy.cuda.runtime.memGetInfo()[0] + cupy.get_default_memory_pool().free_bytes()
+
+
 @contextmanager
 def reported() -> Iterator[None]:
     """CuPy's errors have no common base class."""
@@ -51,8 +56,20 @@ class GpuBackend(Backend):
     host_bytes = 0.25
 
     @classmethod
+    @reported()
     def at_once(cls, copies: int, steps: int, threads: int) -> int:
-        return 1
+        """While the host does one replica's algebra, the device does another's pass."""
+        import cupy
+
+        return lanes(threads, device_bytes(copies, steps), free_bytes(cupy))
+
+    @classmethod
+    @reported()
+    def thread_setup(cls) -> Callable[[], None]:
+        import cupy
+
+        # Each thread has a current device of its own, and starts with the first.
+        return partial(cupy.cuda.runtime.setDevice, cupy.cuda.runtime.getDevice())
 
     @reported()
     def __init__(self, copies: range, steps: int, seed: int, replica: int, threads: int) -> None:

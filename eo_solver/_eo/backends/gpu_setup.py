@@ -10,7 +10,7 @@ from ..._runtime.errors import InputError, RunError
 from ..._runtime.resources import require_space
 from . import noise
 from .base import Rows
-from .gpu import GpuBackend, device_bytes, reported
+from .gpu import GpuBackend, device_bytes, free_bytes, reported
 
 _INSTALL = 'pip install ".[cuda12]" or ".[cuda13]", whichever CUDA version nvidia-smi shows'
 
@@ -45,7 +45,7 @@ def prepare(copies: int, steps: int, node_rank: int) -> type[GpuBackend]:
         if node_rank:  # A lone process keeps the device that its user made current.
             cupy.cuda.runtime.setDevice(node_rank % count)
         device = cupy.cuda.runtime.getDevice()
-        free = cupy.cuda.runtime.memGetInfo()[0] + cupy.get_default_memory_pool().free_bytes()
+        free = free_bytes(cupy)
     remedy = "use fewer --copies or --steps, or more GPUs with MPI"
     require_space(device_bytes(copies, steps), free, "GPU memory", remedy)
     _self_test(cupy, device)
