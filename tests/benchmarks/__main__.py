@@ -48,7 +48,9 @@ def revision():
         for build in builds:
             ours("eo_solver", f"{JOB} --copies 999 --steps 9 --backend cpu", **build)
         flags = f"{JOB} --backend cpu"
-        then, now = in_turns(*(lambda b=b: ours("eo_solver", flags, **b).seconds for b in builds))
+        then, now = in_turns(
+            *(lambda b=b: ours("eo_solver", flags, **b).seconds for b in builds), repeats=5
+        )
     print(f"main job: {then:.1f} s at {name}, {now:.1f} s now: {1 - now / then:.0%} less time")
 
 
@@ -58,9 +60,13 @@ def replicas():
     model, size = eo.GCMG(4, lam=0.01), {"copies": 5000, "replicas": 16, "backend": "cpu"}
     eo.solve(model, **size, steps=9)
     flags = f"{JOB} --copies 5000 --replicas 16 --backend cpu --threads"
+    hushed = {"stderr": subprocess.DEVNULL}  # So few copies draw a warning.
     for label, run in (
         ("solving", lambda n: timed(eo.solve, model, **size, threads=n)[1]),
-        ("whole process, with saving", lambda n: ours("eo_solver", f"{flags} {n}").seconds),
+        (
+            "whole process, with saving",
+            lambda n: ours("eo_solver", f"{flags} {n}", **hushed).seconds,
+        ),
     ):
         one, two = in_turns(partial(run, 1), partial(run, 2), repeats=5)
         print(f"16 x 5000 copies, {label}: {one:.2f} s, two threads {two:.2f} s; {one / two:.2f}x")

@@ -33,13 +33,15 @@ print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).
 """
 
 
-def process(*arguments, launcher=(), repeats=1, env=None):
+def process(*arguments, launcher=(), repeats=1, env=None, stderr=None):
     """The median time and the peak memory of a Python process, in a scratch folder."""
     line = [sys.executable, "-c", _METER, *launcher, sys.executable, *map(str, arguments)]
     runs = []
     for _ in range(repeats):
         with tempfile.TemporaryDirectory() as folder:
-            out = subprocess.check_output(line, cwd=folder, env=os.environ | (env or {}))
+            out = subprocess.check_output(
+                line, cwd=folder, env=os.environ | (env or {}), stderr=stderr
+            )
         runs.append([float(word) for word in out.split()])
     seconds, peaks = zip(*runs, strict=True)
     return Cost(

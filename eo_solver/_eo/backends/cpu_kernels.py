@@ -33,10 +33,11 @@ from ..._runtime.simd import (
 from .base import CHUNK
 from .noise import GOLDEN, LARGEST, MIX_1, MIX_2
 
-TILE = 32
+TILE = 64
+"""The processor reads on past the end of each tile's history, so smaller tiles waste bandwidth."""
 GROUP = 8
 BATCH = (2**31 - 1) // (LARGEST * TILE)
-_EARLY = 6
+_EARLY = 7
 """Of each GROUP lines of the next tile, how many the first phase fetches. The last fetches the
 rest, and the middle one the newest chunk: at an uneven pace the memory would idle."""
 
@@ -214,7 +215,8 @@ def _advance_scores(
         for j in range(8):
             prefetch(work.noise, (ahead + i + j) * CHUNK)
         active |= not_negative(y) << i
-    active &= (1 << min(TILE, copies)) - 1
+    if copies < TILE:
+        active &= (1 << copies) - 1
 
     words, before = work.words, max(t - 1, 0)
     to_sign = splat(np.int32(1 << (31 - before % CHUNK)), TILE)
@@ -222,7 +224,7 @@ def _advance_scores(
     now, bit = base + t // CHUNK * TILE, splat(np.int32(1 << t % CHUNK), TILE)
     store(words, now, load(words, now, TILE) + where_set(active, bit))
 
-    switched, count = (active ^ ~was_idle) & (2**TILE - 1), 0
+    switched, count = active ^ ~was_idle, 0
     while switched:
         i = trailing_zeros(switched)
         work.switched[np.uint64(count)] = base + i
