@@ -9,7 +9,8 @@ from .._models.base import Model, Present, Step
 from .._runtime.arrays import Array
 from .._runtime.errors import InputError, RunError
 from .._runtime.scheduler import side_by_side
-from . import algebra, recursion_kernels
+from .._runtime.turns import TURN
+from . import recursion_kernels
 from .backends.base import Rows
 from .recursion_kernels import Tables
 from .triangles import size
@@ -44,6 +45,7 @@ class Recursion:
             noise_factor=np.zeros(size(times)),
             basis=np.zeros(size(times + 1) * matched),
             fits=np.zeros(size(times + 1) * matched),
+            turn=TURN,
         )
         self._tables.basis[:1] = 1.0
         self._arrays = tuple(self._tables)  # numba finds the type of a plain tuple much faster.
@@ -66,12 +68,10 @@ class Recursion:
         rows = recursion_kernels.measure(
             tables, sums, self.copies, self._patterns, states, self._weights
         )
-        step = self._checked(self.model.step(Present(t, rows[0], rows[1], rows[2], self._solve)))
-        self._response_weights[t] = self._weights[0] / step.gain
-        rounded = recursion_kernels.round_step(
-            tables, step.noise, step.memory, step.drift, step.gain, states
-        )
-        self.rows = Rows(step.decay, *rounded)
+        now = Present(t, rows[0], rows[1], rows[2], self._solve)
+        decay, *step, gain = self._checked(self.model.step(now))
+        self._response_weights[t] = self._weights[0] / gain
+        self.rows = Rows(decay, *recursion_kernels.round_step(tables, *step, gain, states))
 
     def matrices(self, threads: int) -> tuple[Array, Array, Array]:
         """C, G and L so far. No step needs G or L, so their rows are computed only now."""
@@ -86,18 +86,20 @@ class Recursion:
         return tables.correlation[:entries], tables.response[:entries], self._covariance[:entries]
 
     def _solve(self, x: Array) -> Array:
-        return algebra.solve_row(self._as_row("the argument of solve", x), self._tables.factor)
+        row = self._as_row("the argument of solve", x)
+        return recursion_kernels.solve(row, self._tables.factor, TURN)
 
     def _as_row(self, name: str, x: Array) -> Array:
         # The compiled loops do not check bounds, and a user's model can return anything.
-        if np.shape(x) != (self.t + 1,):
+        row = np.ascontiguousarray(x, np.float64)
+        if row.shape != (self.t + 1,):
             raise InputError(
                 f"model {self.model.name}: at t = {self.t}, {name} must have t + 1 entries, "
                 f"not the shape {np.shape(x)}"
             )
-        return np.ascontiguousarray(x, np.float64)
+        return row
 
-    def _checked(self, step: Step) -> Step:
+    def _checked(self, step: Step) -> tuple[float, Array, Array, float, float]:
         noise_row, memory = self._as_row("noise", step.noise), self._as_row("memory", step.memory)
         fingerprint = step.decay + step.drift + step.gain * _sum(noise_row) + _sum(memory)
         if not math.isfinite(fingerprint) or step.gain == 0:
@@ -109,4 +111,4 @@ class Recursion:
                 f"model {self.model.name}: a decay of {step.decay:g} makes the scores blow up"
             )
         self.fingerprints[self.t] = fingerprint
-        return Step(noise_row, memory, float(step.decay), float(step.drift), float(step.gain))
+        return float(step.decay), noise_row, memory, float(step.drift), float(step.gain)

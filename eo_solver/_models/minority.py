@@ -53,13 +53,14 @@ class MinorityGame(Model):
         checks.real("lambda", self.lam, minimum=0)
 
     def step(self, now: Present) -> Step:
-        root = math.sqrt(self.alpha)
+        alpha = self.alpha
+        root = math.sqrt(alpha)
         noise = now.factor * now.damping - self.weights()[0] / root * now.overlap
         return Step(
             noise=noise,
-            memory=-self.alpha * now.solve(noise * now.damping),
+            memory=-alpha * now.solve(noise * now.damping),
             decay=1 - self.lam,
-            drift=-self.alpha * rules(self).threshold,
+            drift=-alpha * rules(self).threshold,
             gain=root,
         )
 

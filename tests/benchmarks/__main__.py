@@ -68,7 +68,7 @@ def replicas():
             lambda n: ours("eo_solver", f"{flags} {n}", **hushed).seconds,
         ),
     ):
-        one, two = in_turns(partial(run, 1), partial(run, 2), repeats=5)
+        one, two = in_turns(partial(run, 1), partial(run, 2), repeats=7)
         print(f"16 x 5000 copies, {label}: {one:.2f} s, two threads {two:.2f} s; {one / two:.2f}x")
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._runtime.arrays import aligned_zeros
+from ..._runtime.turns import TURN
 from . import cpu_kernels, noise
 from .base import CHUNK, Backend, Rows, State, chunks
 from .cpu_kernels import TILE
@@ -46,7 +47,7 @@ class CpuBackend(Backend):
             self._share(10, cpu_kernels.draw, self._xi, self._drawn, *source)
             self._drawn += 1
         arrays = (self._xi, self._history, self._scores, len(self.copies), rows[:4], *rows[4:])
-        first, *others = self._share(self._drawn + 2, cpu_kernels.advance, *arrays)
+        first, *others = self._share(self._drawn + 2, cpu_kernels.advance, TURN, *arrays)
         return sum(others, first)
 
     def state(self, t: int) -> State:

@@ -30,6 +30,7 @@ from ..._runtime.simd import (
     where_set,
     widen,
 )
+from ..._runtime.turns import give_way, wait_for
 from .base import CHUNK
 from .noise import GOLDEN, LARGEST, MIX_1, MIX_2
 
@@ -79,6 +80,7 @@ def draw(
 
 @jit
 def advance(
+    turn: Any,
     xi: Any,
     history: Any,
     scores: Any,
@@ -90,6 +92,7 @@ def advance(
     stop: int,
 ) -> Any:
     """`Backend.advance` for the tiles from `start` to `stop`."""
+    give_way(turn)
     t = len(noise_row)
     span = (t // CHUNK + 1) * CHUNK
     rows, partial = np.zeros((2, span), np.int16), np.zeros((3, span), np.int32)
@@ -120,6 +123,8 @@ def advance(
                 sums[2, step] += partial[2, k]
         for k in range(3):
             sums[k, t] += newest[k]
+    if stop - start == len(xi):  # A share of a pass returns to an idle thread, not to Python.
+        wait_for(turn)
     return sums
 
 
