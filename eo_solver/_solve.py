@@ -5,7 +5,6 @@ from concurrent.futures import Executor
 from typing import Any
 
 from ._eo.method import EissfellerOpper
-from ._eo.sizes import check_enough_copies, step_limit
 from ._models.base import Model, check_model
 from ._models.minority import MinorityGame
 from ._report.sweeps import Sweep, run_sweep
@@ -17,16 +16,22 @@ from ._runtime.parameters import parameters_of, rebuild
 from ._runtime.paths import PathLike, as_path
 from ._solver import storage
 from ._solver.job import SolverJob
+from ._solver.method import Method
 from ._solver.result import Result
-from ._solver.settings import BACKENDS, COPIES, ESTIMATORS, REPLICAS, STEPS, Settings
+from ._solver.settings import BACKENDS, ESTIMATORS, STEPS, Settings
+from ._solver.spread import SpreadJob
+from ._spectral.method import Spectral
+
+_METHODS: dict[str, Method] = {each.name: each for each in (EissfellerOpper(), Spectral())}
 
 
 def solve(
     model: Model,
     *,
-    copies: int = COPIES,
+    method: str = "eo",
+    copies: int | None = None,
     steps: int = STEPS,
-    replicas: int = REPLICAS,
+    replicas: int | None = None,
     seed: int = 0,
     estimator: str = "matched",
     backend: str = "auto",
@@ -42,42 +47,52 @@ def solve(
 ) -> Result:
     """Solve a model's effective process for the times 0 to `steps`.
 
-    `replicas` independent populations of `copies` copies give the error bars. With `out`, the run
-    is saved as it goes, and the same call finishes, extends or reloads it. `until_stationary` goes
-    on beyond `steps`, up to `max_steps`, until the last quarter has stopped drifting. With an
-    mpi4py communicator `comm`, all its ranks make this call and share the copies.
+    The `method` is "eo", which takes any model and gives C, G and L, or "spectral", whose cost is
+    linear in time. `replicas` independent populations of `copies` copies give the error bars, and
+    each method has its own defaults for the two. With `out`, the run is saved as it goes, and the
+    same call finishes, extends or reloads it. `until_stationary` goes on beyond `steps`, up to
+    `max_steps`, until the last quarter has stopped drifting. With an mpi4py communicator `comm`,
+    all its ranks make this call and share the work.
     """
     check_model(model)
     if isinstance(model, MinorityGame):
         checks.scores_stay_bounded(model.lam, 2)
-    copies, steps = checks.whole("copies", copies), checks.whole("steps", steps)
+    chosen = _METHODS[checks.choice("method", method, _METHODS)]
+    copies = chosen.copies(model, None if copies is None else checks.whole("copies", copies))
+    steps = checks.whole("steps", steps)
     estimator = checks.choice("estimator", estimator, ESTIMATORS)
     if max_steps is not None and not until_stationary:
         raise InputError("--max-steps is the limit of --until-stationary: give both")
     if until_stationary and window is not None:
         raise InputError("--until-stationary chooses its own window: leave --window out")
+    if until_stationary and max_steps is None:
+        max_steps = max(steps, chosen.step_limit(model, copies))
+    replicas = chosen.replicas if replicas is None else replicas
     settings = Settings(
+        method,
         model.name,
         parameters_of(model),
         copies,
         steps,
         checks.whole("replicas", replicas, 2 if until_stationary else 1),
         checks.whole("seed", seed, 0),
-        estimator if model.allows_matched() else "plain",
-        step_limit(model, copies, steps, max_steps) if until_stationary else None,
+        chosen.estimator(model, estimator),
+        checks.whole("max_steps", max_steps, steps) if until_stationary else None,
     )
-    check_enough_copies(model, copies, settings.max_steps or steps)
+    chosen.check(model, copies, settings.max_steps or steps)
     backend = checks.choice("backend", backend, BACKENDS)
     window = None if window is None else checks.window(window, steps)
     options = Options.checked(out, overwrite, checkpoint_every, threads, progress, comm)
     if any(other != settings for other in options.world.gather_all(settings)):
         raise InputError("the ranks share one run, but their parameters differ")
-    return loop.run(SolverJob(model, EissfellerOpper(), settings, backend, window, options))
+    job = SpreadJob if chosen.whole_replicas and options.world.size > 1 else SolverJob
+    return loop.run(job(model, _METHODS, settings, backend, window, options))
 
 
 def load(path: PathLike) -> Result:
     """Read a solver's file, finished or not. No code is taken from it, and no writer disturbed."""
-    return Result(EissfellerOpper(), storage.read(as_path(path), EissfellerOpper()), as_path(path))
+    stored = storage.read(as_path(path), _METHODS)
+    return Result(_METHODS[stored.settings.method], stored, as_path(path))
 
 
 def resume(
@@ -98,7 +113,9 @@ def resume(
             "Resume it from the script that defines that class"
         )
     files.refuse_moving(options)
-    stored: dict[str, Any] = {"copies": had.copies, "seed": had.seed, "estimator": had.estimator}
+    stored: dict[str, Any] = {"method": had.method, "copies": had.copies, "seed": had.seed}
+    if had.estimator:
+        stored["estimator"] = had.estimator
     if had.max_steps and steps is None and options.get("until_stationary", True):
         stored |= {"until_stationary": True, "max_steps": had.max_steps}
     stored["steps"] = had.steps if steps is None else steps

@@ -14,9 +14,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from eo_solver._runtime.jit import inlined, jit
-from eo_solver._runtime.simd import load, splat, total
+from eo_solver._runtime.simd import load, popcount, splat, total
 
-from ._words import exceeds, pay, popcount, sum_where
+from ._words import exceeds, pay, sum_where
 
 TRAIL = 240
 """The states of this many steps are tallied together: 15 in each of 16 counters of four bits."""

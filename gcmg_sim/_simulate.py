@@ -83,8 +83,8 @@ def simulate(
 
 def load(path: PathLike) -> Simulation:
     """Read a simulator's file, finished or not."""
-    settings, records, _ = _storage.read(as_path(path))
-    return Simulation(settings, records, as_path(path))
+    stored = _storage.read(as_path(path))
+    return Simulation(stored.settings, stored.parts, as_path(path))
 
 
 def resume(path: PathLike, **options: Any) -> Simulation:

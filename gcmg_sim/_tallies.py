@@ -5,8 +5,7 @@ from typing import Any
 import numpy as np
 
 from eo_solver._runtime.jit import jit
-
-from ._words import popcount
+from eo_solver._runtime.simd import popcount
 
 
 @jit

@@ -1,4 +1,4 @@
-"""Cross-validation: the solver against its other back ends, the finite game and the theory."""
+"""Cross-validation: both methods against their references, each other, the game and the theory."""
 
 import math
 import sys
@@ -30,6 +30,8 @@ class Check(NamedTuple):
     other: Estimate
     allowance: float
     """The systematic uncertainty of the comparison, from a finite size or a finite time."""
+    method: str = "eo"
+    """That of `solver`."""
 
     @property
     def deviation(self) -> float:
@@ -44,6 +46,7 @@ class Check(NamedTuple):
 @dataclass(frozen=True)
 class Validation:
     solved: eo.Result
+    spectral: eo.Result
     games: list[Simulation]
     checks: list[Check]
     backends: dict[str, bool]
@@ -73,10 +76,13 @@ def _compare_backends(model: eo.Model, seed: int, skipped: list[str]) -> dict[st
         others["gpu"] = eo.solve(model, **size, backend="gpu")
     except InputError as reason:
         skipped.append(f"the GPU: {reason}")
+    slow, fast = (
+        eo.solve(model, **size, method="spectral", backend=name) for name in ("numpy", "cpu")
+    )
     return {
         name: np.array_equal(each.C, reference.C) and np.array_equal(each.G, reference.G)
         for name, each in others.items()
-    }
+    } | {"spectral cpu": np.array_equal(fast.sigma2, slow.sigma2)}
 
 
 def _infinite_size(games: Sequence[Simulation], name: str, window: tuple[int, int]) -> Any:
@@ -93,11 +99,33 @@ def _against_games(solved: eo.Result, games: Sequence[Simulation]) -> Iterator[C
     windows = [window for window in _WINDOWS if window[1] < final[0]] + [final]
     summaries = [solved.summary(window) for window in windows]
     for name in ("sigma2", "phi"):
-        for window, summary in zip(windows, summaries, strict=True):
+        for summary in summaries:
+            window = tuple(summary.info["window"])
             limit, allowance = _infinite_size(games, name, window)
             # A rare switch may happen in neither engine, or in one alone.
-            resolution = 1 / solved.copies
-            yield Check("simulator", name, window, summary[name], limit, allowance + resolution)
+            allowance += 1 / solved.copies
+            yield Check("simulator", name, window, summary[name], limit, allowance, solved.method)
+
+
+def _against_spectral(
+    solved: eo.Result, spectral: eo.Result, skipped: list[str]
+) -> Iterator[Check]:
+    theirs = spectral.summary()
+    window = tuple(theirs.info["window"])
+    ours = solved.summary(window)
+    assert solved.model
+    # The two methods' relative biases, as docs/method.md and docs/spectral.md give them.
+    bias = (0.1 * solved.steps + 8) / solved.model.patterns(solved.copies)
+    for name in ("sigma2", "phi", "H", "phi0", "phi1", "chi"):
+        if name == "chi" and (
+            ours.notes or theirs.notes or solved.steps < solved.model.transient()
+        ):
+            skipped.append(
+                "chi between the methods: they share it in a settled, ergodic state only"
+            )
+            continue
+        allowance = bias * abs(ours[name].mean) + 1 / solved.copies
+        yield Check("spectral", name, window, ours[name], theirs[name], allowance)
 
 
 def _against_theory(model: eo.Model, solved: eo.Result, skipped: list[str]) -> Iterator[Check]:
@@ -152,6 +180,7 @@ def validate(
     }
 
     solved = eo.solve(model, copies=copies, replicas=replicas, **shared)
+    spectral = eo.solve(model, method="spectral", copies=copies, replicas=replicas, **shared)
     skipped: list[str] = []
     backends = _compare_backends(model, seed, skipped)
     games: list[Simulation] = []
@@ -162,4 +191,5 @@ def validate(
         own = {"samples": samples * sizes[-1] // size, "seed": seed + len(games)}
         games.append(simulate(model, mode="batch", patterns=size, **shared | own))
     found = [*_against_games(solved, games), *_against_theory(model, solved, skipped)]
-    return Validation(solved, games, found, backends, skipped)
+    found += [*_against_spectral(solved, spectral, skipped), *_against_games(spectral, games)]
+    return Validation(solved, spectral, games, found, backends, skipped)

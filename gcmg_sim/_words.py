@@ -29,11 +29,6 @@ def _spread(builder: Any, scalar: Any, lanes: int = 64) -> Any:
     return builder.shuffle_vector(one, one, _indices([0] * lanes))
 
 
-@intrinsic
-def popcount(_: Any, word: Any) -> Any:
-    return types.int64(types.uint64), lambda _, builder, __, args: builder.ctpop(args[0])
-
-
 def _signs(builder: Any, byte: Any) -> Any:
     """Eight float64, from a table: -1 for each set bit, and +1 for each clear one."""
     if "signs" not in builder.module.globals:

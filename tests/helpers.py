@@ -28,6 +28,12 @@ COMMANDS = {
 }
 MAY_SKIP = "EO_SOLVER_TEST_ALL" not in os.environ
 GAME = eo.GCMG(ns=4, lam=0.01)
+SK_ENERGIES = {
+    0.2: [-0.1237, -0.2084, -0.2733, -0.3239, -0.4785],
+    0.5: [-0.2698, -0.4279, -0.5161, -0.5546, -0.5787],
+}
+"""By κ, at t = 1, 2, 3, 4 and 9. From "Quenches in the Sherrington-Kirkpatrick model" (repository
+SPOC-group/quenches-sk)."""
 
 
 class Outcome(NamedTuple):
@@ -78,7 +84,9 @@ def wait_for(condition, process):
 
 def table(name):
     with open(DATA / name) as file:
-        return [{key: float(value) for key, value in row.items()} for row in csv.DictReader(file)]
+        return [
+            {key: float(value or 0) for key, value in row.items()} for row in csv.DictReader(file)
+        ]
 
 
 def reference_games():

@@ -16,6 +16,7 @@ MAY_IMPORT = {
     "theory": {"_runtime", "_models"},
     "_solver": SHARED,
     "_eo": SHARED | {"_solver"},
+    "_spectral": SHARED | {"_solver"},
 }
 FILES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path

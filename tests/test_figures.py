@@ -1,9 +1,12 @@
 import os
 from pathlib import Path
 
+import pytest
+
 from tests.helpers import ROOT, finish, start
 
 
+@pytest.mark.slow
 def test_every_figure_in_quick_mode_and_a_rerun_keeps_the_points():
     outcome = finish(start(ROOT / "runs" / "all_figures.py", "--quick", "--out", "figures"))
     assert outcome.status == 0, outcome.err

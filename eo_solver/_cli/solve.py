@@ -13,15 +13,29 @@ from .common import Parser, run_command
 def _parser() -> Parser:
     parser = Parser(
         "eo-solve",
-        "Solve the effective dynamics of infinitely many agents by the Eissfeller-Opper method.",
+        "Solve the effective dynamics of infinitely many agents.",
         "--lambda 0.01 --ns 4",
     )
     parser.model_flags(BUILT_IN, sweeps=True)
-    parser.count("--copies", f"copies of the effective agent (default: {defaults.COPIES})")
-    parser.count("--steps", f"the last time (default: {defaults.STEPS})")
-    parser.count("--replicas", f"populations, for the error bars (default: {defaults.REPLICAS})")
     parser.add_argument(
-        "--estimator", choices=defaults.ESTIMATORS, help="plain is the paper's (default: matched)"
+        "--method",
+        choices=defaults.METHODS,
+        help="eo (the default) gives C, G and L; spectral has a cost that is linear in time",
+    )
+    parser.count(
+        "--copies",
+        f"copies of the agent (default: {defaults.COPIES}; spectral: a power of two, by the model)",
+    )
+    parser.count("--steps", f"the last time (default: {defaults.STEPS})")
+    parser.count(
+        "--replicas",
+        f"populations, for the error bars (default: {defaults.REPLICAS}; "
+        f"spectral: {defaults.SPECTRAL_REPLICAS})",
+    )
+    parser.add_argument(
+        "--estimator",
+        choices=defaults.ESTIMATORS,
+        help="eo: plain is the paper's (default: matched)",
     )
     parser.add_argument(
         "--backend", choices=defaults.BACKENDS, help="numpy is a slow reference (default: auto)"
@@ -30,19 +44,21 @@ def _parser() -> Parser:
     parser.switch("--until-stationary", "go on beyond --steps until the window stops drifting")
     parser.count(
         "--max-steps",
-        f"the limit of --until-stationary (default: {defaults.MAX_STEPS}, if the copies allow)",
+        f"the limit of --until-stationary (default: {defaults.MAX_STEPS}, if the copies allow; "
+        f"spectral: {defaults.SPECTRAL_MAX_STEPS})",
     )
     running.add_run_flags(parser)
     return parser
 
 
 def _name_parts(flags: dict[str, Any]) -> dict[str, Any]:
+    spectral = flags.get("method") == "spectral"
     return {
-        "M": flags.get("copies", defaults.COPIES),
+        "M": flags.get("copies", "auto" if spectral else defaults.COPIES),
         "T": "auto" if "until_stationary" in flags else flags.get("steps", defaults.STEPS),
-        "R": flags.get("replicas", defaults.REPLICAS),
+        "R": flags.get("replicas", defaults.SPECTRAL_REPLICAS if spectral else defaults.REPLICAS),
         "seed": flags.get("seed", 0),
-        "": flags.get("estimator", "matched"),
+        "": "spectral" if spectral else flags.get("estimator", "matched"),
     }
 
 

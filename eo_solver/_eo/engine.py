@@ -53,13 +53,13 @@ class EoEngine(Engine):
         """A step costs as much as its history, and 60 steps more."""
         return (t + 1) * (t / 2 + 60)
 
-    def start(self, index: int, steps: int, snapshot: Any) -> Population:
+    def start(self, index: int, steps: int, saved: Any) -> Population:
         model, settings, options = self._model, self._settings, self._options
         recursion = Recursion(model, settings.copies, steps, settings.estimator == "matched")
         share = options.world.share(settings.copies)
         backend = self._backend(share, steps, settings.seed, index, options.threads)
         population = Population(recursion, backend, options.world)
-        if snapshot and not population.restore(snapshot):
+        if saved and not population.restore(saved[1]):
             population.close()
             raise InputError(
                 f"the equations of the model {model.name} have changed since "

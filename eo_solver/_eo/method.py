@@ -8,9 +8,10 @@ import numpy as np
 from .._models.base import Model
 from .._report.summary import mean_and_error
 from .._runtime.arrays import Array
+from .._runtime.errors import NoRoom
 from .._runtime.job import Options
 from .._solver.method import Engine, Method
-from .._solver.settings import Settings
+from .._solver.settings import COPIES, MAX_STEPS, REPLICAS, Settings
 from . import sizes
 from .replica import ARRAYS, Matrices
 from .triangles import row, unpack
@@ -18,12 +19,31 @@ from .triangles import row, unpack
 
 class EissfellerOpper(Method):
     name = "eo"
+    format_version = 1
+    whole_replicas = False
+    replicas = REPLICAS
     array_names = ("dead_steps", "C", "G", "L")
+    time_scale = "linear"
+
+    def copies(self, model: Model, asked: int | None) -> int:
+        return asked or COPIES
+
+    def estimator(self, model: Model, asked: str) -> str:
+        return asked if model.allows_matched() else "plain"
+
+    def step_limit(self, model: Model, copies: int) -> int:
+        return min(MAX_STEPS, int(0.1 * sizes.step_capacity(model, copies)))
+
+    def check(self, model: Model, copies: int, steps: int) -> None:
+        sizes.check_enough_copies(model, copies, steps)
 
     def engine(self, model: Model, settings: Settings, backend: str, options: Options) -> Engine:
         from .engine import EoEngine  # Imports numba, which reading a file should not wait for.
 
-        return EoEngine(model, settings, backend, options)
+        try:
+            return EoEngine(model, settings, backend, options)
+        except NoRoom as refusal:
+            raise NoRoom(f"{refusal}{sizes.other_method(model)}") from None
 
     def read_replica(self, group: Any, series: dict[str, Array]) -> Matrices:
         return Matrices(series, *(group[name][()] for name in ARRAYS))
@@ -34,9 +54,7 @@ class EissfellerOpper(Method):
         total = sum(getattr(each, name) for each in replicas)
         return unpack(total / len(replicas), replicas[0].t + 1, symmetric=name != "G")
 
-    def panels(
-        self, replicas: Sequence[Matrices], first: int, last: int
-    ) -> dict[str, tuple[Any, ...]]:
+    def panels(self, replicas: Sequence[Matrices], first: int, last: int) -> dict[str, Any]:
         """C(t, t - lag) and G(t, t - lag), averaged over the times t of the window."""
 
         def by_lag(packed: Array) -> Array:
@@ -51,8 +69,11 @@ class EissfellerOpper(Method):
     def size_warning(self, model: Model, settings: Settings, steps: int) -> str | None:
         return sizes.few_copies_warning(model, settings.copies, steps)
 
+    def longer_runs(self, model: Model | None) -> str:
+        return sizes.other_method(model)
+
     def notes(
-        self, model: Model | None, settings: Settings, replicas: Sequence[Matrices], values: Any
+        self, model: Model | None, settings: Settings, replicas: Sequence[Matrices], summary: Any
     ) -> list[str]:
         notes = []
         if model and settings.estimator == "plain":
@@ -64,6 +85,6 @@ class EissfellerOpper(Method):
         if len(dead := self.array("dead_steps", replicas)):
             notes.append(
                 f"C is singular at {len(dead)} dead steps, the first at t = {dead[0]}: G is not "
-                "resolved in their columns" + (", so chi may be incomplete" * ("chi" in values))
+                "resolved in their columns" + (", so chi may be incomplete" * ("chi" in summary))
             )
         return notes

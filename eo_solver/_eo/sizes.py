@@ -1,12 +1,10 @@
 """The limits that the copies set on the steps."""
 
 import math
-from typing import Any
 
+from .._models import BUILT_IN
 from .._models.base import Model
-from .._runtime import checks
 from .._runtime.errors import InputError
-from .._solver.settings import MAX_STEPS
 
 
 def step_capacity(model: Model, copies: int) -> float:
@@ -19,11 +17,19 @@ def _copies_for(model: Model, copies: int, steps: int) -> int:
     return math.ceil(needed * (1 - 1e-12))
 
 
+def other_method(model: Model | None) -> str:
+    """A sentence to end a message with, for the models that the spectral method takes."""
+    if type(model) not in BUILT_IN.values():
+        return ""
+    return ". For long runs use --method spectral, whose cost is linear in time"
+
+
 def check_enough_copies(model: Model, copies: int, steps: int) -> None:
     if steps >= step_capacity(model, copies) * (1 - 1e-12):
         raise InputError(
             f"too few copies: {copies} carry fewer than {step_capacity(model, copies):.4g} steps "
             f"of this model, not {steps}. Use --copies {_copies_for(model, copies, steps)} or more"
+            + other_method(model)
         )
 
 
@@ -33,12 +39,5 @@ def few_copies_warning(model: Model, copies: int, steps: int) -> str | None:
         return None
     return (
         f"too few copies for {steps} steps: expect a bias of 1% or more, beyond the error bars. "
-        f"--copies {needed} would do"
+        f"--copies {needed} would do{other_method(model)}"
     )
-
-
-def step_limit(model: Model, copies: int, steps: int, max_steps: Any) -> int:
-    """The `max_steps` of a run that goes on until it is stationary."""
-    if max_steps is None:
-        return max(steps, min(MAX_STEPS, int(0.1 * step_capacity(model, copies))))
-    return checks.whole("max_steps", max_steps, steps)

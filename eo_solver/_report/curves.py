@@ -18,6 +18,7 @@ class Curves(ABC):
 
     t: NDArray[Any]
     _series: Series
+    _time_scale = "linear"
 
     def __getattr__(self, name: str) -> Any:
         series = self.__dict__.get("_series", {})
@@ -43,8 +44,11 @@ class Curves(ABC):
         overlay([self], path)
 
     @abstractmethod
-    def _panels(self, window: tuple[int, int] | None) -> dict[str, tuple[Any, ...]]:
-        """(x, y, error) for each panel beyond the series, by its name in `pictures.PANELS`."""
+    def _panels(self, window: tuple[int, int] | None) -> dict[str, Any]:
+        """(x, y, error) for each panel beyond the series, by its name in `pictures.PANELS`.
+
+        A panel of several curves maps their labels to these.
+        """
 
 
 # What the package itself needs of a result. As methods, these would be public names.
@@ -54,7 +58,7 @@ def series_of(result: Curves) -> Series:
     return result._series
 
 
-def panels_of(result: Curves, window: tuple[int, int] | None = None) -> dict[str, tuple[Any, ...]]:
+def panels_of(result: Curves, window: tuple[int, int] | None = None) -> dict[str, Any]:
     return result._panels(window)
 
 
@@ -62,7 +66,7 @@ def overlay(
     results: Sequence[Curves],
     path: PathLike,
     labels: Sequence[str] = (),
-    xscale: str = "linear",
+    xscale: str | None = None,
     window: tuple[int, int] | None = None,
 ) -> None:
     """One panel for each series of any result, and each further panel that all of them have."""
@@ -78,4 +82,5 @@ def overlay(
     if len(results) == 1:
         info = results[0].summary().info
         labels = [describe(info["model"], info["parameters"])]
-    draw_curves(runs, path, labels, xscale)
+    scales = {each._time_scale for each in results} - {"linear"}
+    draw_curves(runs, path, labels, xscale or min(scales, default="linear"))

@@ -3,6 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
 from .._runtime.errors import InputError
 from .._runtime.paths import PathLike, shortest
 from . import drawing
@@ -29,6 +31,12 @@ PANELS: dict[str, dict[str, Any]] = {
         name: {"xlabel": "$t$", "ylabel": SYMBOLS[name], "xscale": "log"}
         for name in ("phi0", "phi1")
     },
+    "ageing": {
+        "xlabel": r"even lag $\tau$",
+        "ylabel": r"$C(s + \tau, s)$",
+        "xscale": "log",
+        "ymargin": 0.15,
+    },
     "activity": {"xlabel": "an agent's mean activity", "ylabel": "density"},
     "returns": {"xlabel": "$|A|$", "ylabel": "$P(|A|)$", "xscale": "log", "yscale": "log"},
     "clustering": {"xlabel": r"lag $\tau$", "ylabel": "autocorrelation of $|A|$", "xscale": "log"},
@@ -45,19 +53,33 @@ def symbol(name: str) -> str:
 
 
 def draw_curves(
-    runs: Sequence[Mapping[str, tuple[Any, ...]]],
+    runs: Sequence[Mapping[str, Any]],
     path: PathLike,
     labels: Sequence[str],
     xscale: str,
 ) -> None:
-    """Each run maps the names of panels to (x, y, error). A lone run's label is the title."""
+    """Each run maps the names of panels to (x, y, error), or to several such by their labels.
+
+    A lone run's label is the title.
+    """
     names = list(dict.fromkeys(name for each in runs for name in each))
     over_time = {"xlabel": "$t$", "xscale": xscale, "xmargin": 0}
     fig, axes = drawing.figure(*(PANELS.get(n, over_time | {"ylabel": symbol(n)}) for n in names))
     for k, each in enumerate(runs):
         for position, (name, values) in enumerate(each.items()):
             label = _text(labels[k]) if len(runs) > 1 and position == 0 else ""
-            drawing.curve(axes[names.index(name)], *values, style=k, label=label)
+            ax = axes[names.index(name)]
+            if not isinstance(values, Mapping):
+                drawing.curve(ax, *values, style=k, label=label)
+                continue
+            for j, (own, curve) in enumerate(values.items()):
+                alone = len(runs) == 1
+                drawing.curve(ax, *curve, style=j if alone else k, label=own if alone else "")
+    for ax, name in zip(axes, names, strict=True):
+        if name == "sigma2" and xscale != "linear":  # A long run's burst would flatten the rest.
+            values = np.concatenate([each[name][1] for each in runs if name in each])
+            if 0 < 10 * values.min() < values.max():
+                ax.set_yscale("log")
     if len(runs) > 1:  # File names are too long for a panel.
         fig.legend(loc="outside upper center", frameon=False, fontsize="small")
     else:

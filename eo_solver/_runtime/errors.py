@@ -7,6 +7,10 @@ class InputError(ValueError):
     """A parameter or a file was refused. The commands exit with status 2."""
 
 
+class NoRoom(InputError):
+    """The run needs more memory or disk space than there is."""
+
+
 class RunError(RuntimeError):
     """A run could not go on; its last checkpoint is whole. The commands exit with status 1."""
 

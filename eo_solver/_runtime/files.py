@@ -25,7 +25,8 @@ try:
 except ImportError:  # ISA-L is built for x86 and ARM only.
     from zlib import compress  # type: ignore[assignment]
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""The newest that we read. A file names the oldest that holds it, for the sake of old readers."""
 _READERS = {"solver": "eo-solve or eo_solver", "simulation": "gcmg-sim or gcmg_sim"}
 
 
@@ -66,6 +67,7 @@ def write_header(
     model: str,
     parameters: Mapping[str, float],
     settings: Mapping[str, Any],
+    format_version: int = 1,
 ) -> None:
     """Root attributes: each value by its name, for people, and all of them in `header`, for us.
 
@@ -74,7 +76,7 @@ def write_header(
     """
     given = {key: value for key, value in settings.items() if value is not None}
     header = given | {"model": model, "kind": kind, "version": __version__}
-    file.attrs.update({**parameters, **header, "format_version": FORMAT_VERSION})
+    file.attrs.update({**parameters, **header, "format_version": format_version})
     file.attrs["package"] = np.bytes_("eo-solver")
     file.attrs["header"] = np.bytes_(json.dumps(header | {"parameters": dict(parameters)}))
 

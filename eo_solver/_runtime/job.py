@@ -43,6 +43,8 @@ class Stored(NamedTuple):
     parts: Mapping[int, Any]
     """The replicas or samples, by their numbers."""
     complete: bool
+    shared: Any = None
+    """What else the parts need to go on."""
 
 
 class Job(ABC, Generic[Outcome]):

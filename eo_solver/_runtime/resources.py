@@ -6,7 +6,7 @@ from pathlib import Path
 
 import psutil
 
-from .errors import InputError
+from .errors import NoRoom
 
 
 def allotted_cpus() -> frozenset[int]:
@@ -40,7 +40,7 @@ def available_memory() -> int:
 
 def require_space(needed: float, available: float, kind: str, remedy: str) -> None:
     if needed > available:
-        raise InputError(
+        raise NoRoom(
             f"this run needs about {needed / 1e9:,.2f} GB of {kind}, and "
             f"{available / 1e9:,.2f} GB is available: {remedy}"
         )

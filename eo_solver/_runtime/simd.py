@@ -36,14 +36,15 @@ def _address(context: Any, builder: Any, signature: Any, args: Any, pointee: Any
     return builder.bitcast(builder.gep(data, [args[1]]), pointee.as_pointer())
 
 
-def _pick(builder: Any, vector: Any, lanes: Any) -> Any:
-    lanes = list(lanes)
-    return builder.shuffle_vector(vector, vector, ir.VectorType(_I32, len(lanes))(lanes))
+def pick(builder: Any, vector: Any, lanes: Any, second: Any = None) -> Any:
+    """IR for those lanes of a vector, whose numbers go on into a `second`."""
+    indices = ir.VectorType(_I32, len(lanes))(list(lanes))
+    return builder.shuffle_vector(vector, vector if second is None else second, indices)
 
 
 def _repeat(builder: Any, scalar: Any, lanes: int) -> Any:
     one = builder.insert_element(ir.VectorType(scalar.type, 1)(None), scalar, _I32(0))
-    return _pick(builder, one, [0] * lanes)
+    return pick(builder, one, [0] * lanes)
 
 
 def _halve(builder: Any, vector: Any, lanes: int) -> Any:
@@ -51,9 +52,7 @@ def _halve(builder: Any, vector: Any, lanes: int) -> Any:
     add = builder.add if isinstance(vector.type.element, ir.IntType) else builder.fadd
     while (count := vector.type.count) > lanes:
         half = count // 2
-        vector = add(
-            _pick(builder, vector, range(half)), _pick(builder, vector, range(half, count))
-        )
+        vector = add(pick(builder, vector, range(half)), pick(builder, vector, range(half, count)))
     return vector
 
 
@@ -151,10 +150,10 @@ def multiply_add(_: Any, left: Any, right: Any) -> Any:
             name = "llvm.x86.avx2.pmadd.wd"
             return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), factors)
         products = builder.mul(*(builder.sext(each, ir.VectorType(_I32, 16)) for each in factors))
-        return builder.add(*(_pick(builder, products, range(k, 16, 2)) for k in (0, 1)))
+        return builder.add(*(pick(builder, products, range(k, 16, 2)) for k in (0, 1)))
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        halves = ([_pick(builder, each, range(k, k + 16)) for each in args] for k in (0, 16))
+        halves = ([pick(builder, each, range(k, k + 16)) for each in args] for k in (0, 16))
         return builder.add(*(pairs(context, builder, *half) for half in halves))
 
     return Vector(types.int32, 8)(left, right), emit
@@ -175,7 +174,7 @@ def neighbour_sums(_: Any, vector: Any) -> Any:
     """Half as many integers: lanes 0 + 1, 2 + 3, and so on."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.add(*(_pick(builder, args[0], range(k, vector.lanes, 2)) for k in (0, 1)))
+        return builder.add(*(pick(builder, args[0], range(k, vector.lanes, 2)) for k in (0, 1)))
 
     return Vector(vector.dtype, vector.lanes // 2)(vector), emit
 
@@ -205,7 +204,18 @@ def not_negative(_: Any, vector: Any) -> Any:
     return types.int64(vector), emit
 
 
-@intrinsic(prefer_literal=True)
+@intrinsic
+def where_nonzero(_: Any, test: Any, vector: Any) -> Any:
+    """The lanes in which the floats of `test` are not zero, and zero in the others."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        mask = builder.fcmp_unordered("!=", args[0], args[0].type(None))
+        return builder.select(mask, args[1], args[1].type(None))
+
+    return vector(test, vector), emit
+
+
+@intrinsic
 def where_set(_: Any, bits: Any, vector: Any) -> Any:
     """The lanes j for which an integer has bit j, and zero in the others."""
 
@@ -215,6 +225,11 @@ def where_set(_: Any, bits: Any, vector: Any) -> Any:
         return builder.select(mask, args[1], args[1].type(None))
 
     return vector(types.int64, vector), emit
+
+
+@intrinsic
+def popcount(_: Any, word: Any) -> Any:
+    return types.int64(types.uint64), lambda _, builder, __, args: builder.ctpop(args[0])
 
 
 def _define(operators: Any, on_integers: str, on_floats: str) -> None:

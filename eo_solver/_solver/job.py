@@ -3,6 +3,7 @@
 import dataclasses
 import sys
 import warnings
+from collections.abc import Mapping
 from contextlib import closing
 from pathlib import Path
 from typing import Any
@@ -25,14 +26,16 @@ class SolverJob(Job[Result]):
     def __init__(
         self,
         model: Model,
-        method: Method,
+        methods: Mapping[str, Method],
         settings: Settings,
         backend: str,
         window: tuple[int, int] | None,
         options: Options,
     ) -> None:
         self.options, self._world = options, options.world
-        self._model, self._method, self._backend, self._window = model, method, backend, window
+        self._model, self._backend, self._window = model, backend, window
+        self._methods, self._method = methods, methods[settings.method]
+        self._shared: Any = None
         self._asked = self._settings = settings
         # Each lane changes these at its own index only. Others look at copies, or during a pause.
         self._replicas: dict[int, Replica] = {}
@@ -43,7 +46,7 @@ class SolverJob(Job[Result]):
         self._scheduler = Scheduler(1, inline=True)
 
     def read(self, path: Path) -> Stored:
-        return storage.read(path, self._method)
+        return storage.read(path, self._methods)
 
     def continuation(self, had: Settings) -> Settings:
         asked = self._asked
@@ -53,7 +56,7 @@ class SolverJob(Job[Result]):
         return dataclasses.replace(asked, steps=steps, max_steps=max(asked.max_steps, steps))
 
     def adopt(self, settings: Settings, stored: Stored) -> None:
-        self._settings, self._replicas = settings, dict(stored.parts)
+        self._settings, self._replicas, self._shared = settings, dict(stored.parts), stored.shared
         self.complete = stored.complete and stored.settings == settings
 
     def prepare(self) -> float:
@@ -62,8 +65,8 @@ class SolverJob(Job[Result]):
 
     def begin(self) -> None:
         self._announce()
-        lanes = self._engine.lanes
-        self._scheduler = Scheduler(lanes, inline=lanes == 1, setup=self._engine.lane_setup)
+        self._engine.begin(self._shared)
+        self._scheduler = self._new_scheduler()
         self._schedule()
 
     @property
@@ -72,12 +75,11 @@ class SolverJob(Job[Result]):
 
     def step(self) -> None:
         self._scheduler.step()
-        if self._scheduler.idle:
-            self._schedule()
+        self._go_on(paused=False)
 
     def progress(self) -> tuple[float, float, str]:
         steps, replicas = self._settings.steps, self._settings.replicas
-        reached = {index: each.t for index, each in (self._replicas | self._running).items()}
+        reached = self._reached()
         ended = sum(t == steps for t in reached.values())
         t = max((t for t in reached.values() if t < steps), default=0)
         where = f"replica {min(ended + 1, replicas)}/{replicas}, t = {max(t, 0)}/{steps}"
@@ -88,21 +90,21 @@ class SolverJob(Job[Result]):
         self._scheduler.pause()
         for index in self._running:
             self._record(index, self.options.threads)
-        if self._scheduler.idle:  # The last replica ended just now.
-            self._schedule()
+        self._go_on(paused=True)
 
     def write(self, file: Any) -> None:
+        unwritten = self._unwritten()
         if file is not None:
             assert self.options.path
-            method, reported = self._method, furthest(self._replicas)
-            arrays = ((name, method.array(name, reported)) for name in method.array_names)
-            storage.write_result(file, self._settings, self.result(), arrays)
-            unchanged = sorted(self._replicas.keys() - self._unsaved.keys())
+            reported = furthest(self._replicas)
+            storage.write_result(file, self._method, self._settings, self.result(), reported)
+            self._engine.write_shared(file)
+            unchanged = sorted(self._replicas.keys() - set(unwritten))
             storage.copy_replicas(file, self.options.path, unchanged)
-        for index in sorted(self._unsaved):
+        for index in unwritten:
             replica = self._replicas[index]
             group = None if file is None else storage.write_replica(file, index, replica)
-            self._engine.write_snapshot(group, self._unsaved.pop(index))
+            self._write_snapshot(group, index)
         self.wants_saving = False
 
     def result(self) -> Result:
@@ -124,13 +126,29 @@ class SolverJob(Job[Result]):
             details += f", ranks: {world.size}" if world.size > 1 else ""
             print(f"back end: {' and '.join(names)}{details}", file=sys.stderr, flush=True)
 
+    def _new_scheduler(self) -> Scheduler:
+        lanes = self._engine.lanes
+        return Scheduler(lanes, inline=lanes == 1, setup=self._engine.lane_setup)
+
+    def _reached(self) -> dict[int, int]:
+        return {index: each.t for index, each in (self._replicas | self._running).items()}
+
+    def _go_on(self, paused: bool) -> None:
+        """After each `step` and `pause`, in which the last replica may have ended."""
+        if self._scheduler.idle:
+            self._schedule()
+
+    def _queue(self, short: list[int]) -> None:
+        self._short = short
+        self._scheduler.add([self._compute(index) for index in short])
+
     def _schedule(self) -> None:
         """Queue the replicas that are short. If none is, a run that is not stationary grows."""
         settings, replicas = self._settings, self._replicas
         ended = {index for index, each in replicas.items() if each.t == settings.steps}
-        self._short = [index for index in range(settings.replicas) if index not in ended]
-        if self._short or settings.steps >= (settings.max_steps or 0):
-            self._scheduler.add([self._compute(index) for index in self._short])
+        short = [index for index in range(settings.replicas) if index not in ended]
+        if short or settings.steps >= (settings.max_steps or 0):
+            self._queue(short)
         elif not self._world.on_root(
             lambda: stationarity.is_stationary(self._model, furthest(replicas), settings.copies)
         ):
@@ -142,7 +160,9 @@ class SolverJob(Job[Result]):
 
     def _compute(self, index: int) -> Task:
         steps = self._settings.steps
-        with closing(self._engine.start(index, steps, self._snapshot(index))) as population:
+        saved = (self._replicas[index], self._snapshot(index)) if index in self._replicas else None
+        with closing(self._engine.start(index, steps, saved)) as population:
+            del saved
             population.advance(self._threads(index))
             self._running[index] = population
             while population.t < steps:
@@ -159,9 +179,16 @@ class SolverJob(Job[Result]):
         busy = self._short[: self._engine.lanes]
         return max(1, (self.options.threads + busy.index(index)) // len(busy))
 
-    def _snapshot(self, index: int) -> Snapshot | None:
-        if index in self._unsaved or index not in self._replicas:
-            return self._unsaved.get(index)
+    def _unwritten(self) -> list[int]:
+        return sorted(self._unsaved)
+
+    def _write_snapshot(self, group: Any, index: int) -> None:
+        self._engine.write_snapshot(group, self._unsaved.pop(index))
+
+    def _snapshot(self, index: int) -> Snapshot:
+        return self._unsaved.get(index) or self._read_snapshot(index)
+
+    def _read_snapshot(self, index: int) -> Snapshot:
         path = self.options.path if self._world.is_root else None
         with storage.replica_group(path, index) as group:
             return self._engine.read_snapshot(group, self._replicas[index].t)

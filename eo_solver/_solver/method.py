@@ -25,9 +25,17 @@ class Replica(ABC):
     def series_means(self, first: int, last: int) -> dict[str, float]:
         return {name: float(each[first : last + 1].mean()) for name, each in self.series.items()}
 
+    def window(self, first: int, last: int) -> tuple[int, int]:
+        """The nearest window that it can average over."""
+        return first, last
+
+    def unmeasured(self, model: Model | None) -> Sequence[str]:
+        """The names that `averages` may leave out."""
+        return ()
+
     @abstractmethod
     def averages(self, model: Model | None, first: int, last: int) -> dict[str, float]:
-        """What the summary reports for a window."""
+        """What the summary reports for a `window`."""
 
     @abstractmethod
     def write(self, group: Any) -> None:
@@ -70,17 +78,23 @@ class Engine(ABC):
     lane_setup: Callable[[], None] | None = None
     """What the thread of each lane calls first."""
 
+    def begin(self, shared: Any) -> None:  # noqa: B027
+        """Take what `Method.read_shared` found in a file, or None. All ranks call this."""
+
+    def write_shared(self, file: Any) -> None:  # noqa: B027
+        """Store what all the replicas need to go on."""
+
     @abstractmethod
     def work(self, t: int) -> float:
         """The cost of reaching time t, in any unit."""
 
     @abstractmethod
-    def start(self, index: int, steps: int, snapshot: Any) -> Population:
-        """Replica `index`, from a snapshot or from None, with room up to the time `steps`."""
+    def start(self, index: int, steps: int, saved: Any) -> Population:
+        """Replica `index`, from a (Replica, Snapshot) or None, with room up to time `steps`."""
 
     @abstractmethod
     def read_snapshot(self, group: Any, t: int) -> Snapshot:
-        """From a replica's HDF5 group. All ranks call this, and all but the root with None."""
+        """From a replica's HDF5 group. Ranks that share its copies pass None, but for the root."""
 
     @abstractmethod
     def write_snapshot(self, group: Any, snapshot: Any) -> None:
@@ -88,34 +102,61 @@ class Engine(ABC):
 
 
 class Method(ABC):
-    """It has no state. The replicas that it is given are its own, and have all reached one time."""
+    """It has no state. The replicas that it is given are its own, and all at one time."""
 
     name: ClassVar[str]
+    format_version: ClassVar[int]
+    whole_replicas: ClassVar[bool]
+    """Whether MPI ranks share the replicas. If not, they share the copies of each."""
+    replicas: ClassVar[int]
+    """The default."""
+    array_names: ClassVar[tuple[str, ...]]
+    """What a result and its file hold beside the series."""
+    time_scale: ClassVar[str]
+    """Of the plots."""
 
     @abstractmethod
-    def engine(
-        self, model: Model, settings: Settings, backend: str, options: Options
-    ) -> Engine: ...
+    def copies(self, model: Model, asked: int | None) -> int: ...
+
+    @abstractmethod
+    def estimator(self, model: Model, asked: str) -> str | None: ...
+
+    @abstractmethod
+    def step_limit(self, model: Model, copies: int) -> int:
+        """The default `max_steps`."""
+
+    @abstractmethod
+    def check(self, model: Model, copies: int, steps: int) -> None:
+        """Refuse what the method cannot do on any machine."""
+
+    @abstractmethod
+    def engine(self, model: Model, settings: Settings, backend: str, options: Options) -> Engine:
+        """It may import numba, which nothing else here does."""
+
+    def read_shared(self, file: Any) -> Any:
+        return None
 
     @abstractmethod
     def read_replica(self, group: Any, series: dict[str, Array]) -> Replica: ...
 
-    array_names: ClassVar[tuple[str, ...]]
-
     @abstractmethod
     def array(self, name: str, replicas: Sequence[Any]) -> Any:
-        """One of `array_names`, which are attributes of the result and datasets of its file."""
+        """One of `array_names`."""
 
     @abstractmethod
-    def panels(self, replicas: Sequence[Any], first: int, last: int) -> dict[str, tuple[Any, ...]]:
-        """(x, y, error) for each panel of the plot beyond the series."""
+    def panels(self, replicas: Sequence[Any], first: int, last: int) -> dict[str, Any]:
+        """As `Curves._panels`, for that window."""
 
-    @abstractmethod
     def size_warning(self, model: Model, settings: Settings, steps: int) -> str | None:
-        """If the copies are too few, which is known before the run."""
+        """If the copies are known to be too few before the run."""
+        return None
+
+    def longer_runs(self, model: Model | None) -> str:
+        """A sentence to add to a message about a run that is too short or too large, if any."""
+        return ""
 
     @abstractmethod
     def notes(
-        self, model: Model | None, settings: Settings, replicas: Sequence[Any], values: Any
+        self, model: Model | None, settings: Settings, replicas: Sequence[Any], summary: Any
     ) -> list[str]:
-        """What else limits the accuracy of a summary's `values`."""
+        """What else limits the accuracy of a summary."""

@@ -1,11 +1,13 @@
 """The result of a solver run."""
 
 import shlex
+from collections import Counter
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._models.base import Model
 from .._report.curves import Curves
@@ -13,6 +15,7 @@ from .._report.drift import drift_note
 from .._report.summary import Summary, describe, estimates, mean_and_error
 from .._runtime import checks
 from .._runtime.arrays import Array
+from .._runtime.errors import InputError
 from .._runtime.job import Stored
 from .._runtime.parameters import rebuild
 from . import stationarity
@@ -45,13 +48,21 @@ class Result(Curves):
         self._replicas = furthest(stored.parts)
         self.steps, self.replicas = self._replicas[0].t, len(self._replicas)
         self.t = np.arange(self.steps + 1)
-        self.dead_steps = self._array("dead_steps")
+        self.method, self._time_scale = method.name, method.time_scale
+        has_dead_steps = "dead_steps" in method.array_names
+        self.dead_steps = self._array("dead_steps") if has_dead_steps else np.zeros(0, int)
         self._series = {
             name: mean_and_error([each.series[name] for each in self._replicas])
             for name in self._replicas[0].series
         }
 
     def _array(self, name: str) -> Any:
+        if name not in self._method.array_names:
+            other = "eo" if self.method == "spectral" else "spectral"
+            raise InputError(
+                f"a run of the method {self.method} has no {name}: solve with method={other!r} "
+                f"for that. This one has {', '.join(self._method.array_names)}"
+            )
         return self._method.array(name, self._replicas)
 
     @cached_property
@@ -69,9 +80,26 @@ class Result(Curves):
         """The covariance L(t,s) of the noise."""
         return self._array("L")
 
+    @cached_property
+    def waiting_times(self) -> NDArray[np.int64]:
+        """The times s = 1, 2, 4, … of `C_waiting`."""
+        return self._array("waiting_times")
+
+    @cached_property
+    def C_waiting(self) -> Array:
+        """C(t,s) of a spectral run: shape (waiting times, t), and NaN for t < s."""
+        return self._array("C_waiting")
+
+    def _window_for(self, asked: tuple[int, int] | None) -> tuple[int, int]:
+        times = checks.window(self._window if asked is None else asked, self.steps)
+        return self._replicas[0].window(*times)
+
     def summary(self, window: tuple[int, int] | None = None) -> Summary:
-        """Averages over the times (first, last); by default the last quarter of the run."""
-        first, last = checks.window(self._window if window is None else window, self.steps)
+        """Averages over the times (first, last); by default the last quarter of the run.
+
+        The spectral method moves the ends a little, and `info["window"]` has those that it used.
+        """
+        first, last = self._window_for(window)
         values = estimates([each.averages(self.model, first, last) for each in self._replicas])
         drifts = stationarity.drifts(self._replicas, self.copies, first, last)
         settings = self._settings
@@ -82,6 +110,7 @@ class Result(Curves):
             "steps": self.steps,
             "replicas": self.replicas,
             "seed": self.seed,
+            "method": self.method,
             "estimator": self.estimator,
             "window": [first, last],
             "complete": self.complete,
@@ -91,22 +120,29 @@ class Result(Curves):
         }
         if settings.max_steps is not None and self.model:
             info["stationary"] = stationarity.is_stationary(self.model, self._replicas, self.copies)
+        how = f"{self.estimator} estimator" if self.estimator else f"{self.method} method"
         heading = (
             f"{describe(settings.model_name, settings.parameters)}\n"
-            f"{self.replicas} x {self.copies:,} copies, {self.steps} steps, {self.estimator} "
-            f"estimator, seed {self.seed}; averages over t = {first} to {last}"
+            f"{self.replicas} x {self.copies:,} copies, {self.steps} steps, {how}, "
+            f"seed {self.seed}; averages over t = {first} to {last}"
             + ("; stationary" if info.get("stationary") else "")
         )
-        notes = self._progress_notes(drifts, first, info) + self._accuracy_notes(values)
-        return Summary(heading, values, info, notes)
+        notes = self._progress_notes(drifts, first, info)
+        summary = Summary(heading, values, info, notes, self._replicas[0].unmeasured(self.model))
+        summary.notes += self._accuracy_notes(summary)
+        return summary
 
     def _progress_notes(self, drifts: dict[str, float], first: int, info: Any) -> list[str]:
         settings = self._settings
         resume = f"eo-solve --resume {shlex.quote(str(self.path))}" if self.path else "rerun with"
         if not self.complete:
+            reached = ", ".join(
+                f"{t}" if count == 1 else f"{t} ({count} of them)"
+                for t, count in Counter(self._reached).items()
+            )
             return [
                 f"unfinished: {settings.replicas} replicas of {settings.steps} steps are planned, "
-                f"and have reached t = {', '.join(map(str, self._reached))}. To finish: {resume}"
+                f"and have reached t = {reached}. To finish: {resume}"
             ]
         notes = []
         longer = f"To extend the run: {resume} --steps {2 * self.steps}"
@@ -128,16 +164,17 @@ class Result(Curves):
                 "the window may lie on a plateau of the initial scores, which can last until "
                 f"about t = {self.model.transient():.0f}. {longer}"
             )
+        if notes:
+            notes[0] += self._method.longer_runs(self.model)
         return notes
 
-    def _accuracy_notes(self, values: Any) -> list[str]:
+    def _accuracy_notes(self, summary: Summary) -> list[str]:
         model, method, settings = self.model, self._method, self._settings
         few = model and method.size_warning(model, settings, self.steps)
-        notes = ([few] if few else []) + method.notes(model, settings, self._replicas, values)
+        notes = ([few] if few else []) + method.notes(model, settings, self._replicas, summary)
         if self.replicas == 1:
             notes.append("one replica gives no error bars: use --replicas 4")
         return notes
 
-    def _panels(self, window: tuple[int, int] | None) -> dict[str, tuple[Any, ...]]:
-        times = checks.window(self._window if window is None else window, self.steps)
-        return self._method.panels(self._replicas, *times)
+    def _panels(self, window: tuple[int, int] | None) -> dict[str, Any]:
+        return self._method.panels(self._replicas, *self._window_for(window))

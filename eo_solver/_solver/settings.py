@@ -4,26 +4,30 @@ from dataclasses import dataclass
 from typing import Any
 
 COPIES, STEPS, REPLICAS, MAX_STEPS = 250_000, 500, 4, 4000
+SPECTRAL_REPLICAS, SPECTRAL_MAX_STEPS = 16, 100_000
+METHODS = ("eo", "spectral")
 ESTIMATORS = ("matched", "plain")
 BACKENDS = ("auto", "cpu", "gpu", "numpy")
 
 
 @dataclass(frozen=True)
 class Settings:
+    method: str
     model_name: str
     parameters: dict[str, float]
     copies: int
     steps: int
     replicas: int
     seed: int
-    estimator: str
+    estimator: str | None
     max_steps: int | None = None
     """The limit of a run that goes on until it is stationary, and None for any other."""
 
     def fixed(self) -> dict[str, Any]:
         """What can never change in a run."""
         own = {"copies": self.copies, "seed": self.seed, "estimator": self.estimator}
-        return {**self.parameters, "model": self.model_name, **own}
+        # A parameter of a user's model may be called "method" too, and then the method is "eo".
+        return {"method": self.method, **self.parameters, "model": self.model_name, **own}
 
     def sizes(self) -> dict[str, int]:
         """What can grow."""

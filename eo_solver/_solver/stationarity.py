@@ -32,5 +32,5 @@ def least_steps(model: Model) -> int:
 
 def is_stationary(model: Model, replicas: Sequence[Replica], copies: int) -> bool:
     steps = replicas[0].t
-    window = checks.window(None, steps)
+    window = replicas[0].window(*checks.window(None, steps))
     return steps >= least_steps(model) and not drifts(replicas, copies, *window)

@@ -1,9 +1,8 @@
 """The layout of a solver's file, around each method's part. docs/file-format.md describes it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 import h5py
 
@@ -17,9 +16,14 @@ from .settings import Settings
 
 def _settings(file: h5py.File) -> Settings:
     header = files.read_header(file)
-    sizes = {key: header[key] for key in ("copies", "steps", "replicas", "seed", "estimator")}
+    method = header.get("method")
     return Settings(
-        header["model"], header["parameters"], **sizes, max_steps=header.get("max_steps")
+        method if isinstance(method, str) else "eo",
+        header["model"],
+        header["parameters"],
+        **{key: header[key] for key in ("copies", "steps", "replicas", "seed")},
+        estimator=header.get("estimator"),
+        max_steps=header.get("max_steps"),
     )
 
 
@@ -28,14 +32,15 @@ def read_settings(path: Path) -> Settings:
         return _settings(file)
 
 
-def read(path: Path, method: Method) -> Stored:
+def read(path: Path, methods: Mapping[str, Method]) -> Stored:
     with files.read(path, "solver") as file:
-        header, replicas = files.read_header(file), {}
+        header, settings, replicas = files.read_header(file), _settings(file), {}
+        method = methods[settings.method]
         for index in sorted(map(int, file["replicas"])):
             group = file[f"replicas/{index}"]
             series = {name: group["series"][name][()] for name in header["series"].split()}
             replicas[index] = method.read_replica(group, series)
-        return Stored(_settings(file), replicas, header["complete"])
+        return Stored(settings, replicas, header["complete"], method.read_shared(file))
 
 
 @contextmanager
@@ -49,15 +54,17 @@ def replica_group(path: Path | None, index: int) -> Iterator[h5py.Group | None]:
 
 
 def write_result(
-    file: h5py.File, settings: Settings, result: Result, arrays: Iterator[tuple[str, Any]]
+    file: h5py.File, method: Method, settings: Settings, result: Result, replicas: Sequence[Replica]
 ) -> None:
     series = series_of(result)
     attributes = settings.fixed() | settings.sizes() | {"max_steps": settings.max_steps}
     attributes |= {"complete": result.complete, "series": " ".join(series)}
-    files.write_header(file, "solver", settings.model_name, settings.parameters, attributes)
+    files.write_header(
+        file, "solver", settings.model_name, settings.parameters, attributes, method.format_version
+    )
     files.put_series(file, series)
-    for name, values in arrays:
-        files.put(file, name, values)
+    for name in method.array_names:
+        files.put(file, name, method.array(name, replicas))
 
 
 def write_replica(file: h5py.File, index: int, replica: Replica) -> h5py.Group:

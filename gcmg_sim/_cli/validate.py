@@ -18,13 +18,13 @@ MAIN_JOB = {"ns": [4.0], "lambda": [0.01]}
 def _parser() -> Parser:
     parser = Parser(
         "eo-validate",
-        "Compare the solver with its other back ends, the simulated batch game and the theory. "
+        "Compare the solver's two methods, their back ends, the simulated game and the theory. "
         "With no model flags, it checks --ns 4 --lambda 0.01. It exits with 1 on a disagreement.",
         "--ns 2 --epsilon 0.1 --plot check.png",
     )
     parser.model_flags(GAMES, sweeps=False)
-    parser.count("--copies", "of the solver (default: 250000)")
-    parser.count("--replicas", "of the solver (default: 16)")
+    parser.count("--copies", "of each method (default: 250000)")
+    parser.count("--replicas", "of each method (default: 16)")
     parser.count("--steps", "the last time (default: 200)")
     parser.count("--patterns", "two or more sizes of game (default: by cost)", nargs="+")
     parser.count("--samples", "of the largest game; the others get more (default: 96)")
@@ -59,18 +59,19 @@ def _as_text(report: "Validation") -> str:
 
     from .._validate import LIMIT
 
-    info, layout = report.solved.summary().info, "{:10} {:7} {:>8}  {:22} {:22} {:>9} {:>6} {}"
+    info, layout = report.solved.summary().info, "{:8} {:10} {:7} {:>8}  {:22} {:22} {:>9} {:>6} {}"
     sizes = ", ".join(str(game.patterns) for game in report.games)
     lines = [
         describe(info["model"], info["parameters"]),
         f"simulator: P = {sizes}, extrapolated in 1/P. z: the difference in standard errors",
-        layout.format("against", "", "t", "solver", "other", "allowance", "z", ""),
+        layout.format("method", "against", "", "t", "solver", "other", "allowance", "z", ""),
     ]
     for check in report.checks:
         times = "-".join(map(str, dict.fromkeys(check.window)))
         values = (str(check.solver), str(check.other), f"{check.allowance:.2g}")
         verdict = (f"{check.deviation:+.1f}", "" if check.passed else "DISAGREES")
-        lines.append(layout.format(check.against, check.quantity, times, *values, *verdict))
+        what = (check.method, check.against, check.quantity, times)
+        lines.append(layout.format(*what, *values, *verdict))
     for name, same in report.backends.items():
         verdict_text = "equals the NumPy reference bit for bit" if same else "DISAGREES with NumPy"
         lines.append(f"back end {name}: {verdict_text}")
@@ -96,8 +97,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         if plot:
             from eo_solver._report.curves import overlay
 
-            labels = ["solver", *(f"game, P = {game.patterns}" for game in report.games)]
-            overlay([report.solved, *report.games], plot, labels, xscale="symlog")
+            labels = ["eo", "spectral", *(f"game, P = {game.patterns}" for game in report.games)]
+            overlay([report.solved, report.spectral, *report.games], plot, labels, xscale="symlog")
         return 0 if report.passed else 1
 
     return run_command("eo-validate", body)

@@ -16,6 +16,7 @@ import eo_solver as eo
 from eo_solver._eo.backends.choice import choose
 from tests.benchmarks import baselines
 from tests.benchmarks.measure import bandwidth, baseline, in_turns, ours, timed
+from tests.benchmarks.spectral import bias, methods, spectral
 
 JOB = "--ns 4 --lambda 0.01"
 LONG = f"{JOB} --copies 250000 --steps 1000 --replicas 1"
@@ -95,11 +96,15 @@ def accuracy():
             f"rms {target:.4f}"
         )
         print(f"  NumPy baseline: {slow:.1f} s, error of its one run {own - truth:+.4f}")
-        for copies in (2500, 3500, 5000, 7000, 10_000, 14_000, 20_000, 28_000, 40_000):
-            if copies > 500 * ns:
-                values, fast = _volatilities(ns, copies, range(48))
+        ladders = {
+            "eo": (2500, 3500, 5000, 7000, 10_000, 14_000, 20_000, 28_000, 40_000),
+            "spectral": [2**power for power in range(10, 17)],
+        }
+        for method, ladder in ladders.items():
+            for copies in (each for each in ladder if method != "eo" or each > 500 * ns):
+                values, fast = _volatilities(ns, copies, range(48), method=method)
                 error = np.sqrt(np.mean((values - truth) ** 2))
-                print(f"  matched, {copies} copies: rms {error:.4f}, {fast:.3f} s")
+                print(f"  {method}, {copies} copies: rms {error:.4f}, {fast:.4f} s")
                 if error <= target:
                     print(f"  to equal error: {slow / fast:.0f}x")
                     break
@@ -155,7 +160,19 @@ def gpu():
 
 if __name__ == "__main__":
     benchmarks = {
-        each.__name__: each for each in (speed, revision, replicas, accuracy, simulator, ranks, gpu)
+        each.__name__: each
+        for each in (
+            speed,
+            revision,
+            replicas,
+            accuracy,
+            spectral,
+            methods,
+            bias,
+            simulator,
+            ranks,
+            gpu,
+        )
     }
     if set(sys.argv[1:]) - benchmarks.keys():
         sys.exit(f"usage: python -m tests.benchmarks [{' '.join(benchmarks)}]")

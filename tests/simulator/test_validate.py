@@ -5,6 +5,7 @@ import pytest
 
 import eo_solver as eo
 from eo_solver._eo.backends.cpu import CpuBackend
+from eo_solver._spectral import spectra
 from tests.helpers import command
 
 SMALL = "eo-validate --copies 30000 --replicas 8 --steps 80 --patterns 200 600 --samples 24"
@@ -17,7 +18,17 @@ SMALL = "eo-validate --copies 30000 --replicas 8 --steps 80 --patterns 200 600 -
 def test_the_engines_agree(model, stationary):
     report = command(f"{SMALL} {model} --json").json
     assert report["passed"] and report["backends"]["cpu"]
-    assert any(check["quantity"] == "H" for check in report["checks"]) == stationary
+    made = {(check["method"], check["against"], check["quantity"]) for check in report["checks"]}
+    assert (("eo", "theory", "H") in made) == stationary
+    assert {("eo", "spectral", "H"), ("spectral", "simulator", "sigma2")} <= made
+
+
+def test_a_wrong_spectrum_fails(monkeypatch):
+    right = spectra.marchenko_pastur
+    monkeypatch.setattr(spectra, "marchenko_pastur", lambda count, ratio: right(count, ratio / 2))
+    outcome = command(f"{SMALL} --steps 12")
+    wrong = [line for line in outcome.out.splitlines() if "DISAGREES" in line]
+    assert outcome.status == 1 and wrong and all("spectral" in line for line in wrong)
 
 
 @pytest.mark.parametrize(

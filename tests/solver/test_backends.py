@@ -13,6 +13,7 @@ from eo_solver._eo.backends import cpu, cpu_kernels, noise
 from eo_solver._eo.backends.base import Rows
 from eo_solver._eo.backends.reference import ReferenceBackend
 from eo_solver._eo.backends.rounding import round_row
+from eo_solver._runtime import splitmix
 from tests.helpers import GAME, assert_same_files, command, finish, start
 
 MODELS = [GAME, eo.GCMG(8, lam=0.01, y0=5), eo.GCMG(4, lam=1.5, y0=1), eo.MG(1, 0.1), eo.SK(0.5)]
@@ -78,13 +79,16 @@ def test_the_noise_is_white_and_gaussian():
 def test_the_noise_never_changes_because_saved_runs_draw_it_again():
     assert zlib.crc32(noise.QUANTILES) == 2628222621
     # The first output of SplitMix64 from the seed 0, as its authors' code gives it.
-    assert noise.mix(np.array([noise.GOLDEN]))[0] == 0xE220A8397B1DCDAF
+    assert splitmix.mix(np.array([splitmix.GOLDEN]))[0] == 0xE220A8397B1DCDAF
 
 
+@pytest.mark.slow
 def test_a_processor_without_avx2_gives_the_same_bits(tmp_path):
     """numba's generic target takes the portable IR, as on ARM."""
     lines = [
         "eo-solve --ns 4 --copies 3001 --steps 40 --replicas 1 --out solver",
+        "eo-solve --method spectral --model sk --eta 0.5 --steps 9 --replicas 1 --out glass",
+        "eo-solve --method spectral --ns 4 --copies 65536 --steps 40 --replicas 1 --out spectral",
         "gcmg-sim --ns 9 --lambda 0.3 --patterns 10 --steps 2000 --samples 1 --out game",
     ]
     script = f"from tests.helpers import command\nfor line in {lines}: command(line + '-generic')"
@@ -92,5 +96,5 @@ def test_a_processor_without_avx2_gives_the_same_bits(tmp_path):
     process = start("-c", script, env=generic)
     assert all(command(line).status == 0 for line in lines)
     assert finish(process).status == 0
-    for name in ("solver", "game"):
+    for name in ("solver", "glass", "spectral", "game"):
         assert_same_files(name, f"{name}-generic")

@@ -150,7 +150,7 @@ def make_foreign(path):
 
 def make_newer(path):
     with h5py.File(path, "r+") as file:
-        file.attrs["format_version"] += 1
+        file.attrs["format_version"] = files.FORMAT_VERSION + 1
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,7 @@ import eo_solver as eo
 import gcmg_sim
 from eo_solver._report.summary import estimate
 from eo_solver._runtime import parameters
-from tests.helpers import agrees, command
+from tests.helpers import SK_ENERGIES, agrees, command
 
 
 @pytest.mark.parametrize("y0", [0, 2])
@@ -43,17 +43,10 @@ def test_sk_first_steps():
     assert agrees(m[2], math.erf(1 / math.sqrt(math.pi))) and not agrees(m[2], 0.57)
 
 
-# From "Quenches in the Sherrington-Kirkpatrick model" (repository SPOC-group/quenches-sk).
-@pytest.mark.parametrize(
-    ("kappa", "energies"),
-    [
-        (0.2, [-0.1237, -0.2084, -0.2733, -0.3239, -0.4785]),
-        (0.5, [-0.2698, -0.4279, -0.5161, -0.5546, -0.5787]),
-    ],
-)
-def test_sk_published_energies(kappa, energies):
+@pytest.mark.parametrize("kappa", SK_ENERGIES)
+def test_sk_published_energies(kappa):
     result = eo.solve(eo.SK(kappa), steps=9)
-    np.testing.assert_allclose(result.energy[[1, 2, 3, 4, 9]], energies, atol=0.005)
+    np.testing.assert_allclose(result.energy[[1, 2, 3, 4, 9]], SK_ENERGIES[kappa], atol=0.005)
 
 
 def test_sk_with_asymmetric_couplings_follows_a_direct_simulation():

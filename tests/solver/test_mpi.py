@@ -43,9 +43,28 @@ def test_one_two_and_three_ranks_write_the_same_file():
 
 
 @needs_mpi
+def test_ranks_share_the_replicas_of_the_spectral_method():
+    flags = "--method spectral --ns 2 --lambda 0.1 --copies 4096 --steps 20 --json"
+    grown = "--replicas 5 --until-stationary"
+    serial = command(f"eo-solve {flags} {grown} --out serial.h5").json
+    assert finish(solve_on(3, f"{flags} --replicas 2 --out run.h5")).status == 0
+    report = finish(solve_on(2, f"{flags} {grown} --checkpoint-every 0 --out run.h5")).json
+    assert report | {"file": "serial.h5"} == serial and report["steps"] > 20
+    assert_same_files("run.h5", "serial.h5")
+    script = """
+import eo_solver as eo
+from mpi4py import MPI
+size = dict(copies=4096, steps=20, replicas=5, until_stationary=True, comm=MPI.COMM_WORLD)
+result = eo.solve(eo.GCMG(2, lam=0.1), method="spectral", **size)
+assert dict(result.summary()) == dict(eo.load("serial.h5").summary())"""
+    assert finish(launch(2, "-c", script)).status == 0
+
+
+@needs_mpi
 @pytest.mark.parametrize("signum", [signal.SIGKILL, signal.SIGUSR1])
-def test_a_signal_on_one_rank_ends_all_and_one_process_resumes(signum):
-    process = solve_on(2, f"{GAME} --steps 200 --checkpoint-every 0.02 --out run.h5")
+@pytest.mark.parametrize("size", ["--steps 200", "--method spectral --steps 1000 --replicas 5"])
+def test_a_signal_on_one_rank_ends_all_and_one_process_resumes(signum, size):
+    process = solve_on(2, f"{GAME} {size} --checkpoint-every 0.02 --out run.h5")
     wait_for(Path("run.h5").exists, process)
     ranks = [p for p in psutil.Process(process.pid).children(True) if "eo_solver" in p.cmdline()]
     (second,) = (each for each in ranks if each.environ()["PMI_RANK"] == "1")
@@ -58,7 +77,7 @@ def test_a_signal_on_one_rank_ends_all_and_one_process_resumes(signum):
         assert stopped.status == 128 + signum and stopped.err.count("--resume run.h5") == 1
     assert stopped.status != 0 and not eo.load("run.h5").complete
     assert command("eo-solve --resume run.h5").status == 0
-    command(f"eo-solve {GAME} --steps 200 --out whole.h5")
+    command(f"eo-solve {GAME} {size} --out whole.h5")
     assert_same_files("run.h5", "whole.h5")
 
 

@@ -58,6 +58,7 @@ def test_stationary_state_without_forgetting(row):
     assert not agrees(summary["sigma2"], row["sigma2_online"])
 
 
+@pytest.mark.slow
 def test_matched_does_not_drift_over_a_thousand_steps_and_plain_does():
     size = {"copies": 120_000, "steps": 1000, "replicas": 1, "window": (801, 1000)}
     assert eo.solve(GAME, **size).summary()["sigma2"].mean == pytest.approx(0.367, rel=0.015)

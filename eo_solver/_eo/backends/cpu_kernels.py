@@ -30,9 +30,10 @@ from ..._runtime.simd import (
     where_set,
     widen,
 )
+from ..._runtime.splitmix import GOLDEN, MIX_1, MIX_2
 from ..._runtime.turns import give_way, wait_for
 from .base import CHUNK
-from .noise import GOLDEN, LARGEST, MIX_1, MIX_2
+from .noise import LARGEST
 
 TILE = 64
 """The processor reads on past the end of each tile's history, so smaller tiles waste bandwidth."""

@@ -11,9 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtri
 
-GOLDEN = np.uint64(0x9E3779B97F4A7C15)
-MIX_1 = np.uint64(0xBF58476D1CE4E5B9)
-MIX_2 = np.uint64(0x94D049BB133111EB)
+from ..._runtime.splitmix import outputs
 
 # In units of 1/896 the largest quantile is 3875, so any eight of them add up within an int16.
 QUANTILES = np.rint(896 * ndtri((np.arange(65536) + 0.5) / 65536)).astype(np.int16)
@@ -22,20 +20,13 @@ UNIT = math.sqrt(65536 / int(np.sum(QUANTILES.astype(np.int64) ** 2)))
 """What one integer step of ξ is worth, so that its variance is 1."""
 
 
-def mix(x: NDArray[np.uint64]) -> NDArray[np.uint64]:
-    """The SplitMix64 output function."""
-    x = (x ^ (x >> np.uint64(30))) * MIX_1
-    x = (x ^ (x >> np.uint64(27))) * MIX_2
-    return x ^ (x >> np.uint64(31))
-
-
 def keys(seed: int, replica: int, steps: int) -> NDArray[np.uint64]:
     """The key of each group of four steps, for at least `steps` steps."""
     start = np.random.SeedSequence(seed, spawn_key=(replica,)).generate_state(1, np.uint64)
-    return mix(start + GOLDEN * np.arange(steps // 4 + 1, dtype=np.uint64))
+    return outputs(np.uint64(start[0]), range(steps // 4 + 1))
 
 
 def draw(keys: NDArray[np.uint64], copies: range, t: int) -> NDArray[np.int16]:
     """ξ(t) of the given copies, in units of `UNIT`."""
-    words = mix(keys[t // 4] + GOLDEN * np.arange(copies.start, copies.stop, dtype=np.uint64))
+    words = outputs(keys[t // 4], copies)
     return QUANTILES[(words >> np.uint64(16 * (t % 4))) & np.uint64(0xFFFF)]

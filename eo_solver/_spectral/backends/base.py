@@ -1,0 +1,80 @@
+"""What a back end is: M copies, coupled through fast random rotations.
+
+With H the Walsh-Hadamard matrix of ±1 and random signs S, mix(x) = H·S₂·H·x. A step computes
+
+    A = g∘mix(S₁s) + b                    b is `bid` where g ≠ 0, and 0 elsewhere
+    f = S₁·mix(g∘A) + own·s (+ twisted)   twisted = S₃·mix'(k∘swap(mix'(S₃s))), with S₄ in mix'
+    y ← decay·y + gain·f + drift          the next s is `high` where y ≥ 0, and `low` elsewhere
+
+All but y is float32. Every back end adds in the order of `reference.py`, and so has its bits.
+"""
+
+from abc import ABC, abstractmethod
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float32]
+Bits = NDArray[np.uint8]
+"""One bit for each copy: bit j of byte i is copy 8i + j."""
+
+LEAST_COPIES = 256
+MOST_STEPS = 255
+"""In one call, so that a count fits a byte."""
+GROUP = 64
+"""Σ A² is first taken over groups of this many copies, in float32."""
+PARTNER = 32
+"""`swap` exchanges the copies whose numbers differ in this bit."""
+
+
+class Couplings(NamedTuple):
+    signs: Bits
+    """S₁ to S₄, with a set bit for -1."""
+    gains: Floats
+    """g."""
+    twist: Floats
+    """k, which changes sign under `swap`. Empty if the couplings are symmetric."""
+
+
+class Dynamics(NamedTuple):
+    low: float
+    high: float
+    bid: float
+    own: float
+    decay: float
+    gain: float
+    drift: float
+
+
+class Sums(NamedTuple):
+    """What the copies showed at the times of one call, before each of its steps."""
+
+    squares: NDArray[np.float64]
+    """(times,): Σ A²."""
+    active: NDArray[np.int64]
+    """(times,): the copies in the upper state."""
+    overlaps: NDArray[np.int64]
+    """(earlier, times): those of them that were so in each of the `earlier` states too."""
+    counts: NDArray[np.uint8]
+    """(copies,): the times that each spent in the upper state."""
+    last: Bits
+    """The states at the last of the times."""
+
+
+class Backend(ABC):
+    name: ClassVar[str]
+
+    @abstractmethod
+    def __init__(self, couplings: Couplings, dynamics: Dynamics, scores: NDArray[np.float64]): ...
+
+    @abstractmethod
+    def advance(self, steps: int, earlier: Bits) -> Sums: ...
+
+    @abstractmethod
+    def scores(self) -> NDArray[np.float64]:
+        """A copy of y."""
+
+    @abstractmethod
+    def bids(self, states: Floats) -> Floats:
+        """A, for states that may be any numbers."""

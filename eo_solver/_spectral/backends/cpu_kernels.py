@@ -1,0 +1,233 @@
+"""The CPU's steps. `base.py` has the equations.
+
+The stages of mix(x) = H·S·H·x rise from the distance 1 to M/2, and then fall again. So it takes
+three sweeps: within each *block* of copies, across the blocks, and within each block again. The
+last is fused with the pointwise work and with the first sweep of the next mix, while the block is
+in the L1 cache. A step is then four sweeps in all.
+
+`x` has shape (blocks, block + PAD). Without the padding, the rows of a sweep across the blocks
+would all fall in one set of the cache.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._runtime.jit import inlined, jit
+from ..._runtime.simd import (
+    as_float64,
+    load,
+    not_negative,
+    popcount,
+    splat,
+    store,
+    total,
+    where_nonzero,
+    where_set,
+)
+from .base import GROUP, PARTNER
+from .butterflies import ROW, fall, load_rows, look_up, rise, store_rows
+
+PAD = 16
+_STRIP = 16384
+"""A sweep across the blocks takes about this many copies through all its stages at once."""
+
+
+class Copies(NamedTuple):
+    x: Any
+    """Between steps, S₁s after its first sweep."""
+    scores: Any
+    states: Any
+    """The packed bits of y ≥ 0."""
+    signs: Any
+    gains: Any
+    sign_rows: Any
+    """(256, 8): the signs that a byte stands for."""
+    state_rows: Any
+    """Likewise, the states."""
+
+
+@jit
+def _rise_within(block: Any) -> None:
+    """The stages of a block beyond those of a group, three at a time."""
+    size, stride = len(block) - PAD, GROUP
+    while stride < size:
+        for first in range(0, size, 8 * stride):
+            for at in range(first, first + stride, ROW):
+                store_rows(block, at, stride, rise(load_rows(block, at, stride, 8), ROW))
+        stride *= 8
+
+
+@jit
+def _fall_within(block: Any) -> None:
+    size = len(block) - PAD
+    stride = size // 8
+    while stride >= GROUP:
+        for first in range(0, size, 8 * stride):
+            for at in range(first, first + stride, ROW):
+                store_rows(block, at, stride, fall(load_rows(block, at, stride, 8), ROW))
+        stride //= 8
+
+
+@jit
+def _across(x: Any, signs: Any, sign_rows: Any) -> None:
+    """Finish H, multiply by the signs, and begin the next H."""
+    blocks, pitch = x.shape
+    size = pitch - PAD
+    width = min(size, max(_STRIP // blocks, GROUP))
+    for left in range(0, size, width):
+        apart = 1
+        while blocks > 16 * apart:
+            for first in range(0, blocks, 8 * apart):
+                for b in range(first, first + apart):
+                    for at in range(b * pitch + left, b * pitch + left + width, ROW):
+                        rows = load_rows(x, at, apart * pitch, 8)
+                        store_rows(x, at, apart * pitch, rise(rows, ROW))
+            apart *= 8
+        stride, keys = apart * pitch, apart * size // ROW
+        for b in range(apart):
+            for column in range(left, left + width, ROW):
+                at, key = b * pitch + column, (b * size + column) >> 3
+                if blocks == 4 * apart:
+                    four = look_up(sign_rows, signs, key, keys, 4)
+                    _turn(x, at, stride, load_rows(x, at, stride, 4), four)
+                elif blocks == 8 * apart:
+                    eight = look_up(sign_rows, signs, key, keys, 8)
+                    _turn(x, at, stride, load_rows(x, at, stride, 8), eight)
+                else:
+                    sixteen = look_up(sign_rows, signs, key, keys, 16)
+                    _turn(x, at, stride, load_rows(x, at, stride, 16), sixteen)
+        while apart > 1:
+            apart //= 8
+            for first in range(0, blocks, 8 * apart):
+                for b in range(first, first + apart):
+                    for at in range(b * pitch + left, b * pitch + left + width, ROW):
+                        rows = load_rows(x, at, apart * pitch, 8)
+                        store_rows(x, at, apart * pitch, fall(rows, ROW))
+
+
+@inlined
+def _turn(x: Any, at: int, stride: int, rows: Any, signs: Any) -> None:
+    store_rows(x, at, stride, fall(signs * rise(rows, ROW), ROW))
+
+
+@inlined
+def _group(table: Any, bits: Any, copy: int) -> Any:
+    return look_up(table, bits, copy >> 3, 1, 8)
+
+
+@jit
+def enter(copies: Copies, b: int) -> None:
+    """The first sweep of mix(S₁s), for one block."""
+    block, size = copies.x[b], copies.x.shape[1] - PAD
+    for k in range(0, size, GROUP):
+        s = _group(copies.state_rows, copies.states, b * size + k)
+        store(block, k, rise(_group(copies.sign_rows, copies.signs, b * size + k) * s, 1))
+    _rise_within(block)
+
+
+@jit
+def _bid(copies: Copies, b: int, bid: Any, squares: Any) -> None:
+    """Finish A and its groups' Σ A², and begin mix(g∘A)."""
+    block, size = copies.x[b], copies.x.shape[1] - PAD
+    _fall_within(block)
+    for k in range(0, size, GROUP):
+        gains = load(copies.gains, b * size + k, GROUP)
+        A = gains * fall(load(block, k, GROUP), 1) + where_nonzero(gains, splat(bid, GROUP))
+        squares[np.uint64((b * size + k) >> 6)] = total(A * A)
+        store(block, k, rise(gains * A, 1))
+    _rise_within(block)
+
+
+@jit
+def _decide(copies: Copies, b: int, own: Any, terms: Any, twisted: Any) -> None:
+    """Finish the field, and find the next scores and states."""
+    decay, gain, drift = terms
+    block, size, words = copies.x[b], copies.x.shape[1] - PAD, copies.states.view(np.int64)
+    _fall_within(block)
+    for k in range(0, size, GROUP):
+        copy = b * size + k
+        field = _group(copies.sign_rows, copies.signs, copy) * fall(load(block, k, GROUP), 1)
+        field += splat(own, GROUP) * _group(copies.state_rows, copies.states, copy)
+        if len(twisted):
+            field += load(twisted, copy, GROUP)
+        y = splat(decay, GROUP) * load(copies.scores, copy, GROUP)
+        y = y + splat(gain, GROUP) * as_float64(field) + splat(drift, GROUP)
+        store(copies.scores, copy, y)
+        words[np.uint64(copy >> 6)] = not_negative(y)
+
+
+@jit
+def mix(values: Any, x: Any, signs: Any, sign_rows: Any) -> None:
+    """values ← H·S·H·values, with nothing fused. `x` is room to work in."""
+    size = x.shape[1] - PAD
+    for b in range(len(x)):
+        for k in range(0, size, GROUP):
+            store(x[b], k, rise(load(values, b * size + k, GROUP), 1))
+        _rise_within(x[b])
+    _across(x, signs, sign_rows)
+    for b in range(len(x)):
+        _fall_within(x[b])
+        for k in range(0, size, GROUP):
+            store(values, b * size + k, fall(load(x[b], k, GROUP), 1))
+
+
+@jit
+def _twist(copies: Copies, twist: Any, spare: Any, twisted: Any) -> None:
+    outer, inner, sign_rows = copies.signs[2], copies.signs[3], copies.sign_rows
+    for k in range(0, len(twist), GROUP):
+        store(twisted, k, _group(sign_rows, outer, k) * _group(copies.state_rows, copies.states, k))
+    mix(twisted, spare, inner, sign_rows)
+    for k in range(0, len(twist), 2 * PARTNER):
+        first, second = load(twisted, k, PARTNER), load(twisted, k + PARTNER, PARTNER)
+        store(twisted, k, load(twist, k, PARTNER) * second)
+        store(twisted, k + PARTNER, load(twist, k + PARTNER, PARTNER) * first)
+    mix(twisted, spare, inner, sign_rows)
+    for k in range(0, len(twist), GROUP):
+        store(twisted, k, _group(sign_rows, outer, k) * load(twisted, k, GROUP))
+
+
+@jit
+def _common(first: Any, second: Any) -> int:
+    count = 0
+    for k in range(len(first)):
+        count += popcount(first[k] & second[k])
+    return count
+
+
+@jit
+def _halved(values: Any) -> float:
+    count = len(values)
+    while count > 1:
+        count //= 2
+        for k in range(count):
+            values[k] += values[np.uint64(count + k)]
+    return values[0]
+
+
+@jit
+def advance(copies: Copies, dynamics: Any, twisting: Any, earlier: Any, sums: Any) -> None:
+    """`Backend.advance`, into `sums`. `twisting` is the twist, and two arrays to work in."""
+    bid, own, terms = np.float32(dynamics[2]), np.float32(dynamics[3]), dynamics[4:]
+    squares, active, overlaps, counts, last = sums
+    twist, spare, twisted = twisting
+    words, groups = copies.states.view(np.uint64), np.empty(len(copies.scores) // GROUP)
+    for t in range(len(squares)):
+        active[t] = _common(words, words)
+        for k in range(len(earlier)):
+            overlaps[k, t] = _common(words, earlier[k])
+        for k in range(len(words)):
+            last[k] = words[k]
+            ones = where_set(words[k], splat(np.uint8(1), GROUP))
+            store(counts, GROUP * k, load(counts, GROUP * k, GROUP) + ones)
+
+        _across(copies.x, copies.signs[1], copies.sign_rows)
+        for b in range(len(copies.x)):
+            _bid(copies, b, bid, groups)
+        squares[t] = _halved(groups)
+        _across(copies.x, copies.signs[1], copies.sign_rows)
+        if len(twist):
+            _twist(copies, twist, spare, twisted)
+        for b in range(len(copies.x)):
+            _decide(copies, b, own, terms, twisted)
+            enter(copies, b)

@@ -1,0 +1,68 @@
+"""The NumPy back end: slow, short, and the definition that the others must match exactly."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .base import GROUP, PARTNER, Backend, Bits, Couplings, Dynamics, Floats, Sums
+
+
+def hadamard(x: Floats, falling: bool) -> Floats:
+    """H·x. The stages pair copies at the distances 1, 2, 4, …, or the other way round."""
+    distances = [1 << k for k in range(len(x).bit_length() - 1)]
+    for distance in reversed(distances) if falling else distances:
+        first, second = x.reshape(-1, 2, distance).swapaxes(0, 1)
+        x = np.stack([first + second, first - second], axis=1).ravel()
+    return x
+
+
+def mix(x: Floats, signs: Floats) -> Floats:
+    return hadamard(signs * hadamard(x, falling=False), falling=True)
+
+
+def _halved(x: NDArray[Any]) -> Any:
+    """The sum along the last axis, by adding the upper half onto the lower."""
+    while (half := x.shape[-1] // 2) > 0:
+        x = x[..., :half] + x[..., half:]
+    return x[..., 0]
+
+
+def _unpacked(bits: Bits) -> NDArray[np.uint8]:
+    return np.unpackbits(bits, axis=-1, bitorder="little")
+
+
+class ReferenceBackend(Backend):
+    name = "numpy"
+
+    def __init__(self, couplings: Couplings, dynamics: Dynamics, scores: NDArray[np.float64]):
+        self._signs = 1 - 2 * _unpacked(couplings.signs).astype(np.float32)
+        self._gains, self._twist = couplings.gains, couplings.twist
+        self._dynamics, self._scores = dynamics, scores.copy()
+
+    def advance(self, steps: int, earlier: Bits) -> Sums:
+        states, squares = np.empty((steps, len(self._scores)), bool), np.empty(steps)
+        for t in range(steps):
+            states[t] = self._scores >= 0
+            squares[t] = self._step(states[t])
+        overlaps = _unpacked(earlier).astype(np.int64) @ states.T
+        last = np.packbits(states[-1], bitorder="little")
+        return Sums(squares, states.sum(axis=1), overlaps, states.sum(0, np.uint8), last)
+
+    def _step(self, upper: NDArray[np.bool_]) -> float:
+        low, high, _, own, decay, gain, drift = self._dynamics
+        signs, s = self._signs, np.where(upper, high, low).astype(np.float32)
+        A = self.bids(s)
+        field = signs[0] * mix(self._gains * A, signs[1]) + np.float32(own) * s
+        if len(self._twist):
+            swapped = mix(signs[2] * s, signs[3])[np.arange(len(s)) ^ PARTNER]
+            field += signs[2] * mix(self._twist * swapped, signs[3])
+        self._scores = decay * self._scores + gain * field.astype(np.float64) + drift
+        return float(_halved(_halved((A * A).reshape(-1, GROUP)).astype(np.float64)))
+
+    def scores(self) -> NDArray[np.float64]:
+        return self._scores.copy()
+
+    def bids(self, states: Floats) -> Floats:
+        fixed = np.float32(self._dynamics.bid) * (self._gains != 0)
+        return self._gains * mix(self._signs[0] * states, self._signs[1]) + fixed

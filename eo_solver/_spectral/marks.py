@@ -1,0 +1,36 @@
+"""The times at which windows can begin and end, and the waiting times of C(t,s).
+
+Each copy's count of active steps is kept for at most 16 stretches of time, which run from one mark
+(exclusive) to the next. Their length doubles as the run grows, so a longer run's marks are among a
+shorter one's: what is kept depends on the time reached alone.
+"""
+
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+STRETCHES = 16
+
+
+def spacing(t: int) -> int:
+    """The least power of two that cuts the times 1 to t into few enough stretches."""
+    return 1 << (max(t - 1, 0) // STRETCHES).bit_length()
+
+
+def marks(t: int) -> NDArray[np.int64]:
+    """0, the multiples of the spacing, and t."""
+    return np.append(np.arange(0, t, spacing(t)), t)
+
+
+@lru_cache
+def snap(t: int, first: int, last: int) -> tuple[int, int] | None:
+    """The indices of the marks nearest to a window's ends; None if it is too short to have two."""
+    start, stop = (int(np.abs(marks(t) - end).argmin()) for end in (first - 1, last))
+    exact = (marks(t)[start], marks(t)[stop]) == (first - 1, last)
+    return (start, stop) if start < stop and (exact or last - first + 1 >= spacing(t)) else None
+
+
+def waiting_times(t: int) -> NDArray[np.int64]:
+    """1, 2, 4, …, up to t."""
+    return 1 << np.arange(t.bit_length())

@@ -1,0 +1,133 @@
+"""The spectral method, as the solver sees it."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .._models.base import Model
+from .._report.summary import estimate, mean_and_error
+from .._runtime.arrays import Array
+from .._runtime.errors import InputError
+from .._runtime.job import Options
+from .._solver.method import Engine, Method
+from .._solver.settings import SPECTRAL_MAX_STEPS, SPECTRAL_REPLICAS, Settings
+from . import marks
+from .backends.base import LEAST_COPIES
+from .replica import ARRAYS, Trace
+from .systems import Game, system_of
+
+BIAS = 8.0
+"""σ² is off by up to about BIAS/P of itself: docs/spectral.md has the measurements."""
+_DEFAULT_PATTERNS, _DEFAULT_COPIES = 8000, (2**15, 2**20)
+
+
+def _power_of_two(least: float) -> int:
+    return 1 << (math.ceil(least) - 1).bit_length()
+
+
+class Spectral(Method):
+    name = "spectral"
+    format_version = 2
+    whole_replicas = True
+    replicas = SPECTRAL_REPLICAS
+    array_names = ("waiting_times", "C_waiting")
+    time_scale = "symlog"
+
+    def copies(self, model: Model, asked: int | None) -> int:
+        if asked is not None:
+            return _power_of_two(max(asked, LEAST_COPIES))
+        copies, most = _DEFAULT_COPIES
+        while copies < most and model.patterns(copies) < _DEFAULT_PATTERNS * (1 - 1e-12):
+            copies *= 2
+        return copies
+
+    def estimator(self, model: Model, asked: str) -> None:
+        if asked != "matched":
+            raise InputError("--estimator belongs to --method eo: the spectral method needs none")
+
+    def step_limit(self, model: Model, copies: int) -> int:
+        return SPECTRAL_MAX_STEPS
+
+    def check(self, model: Model, copies: int, steps: int) -> None:
+        system = system_of(model, copies)
+        if isinstance(system, Game) and system.patterns < 1:
+            needed = _power_of_two(100 * BIAS / model.patterns(1))
+            raise InputError(
+                f"too few copies: {copies} make a game of no pattern. Use --copies {needed} or more"
+            )
+
+    def engine(self, model: Model, settings: Settings, backend: str, options: Options) -> Engine:
+        from .engine import SpectralEngine  # Imports numba, which reading a file need not.
+
+        return SpectralEngine(model, settings, backend, options)
+
+    def read_shared(self, file: Any) -> Any:
+        return file["spectrum"][()]
+
+    def read_replica(self, group: Any, series: dict[str, Array]) -> Trace:
+        return Trace(series, *(group[name][()] for name in ARRAYS))
+
+    def array(self, name: str, replicas: Sequence[Trace]) -> Any:
+        if name == "waiting_times":
+            return marks.waiting_times(replicas[0].t)
+        total = np.zeros(replicas[0].C_waiting.shape)
+        for each in replicas:
+            total += each.C_waiting
+        return total / len(replicas)
+
+    def panels(self, replicas: Sequence[Trace], first: int, last: int) -> dict[str, Any]:
+        """C(s + lag, s) for a few waiting times. Even lags alone, or a two-cycle would hide it."""
+        t, curves = replicas[0].t, {}
+        waits = [(k, s) for k, s in enumerate(marks.waiting_times(t).tolist()) if 2 * s <= t - 2]
+        for k, s in waits[:: -(len(waits) // 6 + 1)][::-1]:
+            lags = 2 * np.unique(np.geomspace(1, (t - s) // 2, 200).astype(int))
+            values = [each.C_waiting[k, s + lags] for each in replicas]
+            curves[f"$s = {s}$"] = (lags, *mean_and_error(values))
+        return {"ageing": curves} if curves else {}
+
+    def notes(
+        self, model: Model | None, settings: Settings, replicas: Sequence[Trace], summary: Any
+    ) -> list[str]:
+        system = model and system_of(model, settings.copies)
+        if not isinstance(system, Game):
+            return []
+        notes = [_bias_note(system, *summary["sigma2"]), _window_note(replicas, summary)]
+        return [note for note in notes if note]
+
+
+def _bias_note(game: Game, mean: float, stderr: float | None) -> str | None:
+    bias = BIAS / game.patterns
+    allowed = stderr / mean if stderr and mean else 0.01
+    if bias <= allowed or not mean:
+        return None
+    return (
+        f"with P = {game.patterns} patterns, sigma2 may have a bias of {100 * bias:.2g}%, beyond "
+        f"its error bar: --copies {_power_of_two(game.copies * bias / allowed)} would do, with "
+        "fewer --replicas"
+    )
+
+
+def _window_note(replicas: Sequence[Trace], summary: Any) -> str | None:
+    t = replicas[0].t
+    if not (ends := marks.snap(t, *summary.info["window"])):
+        return (
+            "H, chi, phi0 and phi1 are not measured in this window: it must span at least "
+            f"{marks.spacing(t)} of the times after 0"
+        )
+    start, stop = ends
+    doubt = "chi is inferred from H, which holds in a stationary, ergodic state only, and"
+    if stop - start == 1:
+        return f"{doubt} this window is too short to check that"
+    whole, half = (
+        np.array([each.between(start, end, {}).integrated_response() for each in replicas])
+        for end in (stop, (start + stop) // 2)
+    )
+    change = estimate(whole - half)
+    if abs(change.mean) <= max(3 * (change.stderr or 0), 0.02 * abs(1 + whole.mean())):
+        return None
+    return (
+        f"{doubt} here it moves from {half.mean():.3g} to {whole.mean():.3g} as the window grows: "
+        "it is not the row sum of G, which --method eo gives"
+    )

@@ -1,0 +1,85 @@
+"""What one replica has measured, and what it resumes from. docs/file-format.md has the layout."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from numpy.typing import NDArray
+
+from .._models import windows
+from .._models.base import Model
+from .._runtime import files
+from .._runtime.arrays import Array
+from .._solver.method import Replica
+from . import marks
+from .backends.base import Bits, Floats
+
+ARRAYS = ("C_waiting", "windows")
+
+
+class Snapshot(NamedTuple):
+    """The copies, after a replica has measured time t."""
+
+    scores: Array
+    """y(t + 1)."""
+    counts: NDArray[Any]
+    """(stretches, copies): the times in the upper state."""
+    waiting: Bits
+    """The states at each waiting time."""
+
+    @property
+    def nbytes(self) -> int:
+        return sum(each.nbytes for each in self)
+
+
+@dataclass(frozen=True)
+class Trace(Replica):
+    C_waiting: Floats
+    windows: Array
+    """[what, first stretch, last stretch]: the means of L and of C over the window's block, and
+    the fractions never and always active. Empty for a model that reports none of these."""
+
+    def window(self, first: int, last: int) -> tuple[int, int]:
+        if not (self.windows.size and (ends := marks.snap(self.t, first, last))):
+            return first, last
+        start, stop = marks.marks(self.t)[list(ends)]
+        return int(start) + 1, int(stop)
+
+    def averages(self, model: Model | None, first: int, last: int) -> dict[str, float]:
+        means = self.series_means(first, last)
+        if not (self.windows.size and (ends := marks.snap(self.t, first, last))):
+            return means
+        return windows.averages(model, self.between(*ends, means))
+
+    def unmeasured(self, model: Model | None) -> Sequence[str]:
+        return list(self.averages(model, 1, self.t)) if self.t else ()
+
+    def between(self, start: int, stop: int, means: dict[str, float]) -> "Window":
+        """The window from one mark to another."""
+        return Window(means, *self.windows[:, start, stop - 1].tolist())
+
+    def write(self, group: Any) -> None:
+        for name in ARRAYS:
+            files.put(group, name, getattr(self, name))
+
+
+class Window(NamedTuple):
+    means: dict[str, float]
+    noise: float
+    correlation: float
+    never: float
+    always: float
+
+    def series_means(self) -> dict[str, float]:
+        return self.means
+
+    def persistent_noise(self) -> float:
+        return self.noise
+
+    def integrated_response(self) -> float:
+        """In a stationary, ergodic state the persistent parts obey L = C/(1 + χ)²."""
+        return math.sqrt(self.correlation / self.noise) - 1 if self.noise else 0.0
+
+    def frozen(self) -> tuple[float, float]:
+        return self.never, self.always

@@ -1,0 +1,140 @@
+"""The finite system that stands for each model: its couplings, its equation and its series."""
+
+import math
+from abc import ABC, abstractmethod
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._models import GCMG, MG, SK
+from .._models.base import Model
+from .._models.minority import MinorityGame, rules
+from .._runtime import splitmix
+from .._runtime.arrays import Array
+from .._runtime.errors import InputError
+from . import spectra
+from .backends.base import PARTNER, Couplings, Dynamics, Floats
+
+_SIGNS, _PLACES, _BIDS, _TWIST_PLACES = range(4)
+
+
+class _Draws:
+    """One replica's random numbers: a pure function of (seed, replica, purpose)."""
+
+    def __init__(self, seed: int, replica: int) -> None:
+        key = splitmix.outputs(np.uint64(seed), range(1, 2))
+        self._keys = splitmix.outputs(splitmix.outputs(key, range(replica, replica + 1)), range(4))
+
+    def bits(self, purpose: int, count: int) -> NDArray[np.uint8]:
+        """That many, packed."""
+        return (
+            splitmix.outputs(self._keys[purpose], range(count // 64)).astype("<u8").view(np.uint8)
+        )
+
+    def scattered(self, purpose: int, values: Floats, length: int) -> Floats:
+        """The values in random places, and zero in the others. `length` is a power of two."""
+        low = np.uint64(length - 1)
+        ranks = splitmix.outputs(self._keys[purpose], range(length)) & ~low
+        places = np.sort(ranks | np.arange(length, dtype=np.uint64))[: len(values)] & low
+        spread = np.zeros(length, np.float32)
+        spread[places.astype(np.intp)] = values
+        return spread
+
+
+class System(ABC):
+    dynamics: Dynamics
+
+    def __init__(self, copies: int) -> None:
+        self.copies = copies
+
+    @abstractmethod
+    def spectrum(self) -> Floats:
+        """The sizes of the gains g, and after them any of the twist k. Replicas share them."""
+
+    @abstractmethod
+    def series(self, squares: Array, active: Array) -> dict[str, Array]:
+        """From Σ A² and the fraction of copies in the upper state."""
+
+    def couplings(self, spectrum: Floats, seed: int, replica: int) -> Couplings:
+        copies, draws = self.copies, _Draws(seed, replica)
+        gains = draws.scattered(_PLACES, spectrum[:copies] / np.float32(copies), copies)
+        gains[np.unpackbits(draws.bits(_BIDS, copies), bitorder="little").view(bool)] *= -1
+        twist = np.zeros(0, np.float32)
+        if len(spectrum) > copies:
+            sizes = spectrum[copies:] / np.float32(copies) ** 2
+            halves = draws.scattered(_TWIST_PLACES, sizes, copies // 2).reshape(-1, PARTNER)
+            twist = np.hstack([halves, -halves]).ravel()
+        return Couplings(draws.bits(_SIGNS, 4 * copies).reshape(4, -1), gains, twist)
+
+
+class Game(System):
+    """A = g∘Vs + b and y ← (1 - λ) y - α (Vᵀ(g∘A) + ε), on P = αM/w patterns.
+
+    g² is the spectrum of the strategies' overlaps, and b the bid of those who never adapt. Of the
+    P patterns, at most M couple to the copies, and the others carry b alone.
+    """
+
+    def __init__(self, model: MinorityGame, copies: int) -> None:
+        super().__init__(copies)
+        self._model, self.patterns = model, round(model.patterns(copies))
+        self._coupled = min(self.patterns, copies)
+        self._fixed_square = model.weights()[1] / model.alpha  # b²
+        self.dynamics = Dynamics(
+            *model.states,
+            bid=math.sqrt(self._fixed_square),
+            own=0.0,
+            decay=1 - model.lam,
+            gain=-model.alpha,
+            drift=-model.alpha * rules(model).threshold,
+        )
+
+    def spectrum(self) -> Floats:
+        larger = max(self.patterns, self.copies)
+        overlaps = spectra.marchenko_pastur(self._coupled, self._coupled / larger)
+        return np.sqrt(overlaps * (larger / self.patterns)).astype(np.float32)
+
+    def noise(self, squares: Array) -> Array:
+        """L, from Σ A²."""
+        uncoupled = (self.patterns - self._coupled) * self._fixed_square
+        return (squares + uncoupled) * (self._model.alpha / self.patterns)
+
+    def series(self, squares: Array, active: Array) -> dict[str, Array]:
+        return {"sigma2": self.noise(squares) / rules(self._model).volatility_unit, "phi": active}
+
+
+class Glass(System):
+    """y ← √((1 + η)/2)·Vᵀ(e∘Vs) + √((1 - η)/2)·UᵀKUs + κs, with e on the semicircle.
+
+    e + 2 is positive, so the first term is a game's with g² ∝ e + 2, less a multiple of s.
+    """
+
+    def __init__(self, model: SK, copies: int) -> None:
+        super().__init__(copies)
+        self._eta, self._symmetric = model.eta, math.sqrt((1 + model.eta) / 2)
+        own = model.kappa - 2 * self._symmetric
+        self.dynamics = Dynamics(*model.states, bid=0.0, own=own, decay=0.0, gain=1.0, drift=0.0)
+
+    def spectrum(self) -> Floats:
+        values = spectra.semicircle(self.copies)
+        parts = [np.sqrt(self._symmetric * (values + 2))]
+        if self._eta < 1:
+            parts.append(math.sqrt((1 - self._eta) / 2) * values[self.copies // 2 :])
+        return np.concatenate(parts).astype(np.float32)
+
+    def series(self, squares: Array, active: Array) -> dict[str, Array]:
+        series = {"magnetisation": 2 * active - 1}
+        if self._eta == 1:
+            series["energy"] = 1 - squares / (2 * self.copies)
+        return series
+
+
+def system_of(model: Model, copies: int) -> System:
+    # Exact types, since a subclass may have changed the equations.
+    if type(model) is GCMG or type(model) is MG:
+        return Game(model, copies)
+    if type(model) is SK:
+        return Glass(model, copies)
+    raise InputError(
+        f"the spectral method needs the spectrum of a model's couplings, and {model.name} gives "
+        "only its effective process: use --method eo, which takes any model"
+    )
