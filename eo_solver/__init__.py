@@ -1,4 +1,4 @@
-"""The Eissfeller-Opper method for minority games with finite score memory, and their kin.
+"""Minority games with finite score memory, and their kin, in the limit of infinitely many agents.
 
 >>> import eo_solver as eo
 >>> print(eo.solve(eo.GCMG(ns=4, lam=0.01), steps=500).summary())  # doctest: +SKIP

@@ -38,7 +38,7 @@ class SpectralEngine(Engine):
         if (options.path and world.size > 1) or (settings.max_steps and not options.path):
             kept += own * settings.copies * 76
         available = resources.available_memory() / world.node_size
-        remedy = "use fewer --copies, --steps or --replicas"
+        remedy = f"use fewer --copies, --{'max-' if settings.max_steps else ''}steps or --replicas"
         resources.require_space(lane + kept, available, "memory", remedy)
         self.lanes = resources.lanes(min(options.threads, own), lane, available - kept)
 
