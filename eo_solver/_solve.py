@@ -131,4 +131,4 @@ def sweep(
     A rerun does only what is missing, and a point that fails does not stop the others. With an
     `executor` the points run on it, by default on one thread each. `options` are those of `solve`.
     """
-    return run_sweep(solve, models, out, executor, options)
+    return run_sweep(solve, load, models, out, executor, options)

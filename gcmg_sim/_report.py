@@ -1,6 +1,5 @@
 """The summary of a simulation, with what to beware of."""
 
-import shlex
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +8,7 @@ import numpy as np
 from eo_solver._report.drift import drift, drift_note
 from eo_solver._report.summary import Estimate, Summary, describe, estimate
 from eo_solver._runtime.parameters import parameters_of
+from eo_solver._runtime.paths import for_shell
 
 from . import _facts
 from ._measures import Measures
@@ -78,7 +78,7 @@ def summarise(run: Measures, fits: Fits, path: Path | None) -> Summary:
     if not run.complete:
         notes.append(
             f"unfinished: {settings.samples} samples of {settings.steps} steps are planned. "
-            f"To finish: gcmg-sim --resume {shlex.quote(str(path))}"
+            f"To finish: gcmg-sim --resume {for_shell(str(path))}"
         )
     if run.measured:
         values = _averages(run)

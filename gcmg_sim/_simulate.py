@@ -99,4 +99,4 @@ def sweep(
     models: Iterable[Model], out: PathLike, *, executor: Executor | None = None, **options: Any
 ) -> Sweep:
     """`eo_solver.sweep`, with `simulate` and its `options` in place of `solve`."""
-    return run_sweep(simulate, models, out, executor, options)
+    return run_sweep(simulate, load, models, out, executor, options)

@@ -8,7 +8,7 @@ import h5py
 
 from eo_solver import InputError
 from eo_solver._report.curves import panels_of, series_of
-from eo_solver._runtime import files
+from eo_solver._runtime import files, reading
 from eo_solver._runtime.job import Stored
 from eo_solver._runtime.parameters import parameters_of, rebuild
 
@@ -20,7 +20,7 @@ _FIELDS = dataclasses.fields(Record)
 
 
 def _settings(file: h5py.File, path: Path) -> Settings:
-    header = files.read_header(file)
+    header = reading.header(file)
     model = rebuild(header["model"], header["parameters"])
     if model is None:
         raise InputError(f"{path} holds the model {header['model']!r}, which is not defined here")
@@ -29,12 +29,11 @@ def _settings(file: h5py.File, path: Path) -> Settings:
 
 
 def read_settings(path: Path) -> Settings:
-    with files.read(path, "simulation") as file:
-        return _settings(file, path)
+    return reading.read(path, "simulation", lambda file: _settings(file, path))
 
 
 def read(path: Path) -> Stored:
-    with files.read(path, "simulation") as file:
+    def stored(file: h5py.File) -> Stored:
         records = {}
         for index in sorted(map(int, file["samples"])):
             group = file[f"samples/{index}"]
@@ -43,7 +42,9 @@ def read(path: Path) -> Stored:
                 each.name: int(group.attrs[each.name]) for each in _FIELDS if each.type is int
             }
             records[index] = Record(**arrays, **numbers)  # type: ignore[arg-type]
-        return Stored(_settings(file, path), records, files.read_header(file)["complete"])
+        return Stored(_settings(file, path), records, reading.header(file)["complete"])
+
+    return reading.read(path, "simulation", stored)
 
 
 def write(

@@ -1,7 +1,6 @@
 """Cross-validation: both methods against their references, each other, the game and the theory."""
 
 import math
-import sys
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -11,6 +10,7 @@ import numpy as np
 import eo_solver as eo
 from eo_solver import Estimate, InputError, theory
 from eo_solver._runtime import checks
+from eo_solver._runtime.console import say
 
 from ._population import population
 from ._result import Simulation
@@ -186,7 +186,7 @@ def validate(
     games: list[Simulation] = []
     for size in sizes:
         if progress:
-            print(f"batch game, P = {size}", file=sys.stderr, flush=True)
+            say(f"batch game, P = {size}")
         # Equal errors at all sizes, and a seed of its own for each.
         own = {"samples": samples * sizes[-1] // size, "seed": seed + len(games)}
         games.append(simulate(model, mode="batch", patterns=size, **shared | own))

@@ -2,6 +2,7 @@
 
 import argparse
 import hashlib
+import signal
 import sys
 import time
 from collections.abc import Callable
@@ -58,7 +59,11 @@ def main(*drawings: Callable[[Study], None]) -> None:
             print(f"  {folder / name}.png, {time.monotonic() - start:.0f} s", flush=True)
     except KeyboardInterrupt as stop:
         print("stopped: the same command carries on", file=sys.stderr)
-        sys.exit(128 + getattr(stop, "signum", 2))
+        signum = getattr(stop, "signum", signal.SIGINT)
+        if signum == signal.SIGINT:  # Die of it, so that a shell's loop stops too.
+            signal.signal(signum, signal.SIG_DFL)
+            signal.raise_signal(signum)
+        sys.exit(128 + signum)
     except (eo.InputError, eo.RunError) as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, eo.InputError) else 1)

@@ -26,6 +26,7 @@ COMMANDS = {
     "eo-validate": validate.main,
     "eo-show": show.main,
 }
+LAUNCH = "from {} import main; raise SystemExit(main())"
 MAY_SKIP = "EO_SOLVER_TEST_ALL" not in os.environ
 GAME = eo.GCMG(ns=4, lam=0.01)
 SK_ENERGIES = {
@@ -64,6 +65,12 @@ def start(*arguments, launcher=(), env=None, **options):
         text=True,
         **{"stdout": subprocess.PIPE, "stderr": subprocess.PIPE} | options,
     )
+
+
+def start_command(line, *more, **options):
+    """Start a command in a process of its own."""
+    name, *arguments = line.split()
+    return start("-c", LAUNCH.format(COMMANDS[name].__module__), *arguments, *more, **options)
 
 
 def finish(process):

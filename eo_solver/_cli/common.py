@@ -5,7 +5,6 @@ import dataclasses
 import itertools
 import json
 import os
-import shlex
 import signal
 import sys
 import warnings
@@ -13,9 +12,10 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NoReturn
 
 from .._models.base import Model
-from .._runtime import signals
+from .._runtime import console, signals
 from .._runtime.errors import InputError, Interrupted, RunError
 from .._runtime.parameters import key_of
+from .._runtime.paths import for_shell
 from .._version import __version__
 from . import numbers
 
@@ -102,35 +102,68 @@ def print_json(value: Any) -> None:
     print(json.dumps(value, indent=2, allow_nan=False))
 
 
+def deliver(*outputs: Callable[[], Any]) -> None:
+    """Make every output, even if one fails, and then raise the first failure."""
+    failures = []
+    for output in outputs:
+        try:
+            output()
+        except (InputError, OSError) as error:
+            failures.append(error)
+    if failures:
+        raise failures[0]
+
+
+def draw(path: Any, plot: Callable[[Any], Any]) -> None:
+    """The picture of --plot, if one was asked for."""
+    if path is not None:
+        with console.at_most_a_warning(str(path)):
+            plot(path)
+
+
 def _interrupt(signum: int) -> None:
     raise Interrupted(signum)
 
 
-def run_command(
-    prog: str, body: Callable[[], int], speaks: Callable[[], bool] = lambda: True
-) -> int:
-    """Run a command's body, and turn what it raises into a line and an exit status."""
+def _settle(stream: Any) -> None:
+    """Python would try a failed write again as it exits, and then change the exit status."""
+    try:
+        if stream:
+            stream.flush()
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+
+
+def run_command(prog: str, body: Callable[[], int], comm: Callable[[], Any] = lambda: None) -> int:
+    """Run a command's body, and turn what it raises into a line and an exit status.
+
+    `comm` gives the MPI communicator, once the body has found one.
+    """
 
     def say(text: str) -> None:
-        if speaks():
-            print(f"{prog}: {text}", file=sys.stderr, flush=True)
+        if comm() is None or comm().rank == 0:
+            console.say(f"{prog}: {text}")
 
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         with warnings.catch_warnings(), signals.handled_by(_interrupt):
-            warnings.simplefilter("always", UserWarning)
+            warnings.simplefilter("always", console.Caution)
             warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
             status = body()
-            sys.stdout.flush()
-            return status
+            print(end="", flush=True)
     except Interrupted as stop:
-        resume = f"{prog} --resume {shlex.quote(stop.path or '')}"
+        resume = f"{prog} --resume {for_shell(stop.path or '')}"
         say(f"{stop}. To go on, repeat the command, or run: {resume}" if stop.path else str(stop))
-        return 128 + stop.signum
+        status = 128 + stop.signum
     except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 128 + signal.SIGPIPE
+        status = 128 + signal.SIGPIPE
     except (InputError, RunError, OSError, MemoryError) as error:
         say(f"error: {str(error) or 'out of memory'}")
-        return 2 if isinstance(error, InputError) else 1
+        status = 2 if isinstance(error, InputError) else 1
+    _settle(sys.stdout)
+    _settle(sys.stderr)
+    # A launcher answers a rank's death by killing the others, perhaps while the root still saves.
+    if status == 128 + signal.SIGINT and comm() is None:
+        signals.die_of_sigint()
+    return status

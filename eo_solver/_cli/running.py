@@ -1,17 +1,18 @@
 """What `eo-solve` and `gcmg-sim` share: one run, a resumed run or a sweep, and the printing."""
 
-import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from .._runtime import paths
+from .._runtime import console, paths
 from .._runtime.errors import InputError
 from .._runtime.job import CHECKPOINT_EVERY
 from .._runtime.mpi import world_of
 from .._runtime.parameters import parameters_of
 from . import numbers
-from .common import Models, Parser, build_models, print_json, take_model_flags
+from .common import Models, Parser, build_models, deliver, draw, print_json, take_model_flags
+
+_RUNS = Path("runs")
 
 
 class Engine(NamedTuple):
@@ -41,10 +42,9 @@ def add_run_flags(parser: Parser) -> None:
 
 def _check_against_file(path: str, given: dict[str, Any]) -> None:
     """Model flags beside --resume must agree with the file."""
-    from .._runtime import files
+    from .._runtime import files, reading
 
-    with files.read(path) as file:
-        header = files.read_header(file)
+    header = reading.read(path, None, reading.header)
     for key, values in given.items():
         if key not in header:
             raise InputError(f"--{key} does not apply to the model {header['model']} in {path}")
@@ -67,36 +67,35 @@ def run(engine: Engine, flags: dict[str, Any]) -> int:
         world.on_root(lambda: _check_against_file(path, given))
         outcome, report = engine.resume(path, **flags), _report_run
     elif len(models := build_models(given, engine.models)) > 1:
-        name = paths.file_name(f"sweep_{models[0].name}", engine.name_parts(flags))
-        flags.setdefault("out", Path("runs", name.removesuffix(".h5")))
+        name = paths.file_in(_RUNS, f"sweep_{models[0].name}", engine.name_parts(flags))
+        flags.setdefault("out", name.with_suffix(""))
         outcome, report = engine.sweep(models, **flags), _report_sweep
     else:
-        name = paths.file_name(models[0].name, parameters_of(models[0]) | engine.name_parts(flags))
-        flags.setdefault("out", Path("runs", name))
+        name = paths.file_in(
+            _RUNS, models[0].name, parameters_of(models[0]) | engine.name_parts(flags)
+        )
+        flags.setdefault("out", name)
         outcome, report = engine.run(models[0], **flags), _report_run
 
     def finish() -> int:
-        status = report(outcome, as_json)
-        if plot is not None:
-            outcome.plot(plot)
-        return status
+        deliver(lambda: report(outcome, as_json), lambda: draw(plot, outcome.plot))
+        return 1 if report is _report_sweep and outcome.failures else 0
 
     with world.guard():
         return world.on_root(finish)
 
 
-def _report_run(outcome: Any, as_json: bool) -> int:
+def _report_run(outcome: Any, as_json: bool) -> None:
     if as_json:
         summary = outcome.summary()
         print_json(summary.as_dict())
         for note in summary.notes:
-            print(f"note: {note}", file=sys.stderr)
+            console.say(f"note: {note}")
     else:
         print(f"{outcome.summary()}\nfile: {outcome.path}")
-    return 0
 
 
-def _report_sweep(outcome: Any, as_json: bool) -> int:
+def _report_sweep(outcome: Any, as_json: bool) -> None:
     if as_json:
         print_json(
             [
@@ -109,4 +108,3 @@ def _report_sweep(outcome: Any, as_json: bool) -> int:
     else:
         summaries = [str(point.summary) for point in outcome if point.error is None]
         print(*summaries, f"table: {outcome[0].path.with_name('summary.csv')}", sep="\n\n")
-    return 1 if outcome.failures else 0

@@ -74,4 +74,4 @@ def main(argv: Sequence[str] | None = None) -> int:
         engine = running.Engine(solve, resume, sweep, BUILT_IN, _name_parts)
         return running.run(engine, flags | {"comm": comm})
 
-    return run_command("eo-solve", body, speaks=lambda: comm is None or comm.rank == 0)
+    return run_command("eo-solve", body, lambda: comm)

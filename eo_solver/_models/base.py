@@ -60,7 +60,7 @@ class Model(ABC):
 
     def __init_subclass__(cls) -> None:
         cls.name = cls.__dict__.get("name", cls.__name__)
-        define(cls.name, cls)
+        define(cls)
 
     def __post_init__(self) -> None:
         for field in dataclasses.fields(self):

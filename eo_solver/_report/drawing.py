@@ -1,14 +1,29 @@
 """Figures, lines and markers in the project's style. `eo_solver.plots` makes them public."""
 
 import math
+import os
+import sys
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator
 
 from .._runtime import paths
+
+# matplotlib cannot be imported under an MPLBACKEND that it lacks, such as the one that a notebook
+# passes to its shell commands. We need no back end, so it is set afterwards, if it can be.
+_asked = None if "matplotlib" in sys.modules else os.environ.pop("MPLBACKEND", None)
+try:
+    import matplotlib
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+    from matplotlib.ticker import LogLocator
+finally:
+    if _asked is not None:
+        os.environ["MPLBACKEND"] = _asked
+if _asked:
+    with suppress(ValueError, RuntimeError):
+        matplotlib.rcParams["backend"] = _asked
 
 # The colour-blind-safe palette of Okabe and Ito. Dashes and markers repeat what colour says.
 _COLOURS = ("#000000", "#D55E00", "#0072B2", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
@@ -70,4 +85,6 @@ def save(fig: Figure, *files: paths.PathLike, dpi: int = 150) -> None:
                 axis.set_major_formatter("{x:g}")
                 axis.set_minor_formatter("")
     for file in files:
-        fig.savefig(paths.picture(file), dpi=dpi)
+        path = paths.picture(file)
+        with paths.replacing(path) as descriptor, open(descriptor, "wb", closefd=False) as out:
+            fig.savefig(out, format=path.suffix[1:].lower(), dpi=dpi)

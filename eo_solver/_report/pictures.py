@@ -45,6 +45,7 @@ PANELS: dict[str, dict[str, Any]] = {
 
 def _text(words: str) -> str:
     """Users' words, which matplotlib must not read as mathematics or as a hidden label."""
+    words = words.encode(errors="replace").decode()  # A file's name need not be Unicode.
     return (" " if words.startswith("_") else "") + words.replace("$", r"\$")
 
 

@@ -1,21 +1,22 @@
 """Parameter sweeps, for the solver and the simulator alike."""
 
 import inspect
-import sys
-import warnings
-from collections.abc import Callable, Iterable, Iterator, Sequence
+import itertools
+import os
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Executor
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple, overload
 
 from .._models.base import Model, check_model
-from .._runtime import paths
+from .._runtime import console, paths, pools
 from .._runtime.errors import InputError, RunError
 from .._runtime.mpi import world_of
 from .._runtime.parameters import parameters_of
+from . import sweep_table
 from .curves import Curves
 from .summary import Summary, against, describe
-from .tables import write_csv
 
 
 class Point(NamedTuple):
@@ -61,53 +62,56 @@ class Sweep(Sequence[Point]):
         return [(parameters_of(point.model), point.summary) for point in self if point.summary]
 
 
-def _row(point: Point) -> dict[str, Any]:
-    model, path, summary, error = point
-    row: dict[str, Any] = {"model": model.name, **parameters_of(model)}
-    for name, value in (summary or {}).items():
-        row |= {name: value.mean, f"{name}_err": value.stderr}
-    if summary is not None:
-        status = ("steps", "drifting", "stationary")
-        row |= {key: summary.info[key] for key in status if key in summary.info}
-    notes = "; ".join(summary.notes) if summary is not None else str(error)
-    return row | {"status": "ok" if error is None else "failed", "file": path.name, "notes": notes}
+def _run_point(
+    run: Callable[..., Curves], model: Model, path: Path, home: Path, options: Any
+) -> Summary:
+    """A worker may have been started in another folder than the sweep's `home`."""
+    at_home = os.path.realpath(path) == os.path.realpath(home / path)
+    return run(model, out=path if at_home else home / path, **options).summary()
 
 
-def _run_point(run: Callable[..., Curves], model: Model, path: Path, options: Any) -> Summary:
-    return run(model, out=path, **options).summary()
-
-
-def _outcomes(
+def _points(
     run: Callable[..., Curves],
     targets: dict[Path, Model],
     executor: Executor | None,
     options: dict[str, Any],
-) -> Iterator[Point]:
-    futures = {}
+) -> list[Point]:
     speaks = options.get("progress") and world_of(options.get("comm")).is_root
+    models, numbers = list(targets.values()), itertools.count(1)
+
+    def announce(index: int) -> None:
+        if speaks:
+            console.say(f"point {next(numbers)} of {len(models)}, {_label(models[index])}")
+
     if executor:
         options = {"threads": 1, **options, "progress": False}
-        for path, model in targets.items():
-            futures[path] = executor.submit(_run_point, run, model, path, options)
-    try:
-        for number, (path, model) in enumerate(targets.items(), 1):
-            if speaks:
-                label = describe(model.name, parameters_of(model))
-                print(f"point {number} of {len(targets)}, {label}", file=sys.stderr, flush=True)
-            try:
-                if executor:
-                    yield Point(model, path, futures[path].result(), None)
-                else:
-                    yield Point(model, path, _run_point(run, model, path, options), None)
-            except Exception as error:
-                yield Point(model, path, None, error.with_traceback(None))
-    finally:
-        for future in futures.values():
-            future.cancel()
+    calls = [
+        partial(_run_point, run, each, at, Path.cwd(), options) for at, each in targets.items()
+    ]
+    outcomes: list[Any] = []
+    if executor:
+        outcomes = pools.run_all(executor, calls, next(iter(targets)).parent, announce)
+    for index, call in enumerate(() if executor else calls):
+        announce(index)
+        try:
+            outcomes.append(call())
+        except Exception as error:
+            outcomes.append(error)
+    return [
+        Point(model, path, outcome, None)
+        if isinstance(outcome, Summary)
+        else Point(model, path, None, outcome.with_traceback(None))
+        for (path, model), outcome in zip(targets.items(), outcomes, strict=True)
+    ]
+
+
+def _label(model: Model) -> str:
+    return describe(model.name, parameters_of(model))
 
 
 def run_sweep(
     run: Callable[..., Curves],
+    load: Callable[[Path], Curves],
     models: Iterable[Model],
     out: paths.PathLike,
     executor: Executor | None,
@@ -119,21 +123,41 @@ def run_sweep(
     if executor and options.get("comm") is not None:
         raise InputError("share a sweep by its points (executor) or by its copies (comm), not both")
     folder, world = paths.as_path(out), world_of(options.get("comm"))
-    world.on_root(lambda: paths.export(folder / "summary.csv"))
-    targets = {folder / paths.file_name(each.name, parameters_of(each)): each for each in models}
-    result = Sweep(list(_outcomes(run, targets, executor, options)))
+    location = world.on_root(lambda: paths.export(folder / sweep_table.NAME).parent.absolute())
+    targets = {paths.file_in(folder, each.name, parameters_of(each)): each for each in models}
+    result = Sweep(_points(run, targets, executor, options))
 
     errors = [point.error for point in result.failures]
     same_error = len(errors) == len(result) and len(set(map(str, errors))) == 1
     if same_error and isinstance(errors[0], InputError | RunError):
         raise errors[0]  # The request is at fault, not a point.
-    world.on_root(lambda: _report(result, folder))
+    world.on_root(lambda: _report(result, location, load))
     return result
 
 
-def _report(result: Sweep, folder: Path) -> None:
-    write_csv(folder / "summary.csv", [_row(point) for point in result])
+def _row(point: Point) -> sweep_table.Row:
+    model, path, summary, error = point
+    if summary is not None:
+        return sweep_table.row_of(summary, path)
+    failure = {"status": "failed", "file": path.name, "notes": str(error)}
+    return {"model": model.name, **parameters_of(model), **failure}
+
+
+def _report(result: Sweep, folder: Path, load: Callable[[Path], Curves]) -> None:
+    """The table, and a picture of all its finished runs of this sweep's kinds of model."""
     for model, _, _, error in result.failures:
-        warnings.warn(f"{describe(model.name, parameters_of(model))} failed: {error}", stacklevel=2)
-    if len(result.failures) < len(result):
-        result.plot(folder / "summary.png")
+        console.warn(f"{_label(model)} failed: {error}")
+    rows = [_row(point) for point in result]
+    with console.at_most_a_warning(str(folder / sweep_table.NAME)):
+        rows = sweep_table.update(folder, rows, load)
+    keys = {point.model.name: parameters_of(point.model) for point in result}
+    points = [
+        ({key: row[key] for key in keys[row["model"]]}, sweep_table.measured(row))
+        for row in rows
+        if row["status"] == "ok" and row["model"] in keys
+    ]
+    if points:
+        with console.at_most_a_warning(str(folder / "summary.png")):
+            from .pictures import draw_sweep
+
+            draw_sweep(points, folder / "summary.png")

@@ -2,9 +2,13 @@
 
 import csv
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
+from pathlib import Path
 from typing import Any, TextIO
 
 from .._runtime import paths
+
+_TEXT: dict[str, Any] = {"encoding": "utf-8", "errors": "replace"}
 
 
 def _cell(value: Any) -> Any:
@@ -20,8 +24,30 @@ def print_csv(file: TextIO, columns: Sequence[str], rows: Iterable[Mapping[str, 
 
 
 def write_csv(path: paths.PathLike, rows: Sequence[Mapping[str, Any]]) -> None:
-    with open(paths.export(path), "w", newline="", encoding="utf-8", errors="replace") as file:
+    with (
+        paths.replacing(paths.export(path)) as descriptor,
+        open(descriptor, "w", newline="", closefd=False, **_TEXT) as file,
+    ):
         print_csv(file, columns_of(rows), rows)
+
+
+def _value(cell: str) -> Any:
+    """What `print_csv` would write as this cell."""
+    for kind in (int, float):
+        with suppress(ValueError):
+            if repr(kind(cell)) == cell:
+                return kind(cell)
+    return cell[1:] if _cell(cell[1:]) == cell and cell[1:] else cell or None
+
+
+def read_csv(path: Path) -> list[dict[str, Any]]:
+    """A table of our own. Raises ValueError for one that is not."""
+    with open(path, newline="", **_TEXT) as file:
+        try:
+            columns, *rows = ([_value(cell) for cell in row] for row in csv.reader(file))
+        except csv.Error as error:
+            raise ValueError(error) from None
+    return [dict(zip(columns, row, strict=True)) for row in rows]
 
 
 def columns_of(rows: Iterable[Mapping[str, Any]]) -> list[str]:

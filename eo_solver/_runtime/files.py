@@ -1,13 +1,12 @@
 """HDF5 files that are replaced whole, so that a reader or a crash never meets half a file."""
 
-import glob
 import io
+import itertools
 import json
 import os
 import shutil
-import uuid
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -25,40 +24,7 @@ try:
 except ImportError:  # ISA-L is built for x86 and ARM only.
     from zlib import compress  # type: ignore[assignment]
 
-FORMAT_VERSION = 2
-"""The newest that we read. A file names the oldest that holds it, for the sake of old readers."""
-_READERS = {"solver": "eo-solve or eo_solver", "simulation": "gcmg-sim or gcmg_sim"}
-
-
-@contextmanager
-def read(value: paths.PathLike, kind: str | None = None) -> Iterator[h5py.File]:
-    """Open one of our files, and turn any failure to read it into a message."""
-    path = paths.as_path(value)
-    remedy = "It was left as it is; --overwrite would replace it with a new run"
-    if not os.path.isfile(path):
-        raise InputError(f"there is no file {path}")
-    try:
-        with open(path, "rb") as raw:
-            if raw.read(4) != b"\x89HDF":
-                raise InputError(f"{path} is not an HDF5 file. {remedy}")
-            # Through a Python file object, HDF5 takes no lock.
-            with h5py.File(raw, "r") as file:
-                if not np.array_equal(file.attrs.get("package"), b"eo-solver"):
-                    raise InputError(f"{path} was not written by eo-solver. {remedy}")
-                if file.attrs["format_version"] > FORMAT_VERSION:
-                    raise InputError(
-                        f"{path} has the newer format {file.attrs['format_version']}, and this "
-                        f"release reads up to {FORMAT_VERSION}: upgrade eo-solver"
-                    )
-                if kind and (found := read_header(file)["kind"]) != kind:
-                    raise InputError(f"{path} holds a {found} run: use {_READERS[found]} on it")
-                yield file
-    except PermissionError:
-        raise InputError(f"cannot read {path}: permission denied") from None
-    except (InputError, RunError):
-        raise
-    except (OSError, KeyError, ValueError, RuntimeError, OverflowError) as error:
-        raise InputError(f"{path} is truncated or damaged ({error}). {remedy}") from None
+_CHUNK_BYTES = 2**20
 
 
 def write_header(
@@ -81,20 +47,23 @@ def write_header(
     file.attrs["header"] = np.bytes_(json.dumps(header | {"parameters": dict(parameters)}))
 
 
-def read_header(file: h5py.File) -> dict[str, Any]:
-    header = json.loads(file.attrs["header"])
-    return header["parameters"] | header
-
-
 def put(group: h5py.Group, name: str, values: Any) -> h5py.Dataset:
     """Store an array, compressed with standard filters. Even a small one gains their checksum."""
     values = np.asarray(values)
     if not values.size:
         return group.create_dataset(name, data=values)
-    rows = max(1, min(len(values), 2**20 * len(values) // values.nbytes))
-    dataset = create(group, name, values.shape, values.dtype, (rows, *values.shape[1:]))
+    dataset = create(group, name, values.shape, values.dtype, chunk_for(values))
     put_chunks(dataset, values)
     return dataset
+
+
+def chunk_for(values: Any) -> tuple[int, ...]:
+    """Whole rows while they are short. HDF5 refuses a chunk of 4 GB, which one row can exceed."""
+    shape, room = [], max(1, _CHUNK_BYTES // values.itemsize)
+    for length in reversed(values.shape):
+        shape.append(min(length, room))
+        room = max(1, room // length)
+    return tuple(reversed(shape))
 
 
 def create(
@@ -104,18 +73,18 @@ def create(
 
 
 def put_chunks(dataset: h5py.Dataset, values: Any, column: int = 0) -> None:
-    """Fill a line of chunks along the first axis, moved by `column` along the last.
+    """Fill whole chunks, from `column` on along the last axis.
 
     We apply HDF5's shuffle and deflate ourselves, since ISA-L deflates several times faster.
     """
     shape, dtype = dataset.chunks, dataset.dtype
-    for start in range(0, len(values), shape[0]):
-        chunk, part = np.zeros(shape, dtype), values[start : start + shape[0]]
+    starts = (range(0, length, step) for length, step in zip(values.shape, shape, strict=True))
+    for corner in itertools.product(*starts):
+        part = values[tuple(slice(at, at + step) for at, step in zip(corner, shape, strict=True))]
+        chunk = np.zeros(shape, dtype)
         chunk[tuple(slice(length) for length in part.shape)] = part
         shuffled = chunk.view(np.uint8).reshape(-1, chunk.itemsize).T.tobytes()
-        corner = [start] + [0] * (len(shape) - 1)
-        corner[-1] += column
-        dataset.id.write_direct_chunk(tuple(corner), compress(shuffled, 1))
+        dataset.id.write_direct_chunk((*corner[:-1], corner[-1] + column), compress(shuffled, 1))
 
 
 def put_series(file: h5py.Group, series: Mapping[str, tuple[Any, Any]]) -> None:
@@ -182,15 +151,12 @@ class Checkpoint:
     def __init__(self, path: Path, least_size: float) -> None:
         self.path = paths.writable(path)
         self._target = self.path.resolve()
-        self._lock = WriterLock(self._target)
         try:
-            self._lock.acquire()
+            self._lock = WriterLock(self._target)
         except OSError as error:
             raise InputError(f"cannot write {path}: {error.strerror}") from None
-        pattern = f".{glob.escape(self._target.name)}.{'[0-9a-f]' * 8}.tmp"
         try:
-            for stale in self._target.parent.glob(pattern):
-                stale.unlink(missing_ok=True)
+            paths.clear_temporaries(self._target)
             free = shutil.disk_usage(self._target.parent).free
             require_space(least_size, free, f"disk space for {path}", "choose another --out")
         except BaseException:
@@ -198,29 +164,25 @@ class Checkpoint:
             raise
 
     def close(self) -> None:
-        self._lock.release()
+        self._lock.close()
 
     @contextmanager
     def replace(self) -> Iterator[h5py.File]:
         """A new file, which takes the old one's place once it is whole and on the disk."""
-        temporary = self._target.with_name(f".{self._target.name}.{uuid.uuid4().hex[:8]}.tmp")
         try:
-            with _Forgiving(temporary, "w+") as raw:
-                try:
-                    # From version 1.8 on, HDF5 has checksums on its own records.
-                    with h5py.File(raw, "w", libver=("v108", "v108")) as file:
-                        yield file
-                finally:
-                    if raw.error:
-                        raise raw.error
-                os.fsync(raw.fileno())
-            self._lock.check()
-            os.replace(temporary, self._target)
+            with paths.replacing(self._target) as descriptor:
+                with _Forgiving(descriptor, "r+", closefd=False) as raw:
+                    try:
+                        # From version 1.8 on, HDF5 has checksums on its own records.
+                        with h5py.File(raw, "w", libver=("v108", "v108")) as file:
+                            yield file
+                    finally:
+                        if raw.error:
+                            raise raw.error
+                os.fsync(descriptor)
+                self._lock.check()
         except OSError as error:
             raise RunError(
                 f"could not save {self.path}: {error.strerror or error}. Its last checkpoint, "
                 "if it has one, is whole: mend the cause and run the same command again"
             ) from None
-        finally:
-            with suppress(OSError):
-                temporary.unlink()

@@ -1,9 +1,12 @@
 """How this project compiles a function."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numba
+
+from .compile_cache import Cache
 
 
 def jit(function: Callable[..., Any]) -> Any:
@@ -12,10 +15,11 @@ def jit(function: Callable[..., Any]) -> Any:
     There is no `fastmath`: reordered or fused floating-point operations would make a run depend
     on the processor. There is no `parallel` either: numba's thread pools do not survive a fork.
     """
-    try:
-        return numba.njit(function, nogil=True, error_model="numpy", cache=True)
-    except RuntimeError:  # Neither the install nor the home folder is writable.
-        return numba.njit(function, nogil=True, error_model="numpy")
+    compiled = numba.njit(function, nogil=True, error_model="numpy")
+    # No folder may be writable. And the cache rests on numba's internals, which may change.
+    with suppress(Exception):
+        vars(compiled).update(_cache=Cache(function))
+    return compiled
 
 
 def inlined(function: Callable[..., Any]) -> Any:

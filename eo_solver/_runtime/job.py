@@ -18,6 +18,8 @@ class Options(NamedTuple):
     """How a run is carried out. None of this changes a number."""
 
     path: Path | None
+    location: Path | None
+    """The same file, even if the program changes its working folder during the run."""
     overwrite: bool
     checkpoint_every: float
     threads: int
@@ -32,7 +34,8 @@ class Options(NamedTuple):
         every = checks.real("checkpoint_every", every, minimum=0)
         path = None if out is None else as_path(out)
         world = world_of(comm)
-        return cls(path, overwrite, every, threads or world.threads(), progress, world)
+        location = path and path.absolute()
+        return cls(path, location, overwrite, every, threads or world.threads(), progress, world)
 
 
 class Stored(NamedTuple):

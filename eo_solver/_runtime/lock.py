@@ -5,10 +5,10 @@ marker from this machine is stale when its process is gone. One from another is 
 counter stands still, which needs no agreement between the two clocks.
 """
 
+import errno
 import json
 import os
 import socket
-import sys
 import threading
 import time
 import uuid
@@ -18,7 +18,9 @@ from typing import Any
 
 import psutil
 
+from .console import say
 from .errors import InputError, RunError
+from .paths import companion
 
 HEARTBEAT = 2.0
 PATIENCE = 30.0
@@ -33,10 +35,22 @@ def _machine() -> str:
     return name
 
 
-def _is_running(pid: int, started: float) -> bool:
+def _start_ticks(pid: int) -> int | None:
+    """When a process began, counted from the boot. On Linux, psutil's date moves with the clock."""
+    with suppress(OSError, IndexError, ValueError):
+        return int(Path(f"/proc/{pid}/stat").read_bytes().rpartition(b")")[2].split()[19])
+    return None
+
+
+def _is_running(owner: dict[str, Any]) -> bool | None:
+    """For a marker from this machine. None if its process number may have been used again."""
     try:
-        process = psutil.Process(pid)
-        return process.status() != psutil.STATUS_ZOMBIE and abs(process.create_time() - started) < 5
+        process = psutil.Process(owner["pid"])
+        if process.status() == psutil.STATUS_ZOMBIE:
+            return False
+        if owner.get("ticks") and (ticks := _start_ticks(owner["pid"])):
+            return ticks == owner["ticks"]
+        return abs(process.create_time() - owner["started"]) < 5 or None
     except psutil.NoSuchProcess:
         return False
     except psutil.AccessDenied:
@@ -44,34 +58,44 @@ def _is_running(pid: int, started: float) -> bool:
 
 
 class WriterLock:
-    def __init__(self, target: Path) -> None:
+    """Held from construction to `close`. It waits up to `patience` seconds for another writer."""
+
+    def __init__(self, target: Path, patience: float = 0.0) -> None:
         self._target = target
-        self._path = target.with_name(f".{target.name}.lock")
+        self._path = companion(target, "lock")
         self._owner: dict[str, Any] = {
             "machine": _machine(),
             "pid": os.getpid(),
             "started": psutil.Process().create_time(),
+            "ticks": _start_ticks(os.getpid()),
             "token": uuid.uuid4().hex,
             "beat": 0,
         }
+        self._acquire(time.monotonic() + patience)
         self._released = threading.Event()
         self._heart = threading.Thread(target=self._beat, daemon=True)
+        self._heart.start()
 
-    def acquire(self) -> None:
+    def _acquire(self, deadline: float) -> None:
         while True:
             try:
-                self._write("x")
-                break
+                return self._write("x")
             except FileExistsError:
-                self._clear_if_stale()
-        self._heart.start()
+                owner = self._live_owner()
+            if owner and time.monotonic() >= deadline:
+                raise InputError(
+                    f"{self._target} is being written by process {owner['pid']} on "
+                    f"{owner['machine'].split()[0]}: wait for it, stop it, or choose another --out"
+                )
+            if owner:
+                time.sleep(HEARTBEAT / 20)
 
     def check(self) -> None:
         """Fail if another writer judged this one dead and took over."""
         if not self._is_mine():
             raise RunError(f"another process has taken over {self._target}, so this one stops")
 
-    def release(self) -> None:
+    def close(self) -> None:
         self._released.set()
         self._heart.join()
         with suppress(OSError):
@@ -87,8 +111,10 @@ class WriterLock:
         """The marker's record: empty if it is unreadable, and None if there is no marker."""
         try:
             return dict(json.loads(self._path.read_text()))
-        except FileNotFoundError:
-            return None
+        except OSError as error:
+            if error.errno in (errno.ENOENT, errno.ESTALE):
+                return None
+            raise
         except (ValueError, TypeError):
             return {}
 
@@ -103,29 +129,21 @@ class WriterLock:
                     self._owner["beat"] += 1
                     self._write("r+")
 
-    def _clear_if_stale(self) -> None:
+    def _live_owner(self) -> dict[str, Any] | None:
+        """The other writer's record. A dead one's marker is cleared."""
         owner = self._read()
         if owner is None:
-            return
-        if owner.get("machine") == self._owner["machine"]:
-            alive = _is_running(owner["pid"], owner["started"])
-        else:
+            return None
+        alive = _is_running(owner) if owner.get("machine") == self._owner["machine"] else None
+        if alive is None:
             alive = self._changes(owner, PATIENCE if owner else HEARTBEAT)
-        if alive and (owner := self._read()):
-            raise InputError(
-                f"{self._target} is being written by process {owner['pid']} on "
-                f"{owner['machine'].split()[0]}: wait for it, stop it, or choose another --out"
-            )
         if not alive and self._read() == owner:
             self._path.unlink(missing_ok=True)
+        return self._read() if alive else None
 
     def _changes(self, owner: dict[str, Any], seconds: float) -> bool:
         if owner:
-            print(
-                f"waiting up to {seconds:g} s to see whether another machine still writes "
-                f"{self._target}",
-                file=sys.stderr,
-            )
+            say(f"waiting up to {seconds:g} s to see if another job still writes {self._target}")
         deadline = time.monotonic() + seconds
         while time.monotonic() < deadline:
             time.sleep(HEARTBEAT / 10)

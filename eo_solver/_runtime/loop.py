@@ -1,12 +1,10 @@
 """The life of every run, the solver's or the simulator's: open, check, claim, drive and save."""
 
-import os
 import time
 from contextlib import ExitStack, closing, nullcontext
-from pathlib import Path
 from typing import Any
 
-from . import files, signals
+from . import files, paths, signals
 from .errors import Interrupted
 from .job import Job, Outcome
 from .progress import Progress
@@ -35,18 +33,12 @@ def run(job: Job[Outcome]) -> Outcome:
         return job.result()
 
 
-def _identity(path: Path | None) -> tuple[int, ...] | None:
-    """Changes with each save, since that puts a new file in the old one's place."""
-    if not path or not os.path.isfile(path):
-        return None
-    status = os.stat(path)
-    return status.st_ino, status.st_size, status.st_mtime_ns
-
-
 def _open(job: Job[Any], seen: tuple[int, ...] | None) -> tuple[int, ...] | None:
     """Give the job what its file holds, unless that is as it was `seen`."""
     path, world = job.options.path, job.options.world
-    found = world.on_root(lambda: _identity(None if job.options.overwrite else path))
+    found = world.on_root(
+        lambda: paths.identity(path) if path and not job.options.overwrite else None
+    )
     if path and found and found != seen:
         stored = world.on_root(lambda: job.read(path))
 
@@ -63,15 +55,14 @@ def _open(job: Job[Any], seen: tuple[int, ...] | None) -> tuple[int, ...] | None
 def _drive(job: Job[Any], checkpoint: files.Checkpoint | None) -> None:
     """Step the job to its end. With a path, save every so many seconds, on a signal, and last."""
     path, every, world = job.options.path, job.options.checkpoint_every, job.options.world
-    caught: list[int] = []
     with (
-        signals.handled_by(caught.append) if path else nullcontext(),
+        signals.listening() if path else nullcontext(lambda: 0) as heard,
         closing(Progress(job.options.progress and world.is_root, job.progress)) as progress,
     ):
         due = time.monotonic() + every
         signum = 0
         while not (job.finished or signum):
-            world.propose(caught[0] if caught else 0, time.monotonic() >= due or job.wants_saving)
+            world.propose(heard(), time.monotonic() >= due or job.wants_saving)
             job.step()
             progress.update()
             signum, save = world.decision()
@@ -81,5 +72,5 @@ def _drive(job: Job[Any], checkpoint: files.Checkpoint | None) -> None:
                     job.write(file)
                 due = time.monotonic() + every
     # A signal during the last step or save must still stop a sweep or a script.
-    if signum := signum or max(world.gather_all(caught[0] if caught else 0)):
+    if signum := signum or max(world.gather_all(heard())):
         raise world.shared(Interrupted(signum, str(path)))

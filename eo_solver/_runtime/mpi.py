@@ -1,7 +1,6 @@
 """A run shared among MPI ranks."""
 
 import os
-import sys
 import time
 import traceback
 from collections.abc import Callable, Iterator, Sequence
@@ -11,8 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .console import say
 from .errors import InputError, Interrupted, RunError
-from .resources import allotted_cpus
+from .resources import allotted_cpus, default_threads
 from .signals import STOPPING
 from .world import E, T, World
 
@@ -72,7 +72,7 @@ class MpiWorld(World):
 
     def threads(self) -> int:
         mine = self._masks[self.node_rank]
-        return max(1, len(mine) // sum(bool(mine & other) for other in self._masks))
+        return default_threads(sum(bool(mine & other) for other in self._masks), self.node_size)
 
     def total(self, sums: NDArray[np.int64]) -> NDArray[np.int64]:
         signum, save = self._vote
@@ -119,9 +119,9 @@ class MpiWorld(World):
             if self.size == 1 or hasattr(error, "_on_all_ranks"):
                 raise
             if isinstance(error, InputError | RunError | Interrupted | MemoryError | OSError):
-                print(f"error on rank {self.rank}: {error}", file=sys.stderr, flush=True)
+                say(f"error on rank {self.rank}: {error}")
             else:
-                traceback.print_exc()
+                say(traceback.format_exc())
             time.sleep(0.2)  # Lets the launcher pass the message on before it kills the ranks.
             self._comm.Abort(128 + error.signum if isinstance(error, Interrupted) else 1)
             raise

@@ -1,12 +1,13 @@
 """A model as flags and files see it: a name, and a dataclass of numbers."""
 
 import dataclasses
+import inspect
 from collections.abc import Mapping
 from typing import Any
 
 from .errors import InputError
 
-_DEFINED: dict[str, Any] = {}
+_DEFINED: list[Any] = []
 
 
 def parameter(help: str, default: Any = dataclasses.MISSING, key: str | None = None) -> Any:
@@ -22,19 +23,28 @@ def parameters_of(model: Any) -> dict[str, float]:
     return {key_of(field): getattr(model, field.name) for field in dataclasses.fields(model)}
 
 
-def define(name: str, kind: type) -> None:
-    """Let `rebuild` find a class."""
-    taken = _DEFINED.get(name)
-    if taken and taken.__module__.startswith("eo_solver."):
-        raise InputError(f"the model name {name!r} is built in: choose another")
-    _DEFINED[name] = kind
+def define(kind: Any) -> None:
+    """Let `rebuild` find a class by its `name`."""
+    if any(
+        each.name == kind.name and each.__module__.startswith("eo_solver.") for each in _DEFINED
+    ):
+        raise InputError(f"the model name {kind.name!r} is built in: choose another")
+    _DEFINED.append(kind)
+
+
+def _has_a_body(kind: Any) -> bool:
+    """cloudpickle, as in joblib, makes an empty twin of a class each time that it unpickles it."""
+    own = vars(kind).keys() - {"name", "_abc_impl"}
+    return "__dataclass_fields__" in own or not all(key.startswith("__") for key in own)
 
 
 def rebuild(name: str, parameters: Mapping[str, float]) -> Any:
     """The model that a file names, or None if this program has not defined it."""
-    if name not in _DEFINED:
+    newest_first = (each for each in reversed(_DEFINED) if each.name == name)
+    kind = max(newest_first, key=_has_a_body, default=None)
+    if kind is None or inspect.isabstract(kind):
         return None
-    names = {key_of(field): field.name for field in dataclasses.fields(_DEFINED[name])}
+    names = {key_of(field): field.name for field in dataclasses.fields(kind)}
     if names.keys() != parameters.keys():
         return None
-    return _DEFINED[name](**{names[key]: value for key, value in parameters.items()})
+    return kind(**{names[key]: value for key, value in parameters.items()})

@@ -1,10 +1,11 @@
 """Progress on standard error: a bar on a terminal, and an occasional line in a log."""
 
-import sys
 import time
 from collections.abc import Callable
 
 from tqdm import tqdm
+
+from .console import LOG, say
 
 FIRST_LINE, BETWEEN_LINES, BETWEEN_LOOKS = 5.0, 60.0, 0.1
 
@@ -25,9 +26,17 @@ class Progress:
 
     def _begin(self, done: float, total: float) -> None:
         self._waiting, self._start, self._done_at_start = False, time.monotonic(), done
-        if sys.stderr.isatty():
+        if LOG.isatty():
             layout = "{percentage:3.0f}% |{bar}| {desc} [{elapsed}<{remaining}]"
-            self._bar = tqdm(total=total, initial=done, bar_format=layout, smoothing=0, leave=False)
+            self._bar = tqdm(
+                total=total,
+                initial=done,
+                bar_format=layout,
+                smoothing=0,
+                leave=False,
+                file=LOG,
+                dynamic_ncols=True,
+            )
         else:
             self._next_line = self._start + FIRST_LINE
 
@@ -46,7 +55,7 @@ class Progress:
         elif now >= self._next_line and done > self._done_at_start:
             left = (total - done) * (now - self._start) / (done - self._done_at_start)
             line = f"{done / total:.0%} done, {where}, about {tqdm.format_interval(left)} left"
-            print(line, file=sys.stderr, flush=True)
+            say(line)
             self._next_line = now + BETWEEN_LINES
 
     def close(self) -> None:

@@ -7,7 +7,7 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from .resources import allotted_cpus
+from .resources import default_threads
 
 T = TypeVar("T")
 E = TypeVar("E", bound=BaseException)
@@ -29,7 +29,7 @@ class World:
         return range(copies * rank // self.size, copies * (rank + 1) // self.size)
 
     def threads(self) -> int:
-        return len(allotted_cpus())
+        return default_threads()
 
     def total(self, sums: NDArray[np.int64]) -> NDArray[np.int64]:
         """Add an array over the ranks."""

@@ -1,14 +1,13 @@
 """A solver run, by any method: its replicas side by side, each time after time."""
 
 import dataclasses
-import sys
-import warnings
 from collections.abc import Mapping
 from contextlib import closing
 from pathlib import Path
 from typing import Any
 
 from .._models.base import Model
+from .._runtime import console
 from .._runtime.job import Job, Options, Stored
 from .._runtime.scheduler import Scheduler, Task
 from . import stationarity, storage
@@ -95,12 +94,12 @@ class SolverJob(Job[Result]):
     def write(self, file: Any) -> None:
         unwritten = self._unwritten()
         if file is not None:
-            assert self.options.path
+            assert self.options.location
             reported = furthest(self._replicas)
             storage.write_result(file, self._method, self._settings, self.result(), reported)
             self._engine.write_shared(file)
             unchanged = sorted(self._replicas.keys() - set(unwritten))
-            storage.copy_replicas(file, self.options.path, unchanged)
+            storage.copy_replicas(file, self.options.location, unchanged)
         for index in unwritten:
             replica = self._replicas[index]
             group = None if file is None else storage.write_replica(file, index, replica)
@@ -120,11 +119,11 @@ class SolverJob(Job[Result]):
         if not world.is_root:
             return
         if few := self._method.size_warning(self._model, settings, settings.steps):
-            warnings.warn(few, stacklevel=5)
+            console.warn(few, stacklevel=5)
         if self.options.progress:
             details = f", threads: {self.options.threads}" if "cpu" in names else ""
             details += f", ranks: {world.size}" if world.size > 1 else ""
-            print(f"back end: {' and '.join(names)}{details}", file=sys.stderr, flush=True)
+            console.say(f"back end: {' and '.join(names)}{details}")
 
     def _new_scheduler(self) -> Scheduler:
         lanes = self._engine.lanes
@@ -189,7 +188,7 @@ class SolverJob(Job[Result]):
         return self._unsaved.get(index) or self._read_snapshot(index)
 
     def _read_snapshot(self, index: int) -> Snapshot:
-        path = self.options.path if self._world.is_root else None
+        path = self.options.location if self._world.is_root else None
         with storage.replica_group(path, index) as group:
             return self._engine.read_snapshot(group, self._replicas[index].t)
 

@@ -1,6 +1,5 @@
 """The result of a solver run."""
 
-import shlex
 from collections import Counter
 from functools import cached_property
 from pathlib import Path
@@ -18,6 +17,7 @@ from .._runtime.arrays import Array
 from .._runtime.errors import InputError
 from .._runtime.job import Stored
 from .._runtime.parameters import rebuild
+from .._runtime.paths import for_shell
 from . import stationarity
 from .method import Method, furthest
 from .settings import Settings
@@ -134,7 +134,7 @@ class Result(Curves):
 
     def _progress_notes(self, drifts: dict[str, float], first: int, info: Any) -> list[str]:
         settings = self._settings
-        resume = f"eo-solve --resume {shlex.quote(str(self.path))}" if self.path else "rerun with"
+        resume = f"eo-solve --resume {for_shell(self.path)}" if self.path else "rerun with"
         if not self.complete:
             reached = ", ".join(
                 f"{t}" if count == 1 else f"{t} ({count} of them)"

@@ -7,7 +7,7 @@ from pathlib import Path
 import h5py
 
 from .._report.curves import series_of
-from .._runtime import files
+from .._runtime import files, reading
 from .._runtime.job import Stored
 from .method import Method, Replica
 from .result import Result
@@ -15,7 +15,7 @@ from .settings import Settings
 
 
 def _settings(file: h5py.File) -> Settings:
-    header = files.read_header(file)
+    header = reading.header(file)
     method = header.get("method")
     return Settings(
         method if isinstance(method, str) else "eo",
@@ -28,19 +28,20 @@ def _settings(file: h5py.File) -> Settings:
 
 
 def read_settings(path: Path) -> Settings:
-    with files.read(path, "solver") as file:
-        return _settings(file)
+    return reading.read(path, "solver", _settings)
 
 
 def read(path: Path, methods: Mapping[str, Method]) -> Stored:
-    with files.read(path, "solver") as file:
-        header, settings, replicas = files.read_header(file), _settings(file), {}
+    def stored(file: h5py.File) -> Stored:
+        header, settings, replicas = reading.header(file), _settings(file), {}
         method = methods[settings.method]
         for index in sorted(map(int, file["replicas"])):
             group = file[f"replicas/{index}"]
             series = {name: group["series"][name][()] for name in header["series"].split()}
             replicas[index] = method.read_replica(group, series)
         return Stored(settings, replicas, header["complete"], method.read_shared(file))
+
+    return reading.read(path, "solver", stored)
 
 
 @contextmanager
@@ -49,7 +50,7 @@ def replica_group(path: Path | None, index: int) -> Iterator[h5py.Group | None]:
     if path is None:
         yield None
     else:
-        with files.read(path, "solver") as file:
+        with reading.opened(path, "solver") as file:
             yield file[f"replicas/{index}"]
 
 
@@ -78,6 +79,6 @@ def write_replica(file: h5py.File, index: int, replica: Replica) -> h5py.Group:
 def copy_replicas(file: h5py.File, old: Path, indices: Sequence[int]) -> None:
     """Carry replicas over from the last checkpoint, still compressed."""
     if indices:
-        with files.read(old, "solver") as source:
+        with reading.opened(old, "solver") as source:
             for index in indices:
                 source.copy(f"replicas/{index}", file.require_group("replicas"), str(index))

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from eo_solver import InputError
-from eo_solver._cli.common import Parser, print_json, run_command
+from eo_solver._cli.common import Parser, deliver, draw, print_json, run_command
 from eo_solver._report.curves import overlay, series_of
 from eo_solver._report.tables import columns_of, print_csv, write_csv
 from eo_solver._runtime import paths
@@ -14,10 +14,9 @@ from eo_solver._runtime import paths
 def _load(path: str, window: Any) -> Any:
     import eo_solver
     import gcmg_sim
-    from eo_solver._runtime import files
+    from eo_solver._runtime import reading
 
-    with files.read(path) as file:
-        simulated = files.read_header(file)["kind"] == "simulation"
+    simulated = reading.read(path, None, reading.header)["kind"] == "simulation"
     if simulated and window:
         raise InputError(f"--window does not apply to {path}: its burn-in has fixed its window")
     return gcmg_sim.load(path) if simulated else eo_solver.load(path)
@@ -30,6 +29,26 @@ def _rows(result: Any) -> list[dict[str, Any]]:
         columns[f"{name}_err"] = [None] * len(mean) if error is None else error.tolist()
     values = zip(*columns.values(), strict=True)
     return [{"file": str(result.path), **dict(zip(columns, row, strict=True))} for row in values]
+
+
+def _export(results: list[Any], table: str | None) -> None:
+    rows = [row for result in results for row in _rows(result)] if table else []
+    if table == "-" and sys.stdout:
+        print_csv(sys.stdout, columns_of(rows), rows)
+    elif table and table != "-":
+        write_csv(table, rows)
+
+
+def _print(results: list[Any], summaries: list[Any], as_json: bool) -> None:
+    if as_json:
+        reports = [summary.as_dict() for summary in summaries]
+        print_json(reports if len(reports) > 1 else reports[0])
+    else:
+        texts = (
+            f"{result.path}: {'complete' if result.complete else 'unfinished'}\n{summary}"
+            for result, summary in zip(results, summaries, strict=True)
+        )
+        print(*texts, sep="\n\n")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -53,22 +72,12 @@ def main(argv: Sequence[str] | None = None) -> int:
         results = [_load(path, window) for path in flags["files"]]
         summaries = [each.summary(window) if window else each.summary() for each in results]
 
-        rows = [row for result in results for row in _rows(result)] if table else []
-        if table == "-":
-            print_csv(sys.stdout, columns_of(rows), rows)
-        elif table:
-            write_csv(table, rows)
-        if "json" in flags:
-            reports = [summary.as_dict() for summary in summaries]
-            print_json(reports if len(reports) > 1 else reports[0])
-        elif table != "-":
-            texts = (
-                f"{result.path}: {'complete' if result.complete else 'unfinished'}\n{summary}"
-                for result, summary in zip(results, summaries, strict=True)
-            )
-            print(*texts, sep="\n\n")
-        if "plot" in flags:
-            overlay(results, flags["plot"], [result.path.stem for result in results], window=window)
+        labels = [result.path.stem for result in results]
+        deliver(
+            lambda: _export(results, table),
+            lambda: None if table == "-" else _print(results, summaries, "json" in flags),
+            lambda: draw(flags.get("plot"), lambda to: overlay(results, to, labels, window=window)),
+        )
         return 0
 
     return run_command("eo-show", body)

@@ -3,7 +3,16 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-from eo_solver._cli.common import Parser, build_models, print_json, run_command, take_model_flags
+from eo_solver._cli.common import (
+    Parser,
+    build_models,
+    deliver,
+    draw,
+    print_json,
+    run_command,
+    take_model_flags,
+)
+from eo_solver._report.curves import overlay
 from eo_solver._runtime import paths
 from eo_solver._runtime.mpi import refuse_launcher
 
@@ -90,15 +99,12 @@ def main(argv: Sequence[str] | None = None) -> int:
         from .._validate import validate
 
         report = validate(model, progress=not quiet, **flags)
-        if as_json:
-            print_json(_as_dict(report))
-        else:
-            print(_as_text(report))
-        if plot:
-            from eo_solver._report.curves import overlay
-
-            labels = ["eo", "spectral", *(f"game, P = {game.patterns}" for game in report.games)]
-            overlay([report.solved, report.spectral, *report.games], plot, labels, xscale="symlog")
+        runs = [report.solved, report.spectral, *report.games]
+        labels = ["eo", "spectral", *(f"game, P = {game.patterns}" for game in report.games)]
+        deliver(
+            lambda: print_json(_as_dict(report)) if as_json else print(_as_text(report)),
+            lambda: draw(plot, lambda to: overlay(runs, to, labels, xscale="symlog")),
+        )
         return 0 if report.passed else 1
 
     return run_command("eo-validate", body)

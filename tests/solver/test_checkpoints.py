@@ -16,7 +16,7 @@ import pytest
 
 import eo_solver as eo
 from eo_solver._eo import storage
-from eo_solver._runtime import files, lock, resources
+from eo_solver._runtime import files, lock, reading, resources, signals
 from eo_solver._solver import job
 from eo_solver._solver import storage as solver_storage
 from tests.helpers import (
@@ -48,12 +48,12 @@ def start_long_run():
     return process
 
 
-@pytest.mark.parametrize("signum", [signal.SIGINT, signal.SIGTERM, signal.SIGUSR1])
+@pytest.mark.parametrize("signum", signals.STOPPING)
 def test_a_signal_saves_and_says_how_to_resume(signum, uninterrupted):
     process = start_long_run()
     process.send_signal(signum)
     stopped = finish(process)
-    assert stopped.status == 128 + signum
+    assert stopped.status == (-signum if signum == signal.SIGINT else 128 + signum)
     assert "eo-solve --resume run.h5" in stopped.err and "Traceback" not in stopped.err
     assert os.listdir() == ["run.h5"]
     assert "unfinished" in command("eo-show run.h5").out
@@ -150,7 +150,7 @@ def make_foreign(path):
 
 def make_newer(path):
     with h5py.File(path, "r+") as file:
-        file.attrs["format_version"] = files.FORMAT_VERSION + 1
+        file.attrs["format_version"] = reading.FORMAT_VERSION + 1
 
 
 @pytest.mark.parametrize(
@@ -266,6 +266,6 @@ def test_replicas_run_side_by_side_only_if_memory_allows(memory, at_once, monkey
         return right(model, now)
 
     monkeypatch.setattr(eo.GCMG, "step", step)
-    options = {"threads": 3, "out": "run.h5", "checkpoint_every": 0, "backend": "cpu"}
+    options = {"threads": 3, "out": "run.h5", "checkpoint_every": 0.02, "backend": "cpu"}
     assert_same_results(eo.solve(GAME, copies=3001, steps=70, replicas=5, **options), alone)
     assert len(threads) == at_once

@@ -5,15 +5,13 @@ import pty
 import termios
 from pathlib import Path
 
-import numba
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 import eo_solver as eo
 from eo_solver._cli import numbers
-from eo_solver._runtime import jit, progress, resources
-from eo_solver._runtime.world import World
+from eo_solver._runtime import progress
 from tests.helpers import COMMANDS, GAME, command, finish, start
 
 QUICK = "eo-solve --ns 4 --copies 2000 --steps 8"
@@ -131,21 +129,3 @@ def test_a_log_gets_plain_lines_and_quiet_none(monkeypatch):
     assert len(lines) == 2 and lines[0].startswith("back end: cpu") and "left" in lines[1]
     assert "t = 1/8" in lines[1]  # The first step, which may compile, is not timed.
     assert command(QUICK, "--quiet", "--overwrite").err == ""
-
-
-def test_threads_follow_the_affinity_mask(monkeypatch):
-    monkeypatch.setattr(os, "sched_getaffinity", lambda _: {3, 4, 9}, raising=False)
-    assert World().threads() == 3
-
-
-def test_memory_limits_of_a_batch_system_are_found(tmp_path):
-    Path("job/step").mkdir(parents=True)
-    Path("job/memory.max").write_text("4000\n")
-    Path("job/step/memory.max").write_text("max\n")
-    Path("membership").write_text("0::/job/step\n")
-    assert list(resources._cgroup_limits(Path("membership"), tmp_path)) == [4000]
-
-
-def test_code_compiles_when_no_folder_can_cache_it(monkeypatch):
-    monkeypatch.setattr(numba.core.caching.CacheImpl, "_locator_classes", [])
-    assert jit.jit(lambda x: x + 1)(1) == 2

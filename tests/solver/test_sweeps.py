@@ -9,7 +9,7 @@ import pytest
 
 import eo_solver as eo
 from eo_solver._report.tables import print_csv
-from eo_solver._runtime.paths import file_name
+from eo_solver._runtime.paths import file_in
 from tests.helpers import command
 
 
@@ -58,5 +58,5 @@ def test_text_stays_text():
     out = io.StringIO()
     print_csv(out, ["a", "b", "c"], [{"a": "=SUM(A1)", "b": -0.5, "c": 'x,"y"'}])
     assert list(csv.reader(out.getvalue().splitlines()))[1] == ["'=SUM(A1)", "-0.5", 'x,"y"']
-    assert file_name("../my model", {"a/b": 0.1}) == "_._my_model_a_b=0.1.h5"
-    assert file_name("m", {"x": 0.1}) != file_name("m", {"x": 0.1 + 1e-12})
+    assert file_in(Path(), "../my model", {"a/b": 0.1}).name == "_._my_model_a_b=0.1.h5"
+    assert file_in(Path(), "m", {"x": 0.1}) != file_in(Path(), "m", {"x": 0.1 + 1e-12})

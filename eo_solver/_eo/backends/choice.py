@@ -1,7 +1,6 @@
 """Choosing a back end."""
 
-import warnings
-
+from ..._runtime.console import warn
 from ..._runtime.errors import InputError, RunError
 from .base import Backend
 
@@ -21,7 +20,7 @@ def choose(name: str, copies: int, steps: int, node_rank: int = 0) -> type[Backe
             if name == "gpu":
                 raise
             if not isinstance(error, gpu_setup.NoGpu):
-                warnings.warn(f"using the CPU, because {error}", stacklevel=2)
+                warn(f"using the CPU, because {error}")
     from .cpu import CpuBackend
 
     return CpuBackend

@@ -1,0 +1,51 @@
+"""Words beside a run's result. None of them is worth a run, so none can fail."""
+
+import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import Any
+
+
+class Caution(UserWarning):
+    """One of this package's own warnings."""
+
+
+class _Log:
+    """Standard error, which may be closed, full, or a pipe or terminal that has gone."""
+
+    def write(self, text: str) -> None:
+        with suppress(OSError, ValueError, AttributeError):
+            sys.stderr.write(text)
+            sys.stderr.flush()
+
+    def flush(self) -> None:
+        """Each write has done so."""
+
+    def isatty(self) -> bool:
+        with suppress(OSError, ValueError, AttributeError):
+            return sys.stderr.isatty()
+        return False
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(sys.stderr, name)
+
+
+LOG = _Log()
+
+
+def say(line: str) -> None:
+    LOG.write(f"{line}\n")
+
+
+def warn(message: str, stacklevel: int = 2) -> None:
+    warnings.warn(message, Caution, stacklevel=stacklevel + 1)
+
+
+@contextmanager
+def at_most_a_warning(what: str) -> Iterator[None]:
+    """For an output that can be made again from the saved runs, such as a picture."""
+    try:
+        yield
+    except Exception as error:
+        warn(f"could not write {what}: {error or type(error).__name__}", stacklevel=3)
