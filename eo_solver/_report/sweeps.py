@@ -151,13 +151,10 @@ def _report(result: Sweep, folder: Path, load: Callable[[Path], Curves]) -> None
     with console.at_most_a_warning(str(folder / sweep_table.NAME)):
         rows = sweep_table.update(folder, rows, load)
     keys = {point.model.name: parameters_of(point.model) for point in result}
-    points = [
-        ({key: row[key] for key in keys[row["model"]]}, sweep_table.measured(row))
-        for row in rows
-        if row["status"] == "ok" and row["model"] in keys
-    ]
-    if points:
+    if rows := [row for row in rows if row["status"] == "ok" and row.get("model") in keys]:
         with console.at_most_a_warning(str(folder / "summary.png")):
             from .pictures import draw_sweep
 
-            draw_sweep(points, folder / "summary.png")
+            tables = [{key: row[key] for key in keys[row["model"]]} for row in rows]
+            points = zip(tables, map(sweep_table.measured, rows), strict=True)
+            draw_sweep(list(points), folder / "summary.png")

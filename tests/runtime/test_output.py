@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 import eo_solver as eo
 from tests.helpers import DATA, command, finish, start, start_command, wait_for
 
+pytestmark = pytest.mark.slow
 SOLVE = "eo-solve --ns 1 2 --copies 2000 --steps 9 --out grid"
 RUNS = [SOLVE, f"{SOLVE} --method spectral", "gcmg-sim --ns 1 2 --patterns 9 --out grid"]
 VALIDATE = "eo-validate --copies 9000 --replicas 8 --steps 3 --patterns 50 100 --samples 16"

@@ -59,6 +59,7 @@ def test_memory_limits_of_a_batch_system_are_found(cgroup):
     assert resources.available_memory() > 4000
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("base", ["eo.Model", "eo.SK"])
 def test_a_model_that_has_been_through_joblib_still_resumes(base):
     Path("script.py").write_text(f"""

@@ -48,6 +48,7 @@ def start_long_run():
     return process
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("signum", signals.STOPPING)
 def test_a_signal_saves_and_says_how_to_resume(signum, uninterrupted):
     process = start_long_run()

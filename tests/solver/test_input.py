@@ -100,9 +100,13 @@ def test_too_few_copies_warn_before_and_after():
     assert "too few" not in command("eo-solve --ns 4 --copies 2000 --steps 50").out
 
 
-def test_plot():
-    assert command(f"{QUICK} --plot pictures/run.png").status == 0
-    assert Path("pictures/run.png").read_bytes().startswith(b"\x89PNG")
+@pytest.mark.parametrize(
+    ("kind", "start"),
+    [("png", b"\x89PNG"), ("SVG", b"<?xml"), ("eps", b"%!PS"), ("jpg", b"\xff\xd8")],
+)
+def test_plot(kind, start):
+    assert command(f"{QUICK} --plot pictures/run.{kind}").status == 0
+    assert Path(f"pictures/run.{kind}").read_bytes().startswith(start)
 
 
 @pytest.mark.parametrize("name", COMMANDS)

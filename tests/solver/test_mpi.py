@@ -18,6 +18,7 @@ needs_mpi = pytest.mark.skipif(
     not (MPIEXEC and importlib.util.find_spec("mpi4py")) and MAY_SKIP,
     reason='needs: pip install ".[mpi]" mpich',
 )
+pytestmark = pytest.mark.slow
 GAME = "--ns 4 --lambda 0.01 --copies 70001 --replicas 2"
 
 

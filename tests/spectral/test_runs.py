@@ -33,6 +33,7 @@ def test_an_extended_run_equals_an_uninterrupted_one(model, monkeypatch):
     assert_same_files("run.h5", "whole.h5")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("signum", [signal.SIGTERM, signal.SIGKILL])
 def test_a_stopped_process_resumes(signum):
     flags = "--method spectral --ns 8 --lambda 0.1 --copies 32768 --steps 3000 --replicas 5"
