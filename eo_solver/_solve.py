@@ -84,7 +84,10 @@ def solve(
     window = None if window is None else checks.window(window, steps)
     options = Options.checked(out, overwrite, checkpoint_every, threads, progress, comm)
     if any(other != settings for other in options.world.gather_all(settings)):
-        raise InputError("the ranks share one run, but their parameters differ")
+        raise InputError(
+            "the ranks share one run, but their parameters differ. If each is a run of its own, "
+            "add --no-mpi, or leave out comm"
+        )
     job = SpreadJob if chosen.whole_replicas and options.world.size > 1 else SolverJob
     return loop.run(job(model, _METHODS, settings, backend, window, options))
 

@@ -70,19 +70,21 @@ def _compare_backends(model: eo.Model, seed: int, skipped: list[str]) -> dict[st
     steps = 40
     copies = math.ceil(10 * steps * max(10**6 / model.patterns(10**6), 1)) + 1001
     size: dict[str, Any] = {"copies": copies, "steps": steps, "replicas": 1, "seed": seed}
-    reference, others = eo.solve(model, **size, backend="numpy"), {}
-    others["cpu"] = eo.solve(model, **size, backend="cpu")
-    try:
-        others["gpu"] = eo.solve(model, **size, backend="gpu")
-    except InputError as reason:
-        skipped.append(f"the GPU: {reason}")
-    slow, fast = (
-        eo.solve(model, **size, method="spectral", backend=name) for name in ("numpy", "cpu")
-    )
-    return {
-        name: np.array_equal(each.C, reference.C) and np.array_equal(each.G, reference.G)
-        for name, each in others.items()
-    } | {"spectral cpu": np.array_equal(fast.sigma2, slow.sigma2)}
+    same = {}
+    for method, prefix, arrays in (("eo", "", "C G"), ("spectral", "spectral ", "sigma2 phi")):
+        reference = eo.solve(model, **size, method=method, backend="numpy")
+        for name in ("cpu", "gpu"):
+            try:
+                found = eo.solve(model, **size, method=method, backend=name)
+            except InputError as reason:
+                if name == "cpu":
+                    raise
+                if (line := f"the GPU: {reason}") not in skipped:
+                    skipped.append(line)
+                continue
+            pairs = ((getattr(found, each), getattr(reference, each)) for each in arrays.split())
+            same[prefix + name] = all(np.array_equal(*pair) for pair in pairs)
+    return same
 
 
 def _infinite_size(games: Sequence[Simulation], name: str, window: tuple[int, int]) -> Any:
@@ -188,7 +190,7 @@ def validate(
         if progress:
             say(f"batch game, P = {size}")
         # Equal errors at all sizes, and a seed of its own for each.
-        own = {"samples": samples * sizes[-1] // size, "seed": seed + len(games)}
+        own: Any = {"samples": samples * sizes[-1] // size, "seed": seed + len(games)}
         games.append(simulate(model, mode="batch", patterns=size, **shared | own))
     found = [*_against_games(solved, games), *_against_theory(model, solved, skipped)]
     found += [*_against_spectral(solved, spectral, skipped), *_against_games(spectral, games)]

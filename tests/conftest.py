@@ -16,3 +16,9 @@ for number in (signal.SIGHUP, signal.SIGINT):
 @pytest.fixture(autouse=True)
 def in_a_scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture(autouse=True)
+def on_the_cpu(monkeypatch):
+    """Whether or not CuPy is installed. The tests of the GPU undo this."""
+    monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "")

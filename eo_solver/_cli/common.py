@@ -2,22 +2,26 @@
 
 import argparse
 import dataclasses
+import io
 import itertools
 import json
 import os
 import signal
 import sys
+import time
 import warnings
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import nullcontext, redirect_stdout
 from typing import Any, NoReturn
 
 from .._models.base import Model
-from .._runtime import console, signals
+from .._runtime import console, seats, signals
 from .._runtime.errors import InputError, Interrupted, RunError
 from .._runtime.parameters import key_of
 from .._runtime.paths import for_shell
 from .._version import __version__
 from . import numbers
+from .launch import FLAG, Launch
 
 Models = Mapping[str, type[Model]]
 
@@ -41,13 +45,19 @@ class Parser(argparse.ArgumentParser):
 
     def read(self, argv: Sequence[str] | None) -> dict[str, Any]:
         arguments = sys.argv[1:] if argv is None else argv
-        return vars(self.parse_args([numbers.protect(each) for each in arguments]))
+        flags = vars(self.parse_args([numbers.protect(each) for each in arguments]))
+        flags.pop("no_mpi", None)  # `Launch` has seen it.
+        return flags
+
+    def launcher_flag(self) -> None:
+        self.switch(FLAG, "ignore mpiexec or srun: each task is a run of its own")
 
     def switch(self, flag: str, help: str) -> None:
         self.add_argument(flag, action="store_true", help=help)
 
     def count(self, flag: str, help: str, **more: Any) -> None:
-        self.add_argument(flag, type=numbers.whole, help=help, **{"metavar": "N"} | more)
+        more.setdefault("metavar", "N")
+        self.add_argument(flag, type=numbers.whole, help=help, **more)
 
     def file(self, flag: str, help: str, **more: Any) -> None:
         self.add_argument(flag, metavar="FILE", help=help, **more)
@@ -134,20 +144,28 @@ def _settle(stream: Any) -> None:
         os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
-def run_command(prog: str, body: Callable[[], int], comm: Callable[[], Any] = lambda: None) -> int:
+def run_command(prog: str, body: Callable[[], int], launch: Launch | None = None) -> int:
     """Run a command's body, and turn what it raises into a line and an exit status.
 
-    `comm` gives the MPI communicator, once the body has found one.
+    Of a `launch`, the first rank alone speaks.
     """
 
     def say(text: str) -> None:
-        if comm() is None or comm().rank == 0:
+        if not (launch and launch.rank):
             console.say(f"{prog}: {text}")
+        elif launch.comm is None and text.startswith("error"):
+            time.sleep(1)  # A launcher may kill the first rank, unheard, when another one exits.
 
+    output = None if launch and launch.rank else sys.stdout
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        with warnings.catch_warnings(), signals.handled_by(_interrupt):
+        with (
+            warnings.catch_warnings(),
+            signals.handled_by(_interrupt),
+            redirect_stdout(output or io.StringIO()),
+            seats.sharing() if launch and launch.farm else nullcontext(),
+        ):
             warnings.simplefilter("always", console.Caution)
             warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
             status = body()
@@ -164,6 +182,6 @@ def run_command(prog: str, body: Callable[[], int], comm: Callable[[], Any] = la
     _settle(sys.stdout)
     _settle(sys.stderr)
     # A launcher answers a rank's death by killing the others, perhaps while the root still saves.
-    if status == 128 + signal.SIGINT and comm() is None:
+    if status == 128 + signal.SIGINT and not (launch and launch.comm):
         signals.die_of_sigint()
     return status

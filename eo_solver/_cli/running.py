@@ -38,6 +38,7 @@ def add_run_flags(parser: Parser) -> None:
     parser.switch("--overwrite", "replace whatever the output file holds")
     parser.file("--plot", "draw the result (.png, .pdf or .svg)")
     parser.switch("--quiet", "show no progress")
+    parser.launcher_flag()
 
 
 def _check_against_file(path: str, given: dict[str, Any]) -> None:

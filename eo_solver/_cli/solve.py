@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from typing import Any
 
 from .._models import BUILT_IN
-from .._runtime.mpi import launcher_comm
 from .._solver import settings as defaults
 from . import running
 from .common import Parser, run_command
+from .launch import Launch
 
 
 def _parser() -> Parser:
@@ -63,15 +63,14 @@ def _name_parts(flags: dict[str, Any]) -> dict[str, Any]:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    comm = None
+    launch = Launch(argv)
 
     def body() -> int:
-        nonlocal comm
-        comm = launcher_comm()
         flags = _parser().read(argv)
+        launch.connect()
         from .._solve import resume, solve, sweep
 
         engine = running.Engine(solve, resume, sweep, BUILT_IN, _name_parts)
-        return running.run(engine, flags | {"comm": comm})
+        return running.run(engine, flags | {"comm": launch.comm})
 
-    return run_command("eo-solve", body, lambda: comm)
+    return run_command("eo-solve", body, launch)

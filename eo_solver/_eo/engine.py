@@ -1,16 +1,18 @@
 """The method on this process: its back end, its memory, and how many replicas run at once."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from .._models.base import Model
-from .._runtime import resources
+from .._runtime import cuda, devices, resources
 from .._runtime.errors import InputError
 from .._runtime.job import Options
 from .._solver.method import Engine
 from .._solver.settings import Settings
 from . import storage
-from .backends.base import MAX_STEPS
+from .backends.base import MAX_STEPS, Backend
 from .backends.choice import choose
+from .backends.cpu import CpuBackend
 from .population import Population
 from .recursion import Recursion
 
@@ -24,7 +26,7 @@ class EoEngine(Engine):
         if settings.copies < world.size:
             raise InputError(f"{settings.copies} copies cannot be shared among {world.size} ranks")
         share = len(world.share(settings.copies))
-        self._backend = choose(backend, share, steps, world.node_rank)
+        self._asked, self._backend = backend, choose(backend, share, steps, world.node_rank)
         self.backend_name = self._backend.name
 
         # In bytes per (t, s): 80 for the recursion and for saving, and 20 for a replica's results.
@@ -53,19 +55,29 @@ class EoEngine(Engine):
         """A step costs as much as its history, and 60 steps more."""
         return (t + 1) * (t / 2 + 60)
 
-    def start(self, index: int, steps: int, saved: Any) -> Population:
+    def start(self, indices: Sequence[int], steps: int, saved: Sequence[Any]) -> Population:
         model, settings, options = self._model, self._settings, self._options
         recursion = Recursion(model, settings.copies, steps, settings.estimator == "matched")
-        share = options.world.share(settings.copies)
-        backend = self._backend(share, steps, settings.seed, index, options.threads)
-        population = Population(recursion, backend, options.world)
-        if saved and not population.restore(saved[1]):
+        population = Population(recursion, self._new_backend(indices[0], steps), options.world)
+        if saved and not population.restore(saved[0][1]):
             population.close()
             raise InputError(
                 f"the equations of the model {model.name} have changed since "
                 f"{options.path} was saved: restore them, or start a new run"
             )
         return population
+
+    def _new_backend(self, index: int, steps: int) -> Backend:
+        share = self._options.world.share(self._settings.copies)
+        arguments = (share, steps, self._settings.seed, index, self._options.threads)
+        try:
+            return self._backend(*arguments)
+        except cuda.GpuFull as error:
+            needed = self.lanes * len(share) * (steps + 32) * CpuBackend.host_bytes
+            devices.fall_back(
+                self._asked if needed < resources.available_memory() else "gpu", error
+            )
+        return CpuBackend(*arguments)
 
     def read_snapshot(self, group: Any, t: int) -> storage.Snapshot:
         return storage.read_snapshot(group, t, self._settings.copies, self._options.world)

@@ -51,7 +51,7 @@ class EissfellerOpper(Method):
     def array(self, name: str, replicas: Sequence[Matrices]) -> Any:
         if name == "dead_steps":
             return np.flatnonzero(np.any([each.dead for each in replicas], axis=0))
-        total = sum(getattr(each, name) for each in replicas)
+        total: Any = sum(getattr(each, name) for each in replicas)
         return unpack(total / len(replicas), replicas[0].t + 1, symmetric=name != "G")
 
     def panels(self, replicas: Sequence[Matrices], first: int, last: int) -> dict[str, Any]:

@@ -36,17 +36,15 @@ class Population:
         self._backend.threads = threads
         self._recursion.absorb(self._world.total(self._backend.advance(self._recursion.rows)))
 
-    def record(self, threads: int) -> tuple[Matrices, Snapshot]:
+    def record(self, threads: int) -> list[tuple[Matrices, Snapshot]]:
         recursion, times = self._recursion, self.t + 1
         state = self._backend.state(self.t)
         streaks = self._world.total(count_frozen(state.history, self.t)) / recursion.copies
         C, G, L = recursion.matrices(threads)
         series = _observe(recursion.model, recursion.active[:times], C, G, L)
         sums, fingerprints = recursion.sums[:, : size(times)], recursion.fingerprints[:times]
-        return (
-            Matrices(series, recursion.dead[:times].copy(), C, G, L, streaks),
-            Snapshot(self.t, sums, fingerprints, state),
-        )
+        measured = Matrices(series, recursion.dead[:times].copy(), C, G, L, streaks)
+        return [(measured, Snapshot(self.t, sums, fingerprints, state))]
 
     def close(self) -> None:
         self._backend.close()

@@ -49,7 +49,7 @@ def curve(
 ) -> None:
     """A line with a band of one standard error. Equal `style` numbers look alike."""
     colour = _COLOURS[style % len(_COLOURS)]
-    look = {"color": colour, "linestyle": _DASHES[style % len(_DASHES)], "linewidth": 1.2}
+    look: Any = {"color": colour, "linestyle": _DASHES[style % len(_DASHES)], "linewidth": 1.2}
     ax.plot(x, y, label=label, **look | line)
     if error is not None:
         low, high = np.subtract(y, error), np.add(y, error)

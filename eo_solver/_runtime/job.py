@@ -61,7 +61,7 @@ class Job(ABC, Generic[Outcome]):
 
     @abstractmethod
     def read(self, path: Path) -> Stored:
-        """On the root only."""
+        """On the root only. All ranks get the answer, so the job may keep the bulk of it back."""
 
     @abstractmethod
     def continuation(self, had: Any) -> Any:
@@ -99,7 +99,8 @@ class Job(ABC, Generic[Outcome]):
         """Fill a new HDF5 file. All ranks call this, and all but the root with None."""
 
     @abstractmethod
-    def result(self) -> Outcome: ...
+    def result(self) -> Outcome:
+        """All ranks call this."""
 
     @abstractmethod
     def close(self) -> None:

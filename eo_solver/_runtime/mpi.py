@@ -1,9 +1,9 @@
 """A run shared among MPI ranks."""
 
-import os
+import pickle
 import time
 import traceback
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -16,45 +16,23 @@ from .resources import allotted_cpus, default_threads
 from .signals import STOPPING
 from .world import E, T, World
 
-_SIZES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "MV2_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")
+PIECE = 2**26
+"""The most bytes that one call carries. Open MPI refuses more than 2 GiB."""
 
 
-def launched_ranks() -> int:
-    """How many copies of this command a launcher says it started."""
-    for name in _SIZES:
-        if os.environ.get(name, "").isdigit():
-            return int(os.environ[name])
-    return 2 if os.environ.get("PMIX_RANK", "0") != "0" else 1
+def _cuts(lengths: Sequence[int]) -> Iterator[slice]:
+    """Of messages of these lengths, which travel side by side."""
+    start = 0
+    while left := sum(length > start for length in lengths):
+        yield slice(start, start := start + max(PIECE // left, 1))
 
 
-def refuse_launcher() -> None:
-    if launched_ranks() > 1:
-        raise InputError(
-            "this command does not use MPI, so each rank would repeat the same run: "
-            "start one process, and give it --threads"
-        )
+def _packed(item: Any) -> bytes:
+    return pickle.dumps(item, pickle.HIGHEST_PROTOCOL)
 
 
-def launcher_comm() -> Any:
-    """The communicator of all ranks under a launcher, and None otherwise."""
-    ranks = launched_ranks()
-    unknown_size = "PMIX_RANK" in os.environ and not any(name in os.environ for name in _SIZES)
-    if ranks == 1 and not unknown_size:
-        return None
-    try:
-        from mpi4py import MPI
-    except (ImportError, RuntimeError) as error:
-        raise InputError(
-            f"started by an MPI launcher, but mpi4py cannot be loaded ({error}), so the ranks "
-            'would repeat one run. In the clone of eo-solver, run: pip install ".[mpi]" '
-            "(and pip install mpich, if the machine has no MPI library)"
-        ) from None
-    if MPI.COMM_WORLD.size == 1 < ranks:
-        raise InputError(
-            f"the launcher started {ranks} processes, but MPI sees one, so they would repeat one "
-            "run. Use the launcher of the MPI library that mpi4py loads (with srun, try --mpi=pmix)"
-        )
-    return MPI.COMM_WORLD
+def _unpacked(pieces: Iterable[bytes]) -> Any:
+    return pickle.loads(b"".join(pieces))
 
 
 class MpiWorld(World):
@@ -84,13 +62,20 @@ class MpiWorld(World):
         return message[len(votes) :].reshape(sums.shape)
 
     def gather(self, item: T) -> list[T]:
-        return self._comm.gather(item) or []
+        return self._collect(self._comm.gather, item)
 
     def gather_all(self, item: T) -> list[T]:
-        return self._comm.allgather(item)
+        return self._collect(self._comm.allgather, item)
+
+    def _collect(self, call: Callable[[bytes], Any], item: T) -> list[T]:
+        data = _packed(item)
+        rounds = [call(data[cut]) or () for cut in _cuts(self._comm.allgather(len(data)))]
+        return [_unpacked(pieces) for pieces in zip(*rounds, strict=True)]
 
     def scatter(self, items: Sequence[T]) -> T:
-        return self._comm.scatter(items if self.is_root else None)
+        data = [_packed(item) for item in items] if self.is_root else []
+        cuts = _cuts(self._comm.bcast([len(each) for each in data]))
+        return _unpacked(self._comm.scatter([each[cut] for each in data] or None) for cut in cuts)
 
     def together(self, action: Callable[[], T]) -> T:
         value: Any = None
@@ -105,7 +90,10 @@ class MpiWorld(World):
         return value
 
     def on_root(self, action: Callable[[], T]) -> T:
-        return self._comm.bcast(self.together(lambda: action() if self.is_root else None))
+        value: Any = self.together(lambda: action() if self.is_root else None)
+        data = _packed(value)
+        pieces = [self._comm.bcast(data[cut]) for cut in _cuts([self._comm.bcast(len(data))])]
+        return value if self.is_root else _unpacked(pieces)
 
     def shared(self, error: E) -> E:
         error.__dict__["_on_all_ranks"] = True

@@ -12,7 +12,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from . import signals
+from . import seats, signals
 from .errors import Interrupted
 
 _BETWEEN_LOOKS = 0.2
@@ -50,7 +50,7 @@ def _unless_stopped(call: Callable[[], Any], stop: _Stop) -> tuple[int, Any]:
     """In a worker. The signal is returned, since not every pool passes a KeyboardInterrupt on."""
     with signals.listening(stop.heard) as heard:
         outcome = None
-        with suppress(Interrupted):
+        with suppress(Interrupted), seats.sharing():
             outcome = None if heard() else call()
         if signum := heard():
             stop.remember(signum)

@@ -3,6 +3,7 @@
 import dataclasses
 from collections.abc import Mapping
 from contextlib import closing
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,8 @@ from .settings import Settings
 
 UNSAVED_BYTES = 64_000_000
 """Finished replicas wait for the next checkpoint, unless they hold more memory than this."""
+Group = tuple[int, ...]
+"""The numbers of the replicas in one population."""
 
 
 class SolverJob(Job[Result]):
@@ -36,16 +39,21 @@ class SolverJob(Job[Result]):
         self._methods, self._method = methods, methods[settings.method]
         self._shared: Any = None
         self._asked = self._settings = settings
-        # Each lane changes these at its own index only. Others look at copies, or during a pause.
+        # Each lane changes these at its own keys only. Others look at copies, or during a pause.
+        self._times: dict[int, int] = {}
+        """The time that each replica had reached when it was last recorded, on any rank."""
         self._replicas: dict[int, Replica] = {}
+        """The root has them all. Other ranks get those of the file only when they need them."""
         self._unsaved: dict[int, Snapshot] = {}
-        self._running: dict[int, Population] = {}
-        self._short: list[int] = []
+        self._running: dict[Group, Population] = {}
+        self._short: list[Group] = []
         """The replicas that have yet to reach the last time, in order."""
         self._scheduler = Scheduler(1, inline=True)
 
     def read(self, path: Path) -> Stored:
-        return storage.read(path, self._methods)
+        stored = storage.read(path, self._methods)
+        self._replicas = dict(stored.parts)
+        return stored._replace(parts={index: each.t for index, each in stored.parts.items()})
 
     def continuation(self, had: Settings) -> Settings:
         asked = self._asked
@@ -55,7 +63,7 @@ class SolverJob(Job[Result]):
         return dataclasses.replace(asked, steps=steps, max_steps=max(asked.max_steps, steps))
 
     def adopt(self, settings: Settings, stored: Stored) -> None:
-        self._settings, self._replicas, self._shared = settings, dict(stored.parts), stored.shared
+        self._settings, self._times, self._shared = settings, dict(stored.parts), stored.shared
         self.complete = stored.complete and stored.settings == settings
 
     def prepare(self) -> float:
@@ -87,8 +95,8 @@ class SolverJob(Job[Result]):
 
     def pause(self) -> None:
         self._scheduler.pause()
-        for index in self._running:
-            self._record(index, self.options.threads)
+        for group in self._running:
+            self._record(group, self.options.threads)
         self._go_on(paused=True)
 
     def write(self, file: Any) -> None:
@@ -96,17 +104,28 @@ class SolverJob(Job[Result]):
         if file is not None:
             assert self.options.location
             reported = furthest(self._replicas)
-            storage.write_result(file, self._method, self._settings, self.result(), reported)
+            storage.write_result(file, self._method, self._settings, self._result(), reported)
             self._engine.write_shared(file)
             unchanged = sorted(self._replicas.keys() - set(unwritten))
             storage.copy_replicas(file, self.options.location, unchanged)
         for index in unwritten:
-            replica = self._replicas[index]
-            group = None if file is None else storage.write_replica(file, index, replica)
+            group = None
+            if file is not None:
+                group = storage.write_replica(file, index, self._replicas[index])
             self._write_snapshot(group, index)
         self.wants_saving = False
 
     def result(self) -> Result:
+        world, times = self._world, self._times
+        lacking = [index for index in times if not self._holds(index)]
+        for index in sorted(set().union(*world.gather_all(lacking))):
+            self._replicas[index] = world.on_root(partial(self._replicas.__getitem__, index))
+        return self._result()
+
+    def _holds(self, index: int) -> bool:
+        return index in self._replicas and self._replicas[index].t == self._times[index]
+
+    def _result(self) -> Result:
         stored = Stored(self._settings, self._replicas, self.finished)
         return Result(self._method, stored, self.options.path, self._model, self._window)
 
@@ -130,7 +149,8 @@ class SolverJob(Job[Result]):
         return Scheduler(lanes, inline=lanes == 1, setup=self._engine.lane_setup)
 
     def _reached(self) -> dict[int, int]:
-        return {index: each.t for index, each in (self._replicas | self._running).items()}
+        running = self._running.copy().items()
+        return self._times | {index: each.t for group, each in running for index in group}
 
     def _go_on(self, paused: bool) -> None:
         """After each `step` and `pause`, in which the last replica may have ended."""
@@ -138,14 +158,21 @@ class SolverJob(Job[Result]):
             self._schedule()
 
     def _queue(self, short: list[int]) -> None:
-        self._short = short
-        self._scheduler.add([self._compute(index) for index in short])
+        by_time: dict[int, list[int]] = {}
+        for index in short:
+            by_time.setdefault(self._times.get(index, -1), []).append(index)
+        most = self._engine.together
+        self._short = sorted(
+            tuple(alike[k : k + most])
+            for alike in by_time.values()
+            for k in range(0, len(alike), most)
+        )
+        self._scheduler.add([self._compute(group) for group in self._short])
 
     def _schedule(self) -> None:
         """Queue the replicas that are short. If none is, a run that is not stationary grows."""
         settings, replicas = self._settings, self._replicas
-        ended = {index for index, each in replicas.items() if each.t == settings.steps}
-        short = [index for index in range(settings.replicas) if index not in ended]
+        short = [k for k in range(settings.replicas) if self._times.get(k) != settings.steps]
         if short or settings.steps >= (settings.max_steps or 0):
             self._queue(short)
         elif not self._world.on_root(
@@ -157,26 +184,26 @@ class SolverJob(Job[Result]):
             )
             self._schedule()
 
-    def _compute(self, index: int) -> Task:
+    def _compute(self, group: Group) -> Task:
         steps = self._settings.steps
-        saved = (self._replicas[index], self._snapshot(index)) if index in self._replicas else None
-        with closing(self._engine.start(index, steps, saved)) as population:
+        saved = [self._saved(index) for index in group if index in self._times]
+        with closing(self._engine.start(group, steps, saved)) as population:
             del saved
-            population.advance(self._threads(index))
-            self._running[index] = population
+            population.advance(self._threads(group))
+            self._running[group] = population
             while population.t < steps:
                 yield
-                population.advance(self._threads(index))
-            self._record(index, self._threads(index))
-            del self._running[index]
-        self._short.remove(index)
+                population.advance(self._threads(group))
+            self._record(group, self._threads(group))
+            del self._running[group]
+        self._short.remove(group)
         if sum(each.nbytes for each in self._unsaved.copy().values()) > UNSAVED_BYTES:
             self.wants_saving = True
 
-    def _threads(self, index: int) -> int:
-        """A replica's share, which grows when the others end."""
+    def _threads(self, group: Group) -> int:
+        """A population's share, which grows when the others end."""
         busy = self._short[: self._engine.lanes]
-        return max(1, (self.options.threads + busy.index(index)) // len(busy))
+        return max(1, (self.options.threads + busy.index(group)) // len(busy))
 
     def _unwritten(self) -> list[int]:
         return sorted(self._unsaved)
@@ -184,16 +211,19 @@ class SolverJob(Job[Result]):
     def _write_snapshot(self, group: Any, index: int) -> None:
         self._engine.write_snapshot(group, self._unsaved.pop(index))
 
-    def _snapshot(self, index: int) -> Snapshot:
-        return self._unsaved.get(index) or self._read_snapshot(index)
+    def _saved(self, index: int) -> tuple[Replica | None, Snapshot]:
+        """Ranks that share a replica's copies go on from its snapshot alone."""
+        return self._replicas.get(index), self._unsaved.get(index) or self._read_snapshot(index)
 
     def _read_snapshot(self, index: int) -> Snapshot:
         path = self.options.location if self._world.is_root else None
         with storage.replica_group(path, index) as group:
-            return self._engine.read_snapshot(group, self._replicas[index].t)
+            return self._engine.read_snapshot(group, self._times[index])
 
-    def _record(self, index: int, threads: int) -> None:
-        """Measure a running replica, and keep what it would resume from."""
-        self._replicas[index], snapshot = self._running[index].record(threads)
-        if self.options.path or self._settings.max_steps:
-            self._unsaved[index] = snapshot
+    def _record(self, group: Group, threads: int) -> None:
+        """Measure running replicas, and keep what they would resume from."""
+        records = self._running[group].record(threads)
+        for index, (replica, snapshot) in zip(group, records, strict=True):
+            self._replicas[index], self._times[index] = replica, replica.t
+            if self.options.path or self._settings.max_steps:
+                self._unsaved[index] = snapshot

@@ -56,7 +56,7 @@ class Snapshot(Protocol):
 
 
 class Population(Protocol):
-    """One replica while it is computed."""
+    """Replicas while they are computed together, all at one time. Often there is just one."""
 
     @property
     def t(self) -> int: ...
@@ -64,7 +64,7 @@ class Population(Protocol):
     def advance(self, threads: int) -> None:
         """Go on for a short while, by at least one step and never beyond the last."""
 
-    def record(self, threads: int) -> tuple[Replica, Snapshot]: ...
+    def record(self, threads: int) -> Sequence[tuple[Replica, Snapshot]]: ...
 
     def close(self) -> None: ...
 
@@ -74,7 +74,9 @@ class Engine(ABC):
 
     backend_name: str
     lanes: int
-    """How many replicas to compute at once."""
+    """How many populations to compute at once."""
+    together = 1
+    """The most replicas in one."""
     lane_setup: Callable[[], None] | None = None
     """What the thread of each lane calls first."""
 
@@ -89,8 +91,8 @@ class Engine(ABC):
         """The cost of reaching time t, in any unit."""
 
     @abstractmethod
-    def start(self, index: int, steps: int, saved: Any) -> Population:
-        """Replica `index`, from a (Replica, Snapshot) or None, with room up to time `steps`."""
+    def start(self, indices: Sequence[int], steps: int, saved: Sequence[Any]) -> Population:
+        """With room up to time `steps`. `saved` has a (Replica, Snapshot) for each, or is empty."""
 
     @abstractmethod
     def read_snapshot(self, group: Any, t: int) -> Snapshot:

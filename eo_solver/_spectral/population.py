@@ -1,95 +1,45 @@
-"""One replica while it is computed: its series, and the little that it keeps of each copy."""
+"""Replicas while they are computed together."""
 
-import numpy as np
+from collections.abc import Sequence
+from functools import partial
 
-from .._models.base import Model
-from .._runtime.errors import RunError
-from . import marks, tallies
-from .backends.base import MOST_STEPS, Backend
+from .._runtime.scheduler import side_by_side
+from . import marks
+from .backends.base import MOST_STEPS, Batch
+from .log import Log
 from .replica import Snapshot, Trace
-from .systems import Game, System
-
-_WORK_AT_ONCE = 2**24
-"""In steps of one copy: some tens of milliseconds."""
 
 
 class Population:
-    def __init__(self, model: Model, system: System, backend: Backend, steps: int) -> None:
-        self._model, self._system, self._backend, self._steps = model, system, backend, steps
-        self.t = -1
-        copies, waits = system.copies, len(marks.waiting_times(steps))
-        nothing = np.zeros(0)
-        self._series = {name: np.zeros(steps + 1) for name in system.series(nothing, nothing)}
-        self._correlation = np.full((waits, steps + 1), np.nan, np.float32)
-        self._waiting = np.zeros((waits, copies // 8), np.uint8)
-        self._waiting_active = np.zeros((waits, 1))
-        self._counts = np.zeros((marks.STRETCHES * isinstance(system, Game), copies), np.uint32)
+    def __init__(self, logs: Sequence[Log], batch: Batch, copies: int, steps: int) -> None:
+        self._logs, self._batch, self._steps = logs, batch, steps
+        # Even a tiny step takes a GPU some launches, so the steps are bounded too.
+        self._at_once = min(max(8, batch.work_at_once // (copies * len(logs))), 16 * MOST_STEPS)
 
-    def restore(self, trace: Trace, snapshot: Snapshot) -> None:
-        self.t, waits = trace.t, len(snapshot.waiting)
-        for name, values in trace.series.items():
-            self._series[name][: self.t + 1] = values
-        self._correlation[:waits, : self.t + 1] = trace.C_waiting
-        self._counts[: len(snapshot.counts)] = snapshot.counts
-        for k, states in enumerate(snapshot.waiting):
-            self._keep(k, states)
+    @property
+    def t(self) -> int:
+        return self._logs[0].t
 
     def advance(self, threads: int) -> None:
-        goal = min(self.t + max(8, _WORK_AT_ONCE // self._system.copies), self._steps)
+        goal = min(self.t + self._at_once, self._steps)
         spacing = marks.spacing(goal)
-        self._merge(marks.spacing(self.t), spacing)
+        for log in self._logs:
+            log.widen(spacing)
         while self.t < goal:
             # Stop at each mark, and at each waiting time before the first mark.
             ahead = min(spacing, 1 << max(self.t, 0).bit_length()) if self.t >= 0 else 1
-            self._play(min(ahead - self.t % ahead, goal - self.t, MOST_STEPS), spacing)
+            count = min(ahead - self.t % ahead, goal - self.t, MOST_STEPS)
+            found = self._batch.advance(count, [log.earlier for log in self._logs])
+            for log, sums in zip(self._logs, found, strict=True):
+                log.absorb(sums, spacing)
 
-    def _merge(self, spacing: int, wider: int) -> None:
-        counts, used = self._counts, -(-max(self.t, 0) // spacing)
-        for k in range(1, min(used, len(counts)) if wider > spacing else 0):
-            counts[k * spacing // wider] += counts[k]
-            counts[k] = 0
+    def record(self, threads: int) -> list[tuple[Trace, Snapshot]]:
+        scores = self._batch.scores()
 
-    def _play(self, count: int, spacing: int) -> None:
-        first, waits = self.t + 1, max(self.t, 0).bit_length()
-        sums = self._backend.advance(count, self._waiting[:waits])
-        times, active = slice(first, first + count), sums.active / self._system.copies
-        for name, values in self._system.series(sums.squares, active).items():
-            self._series[name][times] = values
-        self._correlate(slice(waits), times, active, sums.overlaps / self._system.copies)
-        if (last := self.t + count).bit_length() > waits:
-            self._keep(waits, sums.last)
-            self._correlate(slice(waits, waits + 1), slice(last, last + 1), active[-1], active[-1])
-        if first and len(self._counts):
-            self._counts[self.t // spacing] += sums.counts
-        self.t = last
+        def one(k: int) -> tuple[Trace, Snapshot]:
+            return self._logs[k].record(scores[k], partial(self._batch.bids, k))
 
-    def _keep(self, k: int, states: np.ndarray) -> None:
-        self._waiting[k] = states
-        self._waiting_active[k] = np.count_nonzero(np.unpackbits(states)) / self._system.copies
-
-    def _correlate(self, waits: slice, times: slice, active: np.ndarray, both: np.ndarray) -> None:
-        """C(t,s), from the fractions that are active at t, and at both t and s."""
-        (low, high), (weight, offset) = self._model.states, self._model.weights()
-        gap = high - low
-        pairs = low * (low + gap * (active + self._waiting_active[waits])) + gap * gap * both
-        self._correlation[waits, times] = weight * pairs + offset
-
-    def record(self, threads: int) -> tuple[Trace, Snapshot]:
-        t, system, waits = self.t, self._system, self.t.bit_length()
-        series = {name: values[: t + 1] for name, values in self._series.items()}
-        if not all(np.isfinite(values).all() for values in series.values()):
-            raise RunError(f"model {self._model.name}: these parameters overflow 32-bit numbers")
-        lengths = np.diff(marks.marks(t))
-        counts = self._counts[: len(lengths)].astype(np.min_scalar_type(marks.spacing(t)))
-        windows = np.zeros((4, 0, 0))
-        if isinstance(system, Game):
-            squares, states, *frozen = tallies.tally(
-                counts, lengths, self._backend, system.dynamics
-            )
-            weight, offset = self._model.weights()
-            windows = np.triu([system.noise(squares), weight * states + offset, *frozen])
-        trace = Trace(series, self._correlation[:waits, : t + 1], windows)
-        return trace, Snapshot(self._backend.scores(), counts, self._waiting[:waits])
+        return side_by_side(threads, one, range(len(scores)))
 
     def close(self) -> None:
-        """There is only memory to release."""
+        self._batch.close()

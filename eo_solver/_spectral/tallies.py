@@ -1,5 +1,6 @@
 """What every window between two marks has shown, from the counts of its stretches."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ from numpy.typing import NDArray
 from .._runtime.arrays import Array
 from .._runtime.jit import jit
 from .._runtime.simd import as_float64, load, popcount, splat, total
-from .backends.base import LEAST_COPIES, Backend, Dynamics
+from .backends.base import LEAST_COPIES, Dynamics, Floats
 
 
 @jit
@@ -57,7 +58,10 @@ def _throughout(holds: Any) -> Any:
 
 
 def tally(
-    counts: NDArray[Any], lengths: NDArray[np.int64], backend: Backend, dynamics: Dynamics
+    counts: NDArray[Any],
+    lengths: NDArray[np.int64],
+    bids: Callable[[Floats], Floats],
+    dynamics: Dynamics,
 ) -> tuple[Array, Array, Array, Array]:
     """For the copies' mean states m: Σ A(m)², ⟨m²⟩, and the fractions never and always active."""
     low, gap = np.float32(dynamics.low), np.float32(dynamics.high - dynamics.low)
@@ -66,7 +70,7 @@ def tally(
         rows[k] = low + gap * (counts[k].astype(np.float32) / np.float32(length))
     states = _window_squares(rows, spans) / counts.shape[1]
     for k in range(len(rows)):
-        rows[k] = backend.bids(rows[k])
+        rows[k] = bids(rows[k])
     never, always = (
         _throughout(np.packbits(counts == value, axis=1).view(np.uint64))
         for value in (0, lengths.astype(counts.dtype)[:, None])

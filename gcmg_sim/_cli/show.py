@@ -33,9 +33,9 @@ def _rows(result: Any) -> list[dict[str, Any]]:
 
 def _export(results: list[Any], table: str | None) -> None:
     rows = [row for result in results for row in _rows(result)] if table else []
-    if table == "-" and sys.stdout:
+    if table == "-":
         print_csv(sys.stdout, columns_of(rows), rows)
-    elif table and table != "-":
+    elif table:
         write_csv(table, rows)
 
 

@@ -6,7 +6,7 @@ from typing import Any
 from eo_solver import InputError
 from eo_solver._cli import numbers, running
 from eo_solver._cli.common import Parser, run_command
-from eo_solver._runtime.mpi import refuse_launcher
+from eo_solver._cli.launch import Launch
 
 from .. import _settings as defaults
 from .._population import GAMES
@@ -48,13 +48,15 @@ def _name_parts(flags: dict[str, Any]) -> dict[str, Any]:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    launch = Launch(argv)
+
     def body() -> int:
         flags = _parser().read(argv)
-        refuse_launcher()
+        launch.refuse_ranks()
         if "patterns" not in flags and "resume" not in flags:
             raise InputError("--patterns is required: it sets the size of the game")
         from .._simulate import resume, simulate, sweep
 
         return running.run(running.Engine(simulate, resume, sweep, GAMES, _name_parts), flags)
 
-    return run_command("gcmg-sim", body)
+    return run_command("gcmg-sim", body, launch)

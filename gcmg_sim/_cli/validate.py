@@ -12,9 +12,9 @@ from eo_solver._cli.common import (
     run_command,
     take_model_flags,
 )
+from eo_solver._cli.launch import Launch
 from eo_solver._report.curves import overlay
 from eo_solver._runtime import paths
-from eo_solver._runtime.mpi import refuse_launcher
 
 from .._population import GAMES
 
@@ -41,6 +41,7 @@ def _parser() -> Parser:
     parser.count("--threads", "default: the CPUs allotted to this process")
     parser.file("--plot", "draw the curves together (.png, .pdf or .svg)")
     parser.switch("--quiet", "show no progress")
+    parser.launcher_flag()
     return parser
 
 
@@ -90,9 +91,11 @@ def _as_text(report: "Validation") -> str:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    launch = Launch(argv)
+
     def body() -> int:
         flags = _parser().read(argv)
-        refuse_launcher()
+        launch.refuse_ranks()
         (model,) = build_models(take_model_flags(flags, GAMES) or MAIN_JOB, GAMES)
         as_json, quiet = flags.pop("json", False), flags.pop("quiet", False)
         plot = paths.picture(flags.pop("plot")) if "plot" in flags else None
@@ -107,4 +110,4 @@ def main(argv: Sequence[str] | None = None) -> int:
         )
         return 0 if report.passed else 1
 
-    return run_command("eo-validate", body)
+    return run_command("eo-validate", body, launch)

@@ -156,6 +156,9 @@ def gpu():
         fast = ours("eo_solver", f"{LONG} --backend gpu --copies {copies}", repeats=3)
         ratio = slow.seconds * copies / 250_000 / fast.seconds
         print(f"{copies:,} copies, 1000 steps: {fast}; {ratio:.1f}x NumPy, scaled to the copies")
+    flags = f"{JOB} --method spectral --copies {2**18} --steps 12000 --backend"
+    slow, fast = ours("eo_solver", f"{flags} cpu"), ours("eo_solver", f"{flags} gpu", repeats=3)
+    print(f"spectral, 16 x 2^18, 12,000 steps: {fast}; {slow.seconds / fast.seconds:.1f}x the CPU")
 
 
 if __name__ == "__main__":

@@ -29,7 +29,7 @@ def _transform():
 
 def _solving(copies, steps, replicas, threads):
     size = {"copies": copies, "steps": steps, "replicas": replicas, "threads": threads}
-    return timed(eo.solve, MODEL, method="spectral", **size)[1]
+    return timed(eo.solve, MODEL, method="spectral", backend="cpu", **size)[1]
 
 
 def spectral():
@@ -54,6 +54,7 @@ def spectral():
     short, long = (ours("eo_solver", f"{flags} --steps {n}", repeats=3) for n in (2000, 20_000))
     print(f"2000 steps: {short}; 20,000: {long}; {long.seconds / short.seconds:.1f}x the time")
     paper = "--method spectral --ns 20 --epsilon 0.01 --lambda 0.001 --until-stationary"
+    paper += " --backend cpu"
     print("the paper's regime, until stationary:", ours("eo_solver", paper))
 
 

@@ -1,106 +1,35 @@
-"""The few CuPy calls that the GPU back end makes, on top of emulator.h.
+"""The few CuPy calls that the GPU back ends make, on top of an emulator.
 
-It is as strict as CuPy or stricter: device arrays are not NumPy arrays, and a scalar must have
-exactly the kernel's type, because CuPy passes its bytes on unconverted.
+It is as strict as CuPy or stricter. Device arrays are not NumPy arrays, and may be used on their
+own stream and device only. A scalar must have exactly the kernel's type, because CuPy passes its
+bytes on unconverted.
 """
 
-import ctypes
-import re
-import subprocess
-import tempfile
+import math
+import mmap
 import threading
-from functools import cache
-from pathlib import Path
+import weakref
 from types import ModuleType, SimpleNamespace
 
 import numpy as np
 
+from tests.cuda import emulators
+
 GUARD = 4096
-_STREAM = threading.RLock()
+_NORESERVE = 0x4000
+_RUNNING = threading.RLock()
 """Kernels run one after another, whichever thread launched them."""
-SCALARS = {"i64": (np.int64, ctypes.c_longlong), "double": (np.float64, ctypes.c_double)}
-POINTEES = {"uint4": "i2", "short": "i2", "unsigned": "u4", "double": "f8", "u64": "i8 u8"}
-
-
-class DeviceArray:
-    def __init__(self, values, memory):
-        self._values, self._memory, self.shape = values, memory, values.shape
-
-    def __getitem__(self, index):
-        return DeviceArray(self._values[index], self._memory)
-
-    def get(self):
-        assert self._values.flags.c_contiguous
-        return self._values.copy()
-
-    def set(self, values):
-        assert (values.shape, values.dtype) == (self.shape, self._values.dtype)
-        assert self._values.flags.c_contiguous
-        self._values[...] = values
-
-
-def asarray(values):
-    memory = np.full(values.nbytes + 2 * GUARD, 0xAB, np.uint8)
-    inside = memory[GUARD:-GUARD].view(values.dtype).reshape(values.shape)
-    inside[...] = values
-    return DeviceArray(inside, memory)
-
-
-def _signatures(code):
-    found = re.findall(
-        r'extern "C" __global__ void __launch_bounds__\(\w+\)\s+(\w+)\((.*?)\)', code, re.S
-    )
-    return {name: [each.strip() for each in text.split(",")] for name, text in found}
-
-
-@cache
-def _library(code):
-    launchers = [
-        f'extern "C" int launch_{name}(unsigned blocks, unsigned threads, {", ".join(parameters)})'
-        f"{{ return emulator::launch(blocks, threads, [=] {{ {name}("
-        f"{', '.join(each.split()[-1] for each in parameters)}); }}); }}"
-        for name, parameters in _signatures(code).items()
-    ]
-    header = Path(__file__).with_name("emulator.h")
-    # -Bsymbolic, because the C library has an `advance` of its own.
-    flags = "-O1 -ffp-contract=off -fno-strict-aliasing -shared -fPIC -Wl,-Bsymbolic -xc++ -"
-    with tempfile.TemporaryDirectory() as folder:
-        compiler = ["g++", "-include", header, *flags.split(), "-o", f"{folder}/kernels.so"]
-        subprocess.run(compiler, input="\n".join([code, *launchers]), text=True, check=True)
-        return ctypes.CDLL(f"{folder}/kernels.so")
-
-
-def _argument(parameter, value):
-    kind = parameter.removeprefix("const ").split()[0]
-    if kind in SCALARS:
-        assert type(value) is SCALARS[kind][0], parameter
-        return SCALARS[kind][1](value)
-    assert value._values.flags.c_contiguous, parameter
-    assert value._values.dtype.str[1:] in POINTEES[kind.removesuffix("*")], parameter
-    return ctypes.c_void_p(value._values.ctypes.data)
-
-
-class RawModule:
-    def __init__(self, *, code, options=()):
-        assert isinstance(options, tuple)
-        self._code = code
-
-    def get_function(self, name):
-        with _STREAM:
-            launcher, parameters = (
-                _library(self._code)[f"launch_{name}"],
-                _signatures(self._code)[name],
-            )
-
-        def launch(grid, block, args):
-            assert all(isinstance(each, tuple) for each in (grid, block, args))
-            values = [_argument(*pair) for pair in zip(parameters, args, strict=True)]
-            with _STREAM:
-                assert launcher(*grid, *block, *values) == 0, "a barrier was never reached"
-            for memory in (each._memory for each in args if isinstance(each, DeviceArray)):
-                assert (memory[:GUARD] == 0xAB).all() and (memory[-GUARD:] == 0xAB).all()
-
-        return launch
+SCALARS = {"i64": np.int64, "int": np.int32, "float": np.float32, "double": np.float64}
+POINTEES = {
+    "uint4": "i2 u1",
+    "short": "i2",
+    "bits16": "u1",
+    "unsigned": "u4",
+    "float": "f4",
+    "double": "f8",
+    "i64": "i8",
+    "u64": "i8 u8 u1",
+}
 
 
 class CUDARuntimeError(RuntimeError):
@@ -109,20 +38,132 @@ class CUDARuntimeError(RuntimeError):
         self.status = status
 
 
-def cupy():
-    """A fresh stand-in for the module, with two devices of 1 GB."""
-    runtime, current = SimpleNamespace(CUDARuntimeError=CUDARuntimeError), threading.local()
-    runtime.getDeviceCount = lambda: 2
-    runtime.getDevice = lambda: getattr(current, "device", 0)
-    runtime.setDevice = lambda device: setattr(current, "device", device)
-    runtime.memGetInfo = lambda: (10**9, 10**9)
-    pool = SimpleNamespace(free_bytes=lambda: 0, free_all_blocks=lambda: None)
-    module = ModuleType("cupy")
-    module.__dict__.update(
-        RawModule=RawModule,
-        asarray=asarray,
-        zeros=lambda shape, dtype: asarray(np.zeros(shape, dtype)),
-        cuda=SimpleNamespace(runtime=runtime),
-        get_default_memory_pool=lambda: pool,
-    )
-    return module
+class DeviceArray:
+    def __init__(self, card, values, memory, place):
+        self._card, self._values, self._memory, self._place = card, values, memory, place
+        self.shape = values.shape
+
+    def __getitem__(self, index):
+        return DeviceArray(self._card, self._values[index], self._memory, self._place)
+
+    def checked(self):
+        assert self._values.flags.c_contiguous and self._place == self._card.place()
+        assert (self._memory[:GUARD] == 0xAB).all() and (self._memory[-GUARD:] == 0xAB).all()
+        return self._values
+
+    def get(self):
+        self._card.log.append(("get", self._place))
+        return self.checked().copy()
+
+    def set(self, values):
+        assert (values.shape, values.dtype) == (self.shape, self._values.dtype)
+        self.checked()[...] = values
+
+
+class Cupy(ModuleType):
+    """With two devices. Tests may change its attributes."""
+
+    def __init__(self, emulator=emulators.on_fibers):
+        super().__init__("cupy")
+        self.emulator, self.log, self._current = emulator, [], threading.local()
+        self.total = self.free = 10**10
+        self.used = self.limit = self.taken = 0
+        """`taken` is what another program has allocated, unknown to `memGetInfo`."""
+        self.part = 1
+        """Only the last of that many parts of a grid is run."""
+        self.card = {"name": b"Card", "major": 8, "minor": 0, "multiProcessorCount": 1}
+        runtime = SimpleNamespace(
+            getDeviceCount=lambda: 2,
+            getDevice=lambda: self.place()[0],
+            setDevice=lambda device: setattr(self._current, "device", device),
+            getDeviceProperties=lambda device: (
+                self.card
+                | {
+                    "totalGlobalMem": self.total,
+                    "pciDomainID": 0,
+                    "pciBusID": device,
+                    "pciDeviceID": 0,
+                }
+            ),
+            memGetInfo=lambda: (self.free - self.used, self.total),
+            driverGetVersion=lambda: 12040,
+        )
+        nvrtc = SimpleNamespace(getVersion=lambda: (13, 0))
+        self.cuda = SimpleNamespace(runtime=runtime, nvrtc=nvrtc, Stream=self._stream)
+
+    def place(self):
+        """The current device and stream."""
+        return getattr(self._current, "device", 0), getattr(self._current, "stream", None)
+
+    def _stream(self, *, non_blocking):
+        assert non_blocking
+        current = self._current
+
+        class Stream:
+            def __enter__(self):
+                current.stream = self
+
+            def __exit__(self, *_):
+                current.stream = None
+
+        return Stream()
+
+    def get_default_memory_pool(self):
+        return SimpleNamespace(
+            free_bytes=lambda: 0,
+            used_bytes=lambda: self.used,
+            get_limit=lambda: self.limit,
+            free_all_blocks=lambda stream=None: None,
+        )
+
+    def _account(self, size):
+        with _RUNNING:
+            self.used += size
+
+    def zeros(self, shape, dtype):
+        """The pages that are never touched take no memory."""
+        assert self.place()[1], "the default stream would make the replicas wait for each other"
+        size = math.prod(np.atleast_1d(shape).tolist()) * np.dtype(dtype).itemsize
+        if self.used + size > min(self.free - self.taken, self.limit or math.inf):
+            raise MemoryError(f"Out of memory allocating {size:,} bytes")
+        flags = mmap.MAP_PRIVATE | mmap.MAP_ANONYMOUS | _NORESERVE
+        memory = np.frombuffer(mmap.mmap(-1, size + 2 * GUARD, flags), np.uint8)
+        memory[:GUARD] = memory[-GUARD:] = 0xAB
+        self._account(size)
+        weakref.finalize(memory, self._account, -size)
+        values = memory[GUARD:-GUARD].view(dtype).reshape(shape)
+        return DeviceArray(self, values, memory, self.place())
+
+    def asarray(self, values):
+        array = self.zeros(values.shape, values.dtype)
+        array.set(values)
+        return array
+
+    def RawModule(self, *, code, options):
+        assert isinstance(options, tuple)
+        with _RUNNING:
+            run = self.emulator(code)
+
+        def get_function(name):
+            def launch(grid, block, args):
+                assert block == (256,) and isinstance(grid, tuple) and isinstance(args, tuple)
+                kinds = emulators.signatures(code)[name]
+                buffers = [_buffer(*pair) for pair in zip(kinds, args, strict=True)]
+                self.log.append((name, self.place()))
+                with _RUNNING:
+                    run(name, range(grid[0] - grid[0] // self.part, grid[0]), buffers)
+                for each in args:
+                    assert not isinstance(each, DeviceArray) or each.checked().size
+
+            return launch
+
+        return SimpleNamespace(get_function=get_function)
+
+
+def _buffer(kind, value):
+    kind = kind.removeprefix("const ")
+    if kind in SCALARS:
+        assert type(value) is SCALARS[kind], kind
+        return np.array(value)
+    assert value.checked().dtype.str[1:] in POINTEES[kind.removesuffix("*")], kind
+    return value.checked()

@@ -1,6 +1,7 @@
-"""Real ranks, all on this machine."""
+"""Real ranks, all on this machine: of the mpich wheel, or with OPEN_MPI=1, of Debian's Open MPI."""
 
 import importlib.util
+import os
 import resource
 import shutil
 import signal
@@ -13,7 +14,14 @@ import pytest
 import eo_solver as eo
 from tests.helpers import MAY_SKIP, assert_same_files, command, finish, start, wait_for
 
-MPIEXEC = shutil.which("mpiexec", path=str(Path(sys.executable).parent))
+if os.environ.get("OPEN_MPI"):
+    MPIEXEC, RANK = shutil.which("mpiexec.openmpi"), "OMPI_COMM_WORLD_RANK"
+    LOCAL = "--allow-run-as-root --oversubscribe --bind-to none --mca plm isolated --mca pml ob1"
+    LOCAL += " --mca btl self,vader --mca oob_tcp_if_include lo"
+    ENVIRONMENT = {"MPI4PY_LIBMPI": "libmpi.so.40"}
+else:
+    MPIEXEC, RANK = shutil.which("mpiexec", path=str(Path(sys.executable).parent)), "PMI_RANK"
+    LOCAL, ENVIRONMENT = "-launcher fork -hosts 127.0.0.1 -iface lo", {"UCX_TLS": "self,sm"}
 needs_mpi = pytest.mark.skipif(
     not (MPIEXEC and importlib.util.find_spec("mpi4py")) and MAY_SKIP,
     reason='needs: pip install ".[mpi]" mpich',
@@ -23,8 +31,7 @@ GAME = "--ns 4 --lambda 0.01 --copies 70001 --replicas 2"
 
 
 def launch(ranks, *arguments):
-    local = ["-launcher", "fork", "-hosts", "127.0.0.1", "-iface", "lo", "-n", str(ranks)]
-    return start(*arguments, launcher=[MPIEXEC, *local], env={"UCX_TLS": "self,sm"})
+    return start(*arguments, launcher=[MPIEXEC, *LOCAL.split(), "-n", str(ranks)], env=ENVIRONMENT)
 
 
 def solve_on(ranks, flags):
@@ -68,7 +75,7 @@ def test_a_signal_on_one_rank_ends_all_and_one_process_resumes(signum, size):
     process = solve_on(2, f"{GAME} {size} --checkpoint-every 0.02 --out run.h5")
     wait_for(Path("run.h5").exists, process)
     ranks = [p for p in psutil.Process(process.pid).children(True) if "eo_solver" in p.cmdline()]
-    (second,) = (each for each in ranks if each.environ()["PMI_RANK"] == "1")
+    (second,) = (each for each in ranks if each.environ()[RANK] == "1")
     second.send_signal(signum)
     stopped = finish(process)
     assert not psutil.wait_procs(ranks, timeout=5)[1] or all(
@@ -98,6 +105,44 @@ raise SystemExit(main("--resume run.h5 --steps 20".split()))"""
 
 
 @needs_mpi
+@pytest.mark.parametrize("method", ["eo", "spectral"])
+def test_a_resume_sends_what_is_needed_in_bounded_pieces(method):
+    line = f"eo-solve --method {method} --ns 1 --lambda 0.1 --copies 2048"
+    command(f"{line} --steps 150 --replicas 4 --out run.h5")
+    command(f"{line} --steps 151 --replicas 5 --out whole.h5")
+    script = """
+import pickle, sys
+from mpi4py import MPI
+import eo_solver as eo
+from eo_solver._runtime import mpi
+from eo_solver._solver.method import Replica
+
+class Watched(MPI.Intracomm):
+    pass
+
+def watched(name):
+    def call(self, *arguments):
+        answer = getattr(MPI.Intracomm, name)(self, *arguments)
+        assert len(pickle.dumps(answer)) < 1.1 * mpi.PIECE
+        return answer
+    return call
+
+for name in ("bcast", "gather", "allgather", "scatter"):
+    setattr(Watched, name, watched(name))
+mpi.PIECE, comm, received = 4000, Watched(MPI.COMM_WORLD), []
+Replica.__setstate__ = lambda self, state: (vars(self).update(state), received.append(self.t))
+eo.resume("run.h5", steps=151, comm=comm)
+if comm.rank:  # Of the old replicas, it needs at most its own.
+    assert received.count(150) == (2 if sys.argv[1] == "spectral" else 0), received
+for _ in range(2):  # The second time, the file is complete.
+    result = eo.resume("run.h5", replicas=5, comm=comm)
+    assert dict(result.summary()) == dict(eo.load("whole.h5").summary())"""
+    ended = finish(launch(2, "-c", script, method))
+    assert ended.status == 0, ended.err
+    assert_same_files("run.h5", "whole.h5")
+
+
+@needs_mpi
 def test_a_refusal_is_printed_once():
     Path("run.h5").write_text("notes")
     refused = finish(solve_on(2, f"{GAME} --out run.h5"))
@@ -106,12 +151,12 @@ def test_a_refusal_is_printed_once():
 
 @needs_mpi
 def test_ranks_with_different_parameters_are_refused():
-    script = """
+    script = f"""
 import os
 from eo_solver._cli.solve import main
-raise SystemExit(main(["--ns", "1" + os.environ["PMI_RANK"]]))"""
+raise SystemExit(main(["--ns", "1" + os.environ["{RANK}"]]))"""
     refused = finish(launch(2, "-c", script))
-    assert refused.status == 2 and "parameters differ" in refused.err
+    assert refused.status == 2 and "parameters differ" in refused.err and "--no-mpi" in refused.err
 
 
 @needs_mpi
@@ -141,9 +186,43 @@ if __name__ == "__main__":
     )
 
 
-def test_a_launcher_without_mpi4py_is_refused(monkeypatch):
+@needs_mpi
+@pytest.mark.parametrize(
+    ("arguments", "status", "text"),
+    [
+        ("eo_solver --help", 0, "usage:"),
+        ("eo_solver --version", 0, "eo-solve"),
+        ("eo_solver --lamda 1", 2, "unrecognized"),
+        ("gcmg_sim --ns 4 --patterns 10", 2, "--no-mpi"),
+    ],
+)
+def test_help_and_early_refusals_are_printed_once(arguments, status, text):
+    ended = finish(launch(3, "-m", *arguments.split()))
+    assert ended.status == status and (ended.out + ended.err).count(text) == 1
+
+
+@needs_mpi
+def test_a_task_farm():
+    script = """
+import os, sys
+from tests.helpers import COMMANDS
+rank = os.environ[sys.argv[1]]
+name, *size = ("gcmg-sim --patterns 9" if rank == "2" else "eo-solve --copies 2000").split()
+flags = f"--no-mpi --ns 2 --steps 9 --seed {rank} --out {rank}.h5".split()
+raise SystemExit(COMMANDS[name](size + flags))"""
+    ended = finish(launch(3, "-c", script, RANK))
+    assert ended.status == 0 and all(f"file: {rank}.h5" in ended.out for rank in range(3))
+    assert [eo.load(f"{rank}.h5").seed for rank in range(2)] == [0, 1]
+
+
+def test_a_launcher_without_mpi4py_is_refused_unless_it_is_to_be_ignored(monkeypatch):
     monkeypatch.setenv("PMI_SIZE", "2")
     monkeypatch.setitem(sys.modules, "mpi4py", None)
     refused = command("eo-solve --ns 4")
     assert refused.status == 2 and 'pip install ".[mpi]"' in refused.err
+    assert "--no-mpi" in refused.err
     assert "does not use MPI" in command("gcmg-sim --ns 4 --patterns 10").err
+    assert "does not use MPI" in command("eo-validate").err
+    monkeypatch.setenv("PMI_RANK", "1")
+    assert "two or more sizes" in command("eo-validate --patterns 9 --no-mpi").err
+    assert command("eo-solve --ns 4 --copies 999 --steps 3 --no-mpi --json").json["complete"]

@@ -135,7 +135,7 @@ def test_a_market_without_producers_empties():
     ("flags", "cause"),
     [
         ("--estimator plain", "--method eo"),
-        ("--backend gpu", "CPU only"),
+        ("--backend gpu", "no GPU is visible"),
         ("--ns 9999", "no pattern"),
         ("--copies 1e13", "GB of memory"),
         ("--steps 1e12", "GB of memory"),

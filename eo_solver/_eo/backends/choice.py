@@ -1,26 +1,44 @@
 """Choosing a back end."""
 
-from ..._runtime.console import warn
-from ..._runtime.errors import InputError, RunError
-from .base import Backend
+from contextlib import closing
+
+import numpy as np
+
+from ..._runtime import cuda, devices
+from . import noise
+from .base import CHUNK, Backend, Rows, State
+from .cpu import CpuBackend
+from .gpu import GpuBackend, device_bytes
+from .reference import ReferenceBackend
+from .rounding import round_row
+
+_TEST_CHUNKS = 10
 
 
 def choose(name: str, copies: int, steps: int, node_rank: int = 0) -> type[Backend]:
     """The back end for that many copies on this process. `auto` falls back on the CPU."""
-    if name == "numpy":
-        from .reference import ReferenceBackend
+    remedy = "use fewer --copies or --steps, or more GPUs with MPI"
+    if devices.take_gpu(name, device_bytes(copies, steps), remedy, node_rank, self_test):
+        return GpuBackend
+    return ReferenceBackend if name == "numpy" else CpuBackend
 
-        return ReferenceBackend
-    if name != "cpu":
-        from . import gpu_setup
 
-        try:
-            return gpu_setup.prepare(copies, steps, node_rank)
-        except (InputError, RunError) as error:
-            if name == "gpu":
-                raise
-            if not isinstance(error, gpu_setup.NoGpu):
-                warn(f"using the CPU, because {error}")
-    from .cpu import CpuBackend
+def self_test() -> None:
+    """Beside the CPU, with several blocks on each multiprocessor, and a ragged last one.
 
-    return CpuBackend
+    It takes the first steps, and then crosses the end of a chunk after a random history.
+    """
+    late, random = _TEST_CHUNKS * CHUNK, np.random.default_rng(0)
+    block_bytes = device_bytes(cuda.BLOCK, late + 1) - device_bytes(0, 0)
+    blocks = min(3 * cuda.multiprocessors(), cuda.free_bytes() // block_bytes // 2)
+    copies = blocks * cuda.BLOCK + 45
+    history = random.integers(0, 2**32, (_TEST_CHUNKS, copies), np.uint32)
+    arguments = (range(7, 7 + copies), late + 1, 0, 0, 1)
+    with closing(GpuBackend(*arguments)) as gpu, closing(CpuBackend(*arguments)) as cpu:
+        for t in (0, 1, 2, late, late + 1):
+            noise_unit, noise_row = round_row(random.normal(size=t) * noise.UNIT, noise.LARGEST)
+            memory_unit, memory_row = round_row(random.normal(size=t), 1)
+            rows = Rows(0.9, 0.1, noise_unit, memory_unit, noise_row, memory_row)
+            for each in (gpu, cpu) if t == late else ():
+                each.restore(State(each.state(0).scores, history))
+            devices.require_same(*((each.advance(rows), *each.state(t)) for each in (gpu, cpu)))

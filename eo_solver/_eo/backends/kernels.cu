@@ -15,6 +15,7 @@ typedef unsigned long long u64;
 constexpr int CHUNK = 32;
 constexpr int BLOCK = 256;       // threads, and copies
 constexpr int WINDOW = 32;       // chunks whose sums wait in shared memory
+constexpr int AHEAD = 8;         // chunks that the second pass loads before it uses any
 constexpr unsigned ALL = 0xffffffffu;
 
 // One thread draws eight steps of one copy, as noise.py defines them.
@@ -86,7 +87,7 @@ __device__ __forceinline__ void flush(int* waiting, u64* totals, i64 first, i64 
 
 // Backend.advance. `rows` holds the two coefficient rows, and `sums` three rows that start at
 // zero; each row has `span` entries. An int holds one dot product (see round_row) or a block's sum.
-extern "C" __global__ void __launch_bounds__(BLOCK)
+extern "C" __global__ void __launch_bounds__(BLOCK, 3)
 advance(const uint4* __restrict__ xi, unsigned* history, double* scores,
         const uint4* __restrict__ rows, u64* sums, i64 t, i64 span, i64 width, i64 copies,
         double decay, double constant, double noise_unit, double memory_unit) {
@@ -149,19 +150,35 @@ advance(const uint4* __restrict__ xi, unsigned* history, double* scores,
     const unsigned switched = __ballot_sync(ALL, active != was_active);
     const unsigned now_active = __ballot_sync(ALL, active);
 
-    // The copies that switched, again. Here a lane is a step, so nothing needs reducing.
+    // The copies that switched, again. Here a lane is a step, so nothing needs reducing. A warp has
+    // few of them, so it hides the latency by loading several chunks of each at once. Chunks beyond
+    // the last repeat it, and `flush` drops their sums.
     for (i64 first = 0; first < past; first += WINDOW) {
-        for (i64 c = first; switched && c < past && c < first + WINDOW; ++c) {
-            int with_noise = 0, with_state = 0;
+        for (i64 c = first; switched && c < past && c < first + WINDOW; c += AHEAD) {
+            int with_noise[AHEAD] = {}, with_state[AHEAD] = {};
             for (unsigned left = switched; left; left &= left - 1) {
                 const int owner = __ffs(left) - 1;
-                const i64 at = c * width + base + 8 * (owner % 4) + owner / 4;
                 const int sign = now_active >> owner & 1 ? 1 : -1;
-                with_noise += sign * noise[at * CHUNK + lane];
-                with_state += sign * (int)(history[at] >> lane & 1);
+                int values[AHEAD];
+                unsigned words[AHEAD];
+                i64 at = c * width + base + 8 * (owner % 4) + owner / 4;
+#pragma unroll
+                for (int k = 0; k < AHEAD; ++k) {
+                    values[k] = noise[at * CHUNK + lane];
+                    words[k] = history[at];
+                    if (c + k + 1 < past) at += width;
+                }
+#pragma unroll
+                for (int k = 0; k < AHEAD; ++k) {
+                    with_noise[k] += sign * values[k];
+                    with_state[k] += sign * (int)(words[k] >> lane & 1);
+                }
             }
-            atomicAdd(&waiting[0][(c - first) * CHUNK + lane], with_noise);
-            atomicAdd(&waiting[1][(c - first) * CHUNK + lane], with_state);
+#pragma unroll
+            for (int k = 0; k < AHEAD; ++k) {
+                atomicAdd(&waiting[0][(c + k - first) * CHUNK + lane], with_noise[k]);
+                atomicAdd(&waiting[1][(c + k - first) * CHUNK + lane], with_state[k]);
+            }
         }
         flush(waiting[0], sums, first * CHUNK, t);
         flush(waiting[1], sums + span, first * CHUNK, t);

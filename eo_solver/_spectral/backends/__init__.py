@@ -1,1 +1,1 @@
-"""The copies of one replica, and their steps. Back ends know nothing of models."""
+"""The copies, and their steps. Back ends know nothing of models."""

@@ -10,10 +10,13 @@ All but y is float32. Every back end adds in the order of `reference.py`, and so
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from typing import ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+
+from ..._runtime.arrays import Array
 
 Floats = NDArray[np.float32]
 Bits = NDArray[np.uint8]
@@ -63,7 +66,7 @@ class Sums(NamedTuple):
 
 
 class Backend(ABC):
-    name: ClassVar[str]
+    """One replica."""
 
     @abstractmethod
     def __init__(self, couplings: Couplings, dynamics: Dynamics, scores: NDArray[np.float64]): ...
@@ -78,3 +81,44 @@ class Backend(ABC):
     @abstractmethod
     def bids(self, states: Floats) -> Floats:
         """A, for states that may be any numbers."""
+
+
+class Batch(ABC):
+    """Replicas that step together. Its methods are those of `Backend`, for each of them."""
+
+    name: ClassVar[str]
+    work_at_once: ClassVar[int] = 2**24
+    """In steps of one copy: a small part of a second."""
+
+    @abstractmethod
+    def __init__(
+        self, couplings: Sequence[Couplings], dynamics: Dynamics, scores: Sequence[Array]
+    ): ...
+
+    @abstractmethod
+    def advance(self, steps: int, earlier: Sequence[Bits]) -> list[Sums]: ...
+
+    @abstractmethod
+    def scores(self) -> list[Array]: ...
+
+    @abstractmethod
+    def bids(self, replica: int, states: Floats) -> Floats: ...
+
+    def close(self) -> None:  # noqa: B027
+        """Release a device."""
+
+
+class OneByOne(Batch):
+    backend: ClassVar[type[Backend]]
+
+    def __init__(self, couplings: Sequence[Couplings], dynamics: Dynamics, scores: Sequence[Array]):
+        self._each = [self.backend(c, dynamics, y) for c, y in zip(couplings, scores, strict=True)]
+
+    def advance(self, steps: int, earlier: Sequence[Bits]) -> list[Sums]:
+        return [each.advance(steps, then) for each, then in zip(self._each, earlier, strict=True)]
+
+    def scores(self) -> list[Array]:
+        return [each.scores() for each in self._each]
+
+    def bids(self, replica: int, states: Floats) -> Floats:
+        return self._each[replica].bids(states)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .base import GROUP, PARTNER, Backend, Bits, Couplings, Dynamics, Floats, Sums
+from .base import GROUP, PARTNER, Backend, Bits, Couplings, Dynamics, Floats, OneByOne, Sums
 
 
 def hadamard(x: Floats, falling: bool) -> Floats:
@@ -33,8 +33,6 @@ def _unpacked(bits: Bits) -> NDArray[np.uint8]:
 
 
 class ReferenceBackend(Backend):
-    name = "numpy"
-
     def __init__(self, couplings: Couplings, dynamics: Dynamics, scores: NDArray[np.float64]):
         self._signs = 1 - 2 * _unpacked(couplings.signs).astype(np.float32)
         self._gains, self._twist = couplings.gains, couplings.twist
@@ -66,3 +64,7 @@ class ReferenceBackend(Backend):
     def bids(self, states: Floats) -> Floats:
         fixed = np.float32(self._dynamics.bid) * (self._gains != 0)
         return self._gains * mix(self._signs[0] * states, self._signs[1]) + fixed
+
+
+class ReferenceBatch(OneByOne):
+    name, backend = "numpy", ReferenceBackend
