@@ -51,21 +51,24 @@ __device__ __forceinline__ int place(int k) {
 }
 
 // Of an array that is stored as [tile][register][thread], or of the transform's values in phase 2.
-__device__ __forceinline__ int stored(int k) { return blockIdx.x * TILE + place<2>(k); }
+__device__ __forceinline__ i64 stored(int k) {
+    return (i64)(blockIdx.x * TILE + threadIdx.x) + k * BLOCK;
+}
 
 __device__ __forceinline__ int thread_number() { return blockIdx.x * BLOCK + threadIdx.x; }
 
-// In each phase, this gives the lanes of a warp 32 different banks.
-__device__ __forceinline__ int banked(int at) { return at ^ (at >> 4 & 31); }
+// With this padding at most two lanes of a warp share a bank, and a thread needs one address a phase.
+__device__ __forceinline__ int padded(int at) { return at + (at >> 4); }
+constexpr int ROOM = TILE + TILE / 16;
 
 // A thread's next write goes where it has just read, so one barrier is enough.
 template <int FROM, int TO>
 __device__ __forceinline__ void exchange(float (&v)[EACH], float* room) {
 #pragma unroll
-    for (int k = 0; k < EACH; ++k) room[banked(place<FROM>(k))] = v[k];
+    for (int k = 0; k < EACH; ++k) room[padded(place<FROM>(0)) + padded(k << 4 * FROM)] = v[k];
     __syncthreads();
 #pragma unroll
-    for (int k = 0; k < EACH; ++k) v[k] = room[banked(place<TO>(k))];
+    for (int k = 0; k < EACH; ++k) v[k] = room[padded(place<TO>(0)) + padded(k << 4 * TO)];
 }
 
 // Those of the phase's four stages whose distance is a bit of `stages`.
@@ -116,7 +119,7 @@ __device__ __forceinline__ void signed_states(float (&v)[EACH], unsigned upper, 
 // Begin mix(S s).
 extern "C" __global__ void __launch_bounds__(BLOCK)
 enter(float* x, const bits16* states, const bits16* signs, int stages, float low, float high) {
-    __shared__ float room[TILE];
+    __shared__ float room[ROOM];
     float v[EACH];
     signed_states(v, states[thread_number()], signs[thread_number()], low, high);
     begin(v, x, stages, room);
@@ -126,7 +129,7 @@ enter(float* x, const bits16* states, const bits16* signs, int stages, float low
 // 2^apart apart. If it both rises and falls, or does neither, it is the middle of the mix.
 extern "C" __global__ void __launch_bounds__(BLOCK)
 across(float* x, const bits16* signs, int columns, int apart, int rising, int falling) {
-    __shared__ float room[TILE];
+    __shared__ float room[ROOM];
     const int between = apart - columns, block = blockIdx.x;
     const int corner = (block & ((1 << between) - 1)) << columns | block >> between << (between + 12);
     const auto copy = [=](int at) {
@@ -155,7 +158,7 @@ across(float* x, const bits16* signs, int columns, int apart, int rising, int fa
 // Finish A and its groups' sums of A^2, and begin mix(g A). A group is four threads.
 extern "C" __global__ void __launch_bounds__(BLOCK)
 bid(float* x, const float* __restrict__ gains, double* groups, int stages, float fixed) {
-    __shared__ float room[TILE];
+    __shared__ float room[ROOM];
     float v[EACH], squares[EACH];
     finish(v, x, stages, room);
 #pragma unroll
@@ -180,7 +183,7 @@ bid(float* x, const float* __restrict__ gains, double* groups, int stages, float
 // Finish one mix', and begin mix'(k swap(that)). A copy's partner is two threads away.
 extern "C" __global__ void __launch_bounds__(BLOCK)
 twist(float* x, const float* __restrict__ sizes, int stages) {
-    __shared__ float room[TILE];
+    __shared__ float room[ROOM];
     float v[EACH];
     finish(v, x, stages, room);
 #pragma unroll
@@ -200,7 +203,7 @@ decide(float* __restrict__ x, const float* __restrict__ twisted, double* __restr
        bits16* states, bits16* last, uint4* counts, const bits16* signs, const bits16* twist_signs,
        int twisting, int stages, float low, float high, float own, double decay, double gain,
        double drift) {
-    __shared__ float room[TILE];
+    __shared__ float room[ROOM];
     const int me = thread_number();
     const unsigned upper = states[me], sign = signs[me];
     float v[EACH];
