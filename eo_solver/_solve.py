@@ -18,7 +18,7 @@ from ._solver import storage
 from ._solver.job import SolverJob
 from ._solver.method import Method
 from ._solver.result import Result
-from ._solver.settings import BACKENDS, ESTIMATORS, STEPS, Settings
+from ._solver.settings import BACKENDS, ESTIMATORS, MODES, STEPS, Settings
 from ._solver.spread import SpreadJob
 from ._spectral.method import Spectral
 
@@ -28,7 +28,9 @@ _METHODS: dict[str, Method] = {each.name: each for each in (EissfellerOpper(), S
 def solve(
     model: Model,
     *,
-    method: str = "eo",
+    method: str | None = None,
+    mode: str = "batch",
+    interval: float | None = None,
     copies: int | None = None,
     steps: int = STEPS,
     replicas: int | None = None,
@@ -47,16 +49,22 @@ def solve(
 ) -> Result:
     """Solve a model's effective process for the times 0 to `steps`.
 
-    The `method` is "eo", which takes any model and gives C, G and L, or "spectral", whose cost is
-    linear in time. `replicas` independent populations of `copies` copies give the error bars, and
-    each method has its own defaults for the two. With `out`, the run is saved as it goes, and the
-    same call finishes, extends or reloads it. `until_stationary` goes on beyond `steps`, up to
-    `max_steps`, until the last quarter has stopped drifting. With an mpi4py communicator `comm`,
-    all its ranks make this call and share the work.
+    The `method` is "eo", the default, which takes any model and gives C, G and L, or "spectral",
+    whose cost is linear in time. With the `mode` "online", which implies "spectral", a time is P
+    on-line steps, and decisions are refreshed at each `interval`, by default in the limit of 0.
+
+    `replicas` independent populations of `copies` copies give the error bars, and each method has
+    its own defaults for the two. With `out`, the run is saved as it goes, and the same call
+    finishes, extends or reloads it. `until_stationary` goes on beyond `steps`, up to `max_steps`,
+    until the last quarter has stopped drifting. With an mpi4py communicator `comm`, all its ranks
+    make this call and share the work.
     """
     check_model(model)
-    if isinstance(model, MinorityGame):
+    online = checks.choice("mode", mode, MODES) == "online"
+    if isinstance(model, MinorityGame) and not online:
         checks.scores_stay_bounded(model.lam, 2)
+    if method is None:
+        method = "spectral" if online else "eo"
     chosen = _METHODS[checks.choice("method", method, _METHODS)]
     copies = chosen.copies(model, None if copies is None else checks.whole("copies", copies))
     steps = checks.whole("steps", steps)
@@ -78,8 +86,10 @@ def solve(
         checks.whole("seed", seed, 0),
         chosen.estimator(model, estimator),
         checks.whole("max_steps", max_steps, steps) if until_stationary else None,
+        mode,
+        checks.interval(mode, interval) or 0.0,
     )
-    chosen.check(model, copies, settings.max_steps or steps)
+    chosen.check(model, settings)
     backend = checks.choice("backend", backend, BACKENDS)
     window = None if window is None else checks.window(window, steps)
     options = Options.checked(out, overwrite, checkpoint_every, threads, progress, comm)
@@ -117,6 +127,7 @@ def resume(
         )
     files.refuse_moving(options)
     stored: dict[str, Any] = {"method": had.method, "copies": had.copies, "seed": had.seed}
+    stored |= {"mode": had.mode, "interval": had.interval or None}
     if had.estimator:
         stored["estimator"] = had.estimator
     if had.max_steps and steps is None and options.get("until_stationary", True):

@@ -45,6 +45,7 @@ class Simulation(Curves):
         data = self._data
         self.steps, self.samples, self.complete = data.steps, len(data.records), data.complete
         self.t, self.bin_width = data.t, data.bin_width
+        self._steps_a_time = 1 if settings.batch else settings.patterns
         self._series = {name: mean_and_error(each) for name, each in data.series.items()}
 
     def summary(self) -> Summary:

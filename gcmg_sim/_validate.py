@@ -1,8 +1,9 @@
 """Cross-validation: both methods against their references, each other, the game and the theory."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,15 +11,15 @@ import numpy as np
 import eo_solver as eo
 from eo_solver import Estimate, InputError, theory
 from eo_solver._runtime import checks
-from eo_solver._runtime.console import say
 
-from ._population import population
+from ._ladder import Ladder, limit
 from ._result import Simulation
-from ._simulate import simulate
 
 LIMIT = 4.5
 """The largest difference that passes, in standard errors. They are themselves estimated."""
 LEAST_REPEATS = 8
+_DEFAULTS = {"batch": (250_000, 200), "online": (65_536, 96)}
+"""The copies and the steps."""
 _WINDOWS = ((1, 1), (2, 2), (5, 5), (10, 10), (21, 30), (51, 70))
 
 
@@ -45,8 +46,8 @@ class Check(NamedTuple):
 
 @dataclass(frozen=True)
 class Validation:
-    solved: eo.Result
-    spectral: eo.Result
+    results: list[eo.Result]
+    """One for each method that applies."""
     games: list[Simulation]
     checks: list[Check]
     backends: dict[str, bool]
@@ -58,20 +59,16 @@ class Validation:
         return all(self.backends.values()) and all(check.passed for check in self.checks)
 
 
-def default_sizes(model: eo.Model) -> list[int]:
-    """Two sizes, a factor 4 apart, at a cost that is the same for any parameters."""
-    people = population(model, 10**6, None)
-    largest = math.sqrt(4e7 * 10**6 / (people.agents * people.slots + people.producers))
-    small = max(10, round(largest / 40) * 10)
-    return [small, 4 * small]
-
-
-def _compare_backends(model: eo.Model, seed: int, skipped: list[str]) -> dict[str, bool]:
-    steps = 40
+def _compare_backends(
+    model: eo.Model, game: dict[str, Any], seed: int, skipped: list[str]
+) -> dict[str, bool]:
+    online = game["mode"] == "online"
+    steps = 2 if online else 40
     copies = math.ceil(10 * steps * max(10**6 / model.patterns(10**6), 1)) + 1001
-    size: dict[str, Any] = {"copies": copies, "steps": steps, "replicas": 1, "seed": seed}
+    size: dict[str, Any] = {"copies": copies, "steps": steps, "replicas": 1, "seed": seed, **game}
+    methods = [("eo", "", "C G")] * (not online) + [("spectral", "spectral ", "sigma2 phi")]
     same = {}
-    for method, prefix, arrays in (("eo", "", "C G"), ("spectral", "spectral ", "sigma2 phi")):
+    for method, prefix, arrays in methods:
         reference = eo.solve(model, **size, method=method, backend="numpy")
         for name in ("cpu", "gpu"):
             try:
@@ -87,26 +84,18 @@ def _compare_backends(model: eo.Model, seed: int, skipped: list[str]) -> dict[st
     return same
 
 
-def _infinite_size(games: Sequence[Simulation], name: str, window: tuple[int, int]) -> Any:
-    """Extrapolate linearly in 1/P. The step from the largest game is taken as its uncertainty."""
-    values = [game.average(name, *window) for game in games]
-    weights = np.linalg.pinv([[1, 1 / game.patterns] for game in games])[0]
-    mean = float(weights @ [value.mean for value in values])
-    error = math.hypot(*(weights * [value.stderr for value in values]))
-    return Estimate(mean, error), abs(mean - values[-1].mean)
-
-
-def _against_games(solved: eo.Result, games: Sequence[Simulation]) -> Iterator[Check]:
+def _against_games(solved: eo.Result, games: Callable[[int], list[Simulation]]) -> Iterator[Check]:
+    """`games` gives those that reach a time."""
     final = checks.window(None, solved.steps)
     windows = [window for window in _WINDOWS if window[1] < final[0]] + [final]
     summaries = [solved.summary(window) for window in windows]
     for name in ("sigma2", "phi"):
         for summary in summaries:
             window = tuple(summary.info["window"])
-            limit, allowance = _infinite_size(games, name, window)
+            other, allowance = limit(games(window[1]), name, window)
             # A rare switch may happen in neither engine, or in one alone.
             allowance += 1 / solved.copies
-            yield Check("simulator", name, window, summary[name], limit, allowance, solved.method)
+            yield Check("simulator", name, window, summary[name], other, allowance, solved.method)
 
 
 def _against_spectral(
@@ -117,7 +106,7 @@ def _against_spectral(
     ours = solved.summary(window)
     assert solved.model
     # The two methods' relative biases, as docs/method.md and docs/spectral.md give them.
-    bias = (0.1 * solved.steps + 8) / solved.model.patterns(solved.copies)
+    bias = (16 + 8) / solved.model.patterns(solved.copies)
     for name in ("sigma2", "phi", "H", "phi0", "phi1", "chi"):
         if name == "chi" and (
             ours.notes or theirs.notes or solved.steps < solved.model.transient()
@@ -130,12 +119,15 @@ def _against_spectral(
         yield Check("spectral", name, window, ours[name], theirs[name], allowance)
 
 
-def _against_theory(model: eo.Model, solved: eo.Result, skipped: list[str]) -> Iterator[Check]:
+def _against_first_step(model: eo.Model, solved: eo.Result) -> Iterator[Check]:
     exact, first = theory.first_step(model), solved.summary((1, 1))
     for name, value in (("sigma2", exact.sigma2_1), ("phi", exact.phi_1)):
         yield Check(
             "theory", name, (1, 1), first[name], Estimate(value, None), 1e-4 * max(value, 1)
         )
+
+
+def _against_theory(model: eo.Model, solved: eo.Result, skipped: list[str]) -> Iterator[Check]:
     try:
         state = theory.stationary(model)
     except InputError as reason:
@@ -153,14 +145,17 @@ def _against_theory(model: eo.Model, solved: eo.Result, skipped: list[str]) -> I
         # What is left to relax, if it goes as 1/t, equals the change since half the time.
         remaining = abs(after[name].mean - before[name].mean) + 1 / solved.copies
         expected = Estimate(getattr(state, name), None)
-        yield Check("theory", name, final, after[name], expected, remaining)
+        window = tuple(after.info["window"])
+        yield Check("theory", name, window, after[name], expected, remaining, solved.method)
 
 
 def validate(
     model: eo.Model,
     *,
-    copies: int = 250_000,
-    steps: int = 200,
+    mode: str = "batch",
+    interval: float | None = None,
+    copies: int | None = None,
+    steps: int | None = None,
     replicas: int = 16,
     patterns: Sequence[int] = (),
     samples: int = 96,
@@ -168,30 +163,29 @@ def validate(
     threads: int | None = None,
     progress: bool = False,
 ) -> Validation:
-    sizes = sorted({checks.whole("patterns", each) for each in patterns or default_sizes(model)})
-    if len(sizes) < 2:
-        raise InputError("--patterns needs two or more sizes, to allow for finite size")
-    replicas = checks.whole("replicas", replicas, LEAST_REPEATS)
-    samples = checks.whole("samples", samples, LEAST_REPEATS)
-    steps = checks.whole("steps", steps, 2)
-    shared: dict[str, Any] = {
-        "steps": steps,
-        "seed": seed,
-        "threads": threads,
-        "progress": progress,
-    }
-
-    solved = eo.solve(model, copies=copies, replicas=replicas, **shared)
-    spectral = eo.solve(model, method="spectral", copies=copies, replicas=replicas, **shared)
+    interval = checks.interval(mode, interval)
+    ladder = Ladder(
+        model, mode, interval, patterns, checks.whole("samples", samples, LEAST_REPEATS)
+    )
+    last = checks.whole("steps", _DEFAULTS[mode][1] if steps is None else steps, 2)
+    game: dict[str, Any] = {"mode": mode, "interval": interval}
+    shared: dict[str, Any] = {"seed": seed, "threads": threads, "progress": progress}
+    size: dict[str, Any] = game | {"steps": last}
+    size["replicas"] = checks.whole("replicas", replicas, LEAST_REPEATS)
+    size["copies"] = _DEFAULTS[mode][0] if copies is None else copies
+    methods = ("eo", "spectral") if mode == "batch" else ("spectral",)
+    first, *others = (eo.solve(model, method=each, **size, **shared) for each in methods)
     skipped: list[str] = []
-    backends = _compare_backends(model, seed, skipped)
-    games: list[Simulation] = []
-    for size in sizes:
-        if progress:
-            say(f"batch game, P = {size}")
-        # Equal errors at all sizes, and a seed of its own for each.
-        own: Any = {"samples": samples * sizes[-1] // size, "seed": seed + len(games)}
-        games.append(simulate(model, mode="batch", patterns=size, **shared | own))
-    found = [*_against_games(solved, games), *_against_theory(model, solved, skipped)]
-    found += [*_against_spectral(solved, spectral, skipped), *_against_games(spectral, games)]
-    return Validation(solved, spectral, games, found, backends, skipped)
+    backends = _compare_backends(model, game, seed, skipped)
+    played = cache(lambda time: ladder.play(time, **shared))
+
+    def games(time: int) -> list[Simulation]:
+        # The bins of a long on-line game are too wide for the early windows.
+        return played(last if mode == "batch" else time)
+
+    found = list(_against_games(first, games))
+    found += _against_first_step(model, first) if mode == "batch" else ()
+    found += _against_theory(model, first, skipped)
+    for other in others:
+        found += [*_against_spectral(first, other, skipped), *_against_games(other, games)]
+    return Validation([first, *others], games(last), found, backends, skipped)

@@ -1,4 +1,4 @@
-"""Make the paper's 14 figures, then the four that go beyond it."""
+"""Make the paper's 14 figures, then those that go beyond it."""
 
 from importlib import import_module
 
@@ -9,7 +9,8 @@ SCRIPTS = """
     tails_with_slow_updates returns_by_pattern batch_tails activity_and_volatility critical_line
     frozen_agents_over_time effective_volatility mg_volatility_over_time mg_volatility_over_alpha
     mg_over_forgetting_rate
-    forgetting_the_start frozen_agents_by_window plain_against_matched stationary_map
+    forgetting_the_start plain_against_matched
+    phase_diagram hysteresis stationary_map online_map frozen_agents_by_window
 """
 
 if __name__ == "__main__":

@@ -29,10 +29,8 @@ def draw(study: Study) -> None:
             eo.plots.curve(ax, solved.t[1:], solved.sigma2[1:], solved.sigma2_err[1:], **line)
             values, label = (game.sigma2[marked], game.sigma2_err[marked]), f"$n_s = {ns}$"
             eo.plots.points(ax, marked, *values, style=style, label=label if lam == 0 else "")
-            found = {"solver": solved.summary()["sigma2"], "game": game.summary()["sigma2"]}
-            study.report(
-                f"lambda = {lam}, ns = {ns}", **found, drifting=solved.summary().info["drifting"]
-            )
+            found = {"solver": solved["sigma2"], "game": game.summary()["sigma2"]}
+            study.report(f"lambda = {lam}, ns = {ns}", **found, drifting=solved.info["drifting"])
     fig.legend(loc="outside upper center", ncols=5, frameon=False)
     study.save(fig)
 

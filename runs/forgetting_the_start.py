@@ -19,10 +19,9 @@ def draw(study: Study) -> None:
             eo.plots.curve(
                 ax, solved.t, solved.sigma2, solved.sigma2_err, style=style, label=f"$y_0 = {y0}$"
             )
-            runs = {"solver": solved, "batch": batch, "online": online}
+            found = {"solver": solved, "batch": batch.summary(), "online": online.summary()}
             study.report(
-                f"lambda = {lam}, y0 = {y0}",
-                **{k: run.summary()["sigma2"] for k, run in runs.items()},
+                f"lambda = {lam}, y0 = {y0}", **{k: each["sigma2"] for k, each in found.items()}
             )
     study.save(fig)
 

@@ -24,10 +24,8 @@ def draw(study: Study) -> None:
         eo.plots.points(
             ax, game.t[t], game.sigma2[t], game.sigma2_err[t], style=2, label="direct game"
         )
-        study.report(
-            f"ns = {ns}",
-            **{k: run.summary()["sigma2"] for k, run in (runs | {"game": game}).items()},
-        )
+        found = {**runs, "game": game.summary()}
+        study.report(f"ns = {ns}", **{k: each["sigma2"] for k, each in found.items()})
     study.save(fig)
 
 

@@ -2,47 +2,72 @@
 
 import argparse
 import hashlib
+import json
 import signal
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 import eo_solver as eo
 import gcmg_sim
 
 
+class Solved:
+    """What is kept of a finished solve: σ²(t), and the JSON of some windows."""
+
+    def __init__(self, path: Path) -> None:
+        with np.load(path) as kept:
+            self.sigma2, self.sigma2_err = kept["sigma2"], kept["sigma2_err"]
+            self.windows = json.loads(kept["windows"].item())
+        self.t, self.info = np.arange(len(self.sigma2)), self.windows[-1]
+
+    def __getitem__(self, name: str) -> eo.Estimate:
+        """Over the last of the windows."""
+        return eo.Estimate(self.info[name]["mean"], self.info[name]["stderr"])
+
+
 class Study:
-    """One figure in the making. Every point is a checkpoint file, so a rerun carries on."""
+    """One figure in the making. Every point has a file, so a rerun carries on."""
 
     def __init__(self, name: str, folder: Path, quick: bool) -> None:
-        self._name, self._folder, self._quick = name, folder, quick
+        self.stem, self._folder, self._quick = folder / name, folder, quick
         self._findings: list[str] = []
 
     def size(self, full: Any, quick: Any) -> Any:
         return quick if self._quick else full
 
-    def _point(self, run: Callable[..., Any], model: eo.Model, options: dict[str, Any]) -> Any:
+    def _path(self, kind: str, model: eo.Model, options: dict[str, Any]) -> Path:
         key = hashlib.sha256(repr((model, sorted(options.items()))).encode()).hexdigest()[:12]
-        path = self._folder / "points" / f"{run.__name__}_{model.name}_{key}.h5"
-        return run(model, out=path, progress=sys.stderr.isatty(), **options)
+        return self._folder / "points" / f"{kind}_{model.name}_{key}.h5"
 
-    def solve(self, model: eo.Model, **options: Any) -> eo.Result:
-        return self._point(eo.solve, model, options)
+    def solve(self, model: eo.Model, windows: Sequence[Any] = (None,), **options: Any) -> Solved:
+        """A checkpoint is large, so it goes once its run has ended."""
+        checkpoint = self._path("solve", model, options | {"windows": windows})
+        if not (path := checkpoint.with_suffix(".npz")).exists():
+            run = eo.solve(model, out=checkpoint, progress=sys.stderr.isatty(), **options)
+            text = json.dumps([run.summary(window).as_dict() for window in windows])
+            partial = path.with_suffix(".partial.npz")
+            np.savez(partial, sigma2=run.sigma2, sigma2_err=run.sigma2_err, windows=text)
+            partial.replace(path)
+            checkpoint.unlink()
+        return Solved(path)
 
     def simulate(self, model: eo.Model, **options: Any) -> gcmg_sim.Simulation:
-        return self._point(gcmg_sim.simulate, model, options)
+        path = self._path("simulate", model, options)
+        return gcmg_sim.simulate(model, out=path, progress=sys.stderr.isatty(), **options)
 
     def report(self, label: str, **values: Any) -> None:
         self._findings.append(f"{label}: " + "; ".join(f"{k} = {v}" for k, v in values.items()))
         print(" ", self._findings[-1], flush=True)
 
     def save(self, figure: Any) -> None:
-        stem = self._folder / self._name
-        eo.plots.save(figure, f"{stem}.png", f"{stem}.pdf", dpi=100)
+        eo.plots.save(figure, f"{self.stem}.png", f"{self.stem}.pdf", dpi=100)
         if self._findings:
-            Path(f"{stem}.txt").write_text("\n".join(self._findings) + "\n")
+            Path(f"{self.stem}.txt").write_text("\n".join(self._findings) + "\n")
 
 
 def main(*drawings: Callable[[Study], None]) -> None:

@@ -19,6 +19,7 @@ from .._runtime import console, seats, signals
 from .._runtime.errors import InputError, Interrupted, RunError
 from .._runtime.parameters import key_of
 from .._runtime.paths import for_shell
+from .._solver.settings import MODES
 from .._version import __version__
 from . import numbers
 from .launch import FLAG, Launch
@@ -59,12 +60,20 @@ class Parser(argparse.ArgumentParser):
         more.setdefault("metavar", "N")
         self.add_argument(flag, type=numbers.whole, help=help, **more)
 
+    def real(self, flag: str, help: str, metavar: str = "X") -> None:
+        self.add_argument(flag, type=numbers.real, help=help, metavar=metavar)
+
     def file(self, flag: str, help: str, **more: Any) -> None:
         self.add_argument(flag, metavar="FILE", help=help, **more)
 
     def window(self) -> None:
         text = "the times to average over (default: the last quarter)"
         self.count("--window", text, nargs=2, metavar=("FIRST", "LAST"))
+
+    def mode_flags(self) -> None:
+        text = "online implies the spectral method, and a time is then P steps (default: batch)"
+        self.add_argument("--mode", choices=MODES, help=text)
+        self.real("--interval", "online: the time between decisions (default: the limit of 0)")
 
     def model_flags(self, models: Models, sweeps: bool) -> None:
         group = self.add_argument_group("model", "Several values make a sweep." if sweeps else None)

@@ -9,7 +9,6 @@ from .._runtime.errors import InputError
 from .._runtime.job import CHECKPOINT_EVERY
 from .._runtime.mpi import world_of
 from .._runtime.parameters import parameters_of
-from . import numbers
 from .common import Models, Parser, build_models, deliver, draw, print_json, take_model_flags
 
 _RUNS = Path("runs")
@@ -29,12 +28,8 @@ def add_run_flags(parser: Parser) -> None:
     parser.count("--threads", "default: the CPUs allotted to this process")
     parser.file("--out", "result and checkpoint; a folder for a sweep (default: under runs/)")
     parser.file("--resume", "finish or extend the run in this file")
-    parser.add_argument(
-        "--checkpoint-every",
-        type=numbers.real,
-        metavar="SECONDS",
-        help=f"the time between saves (default: {CHECKPOINT_EVERY:g})",
-    )
+    text = f"the time between saves (default: {CHECKPOINT_EVERY:g})"
+    parser.real("--checkpoint-every", text, "SECONDS")
     parser.switch("--overwrite", "replace whatever the output file holds")
     parser.file("--plot", "draw the result (.png, .pdf or .svg)")
     parser.switch("--quiet", "show no progress")

@@ -22,6 +22,7 @@ def _parser() -> Parser:
         choices=defaults.METHODS,
         help="eo (the default) gives C, G and L; spectral has a cost that is linear in time",
     )
+    parser.mode_flags()
     parser.count(
         "--copies",
         f"copies of the agent (default: {defaults.COPIES}; spectral: a power of two, by the model)",
@@ -52,14 +53,16 @@ def _parser() -> Parser:
 
 
 def _name_parts(flags: dict[str, Any]) -> dict[str, Any]:
-    spectral = flags.get("method") == "spectral"
-    return {
+    online = flags.get("mode") == "online"
+    spectral = online or flags.get("method") == "spectral"
+    parts = {
         "M": flags.get("copies", "auto" if spectral else defaults.COPIES),
         "T": "auto" if "until_stationary" in flags else flags.get("steps", defaults.STEPS),
         "R": flags.get("replicas", defaults.SPECTRAL_REPLICAS if spectral else defaults.REPLICAS),
         "seed": flags.get("seed", 0),
-        "": "spectral" if spectral else flags.get("estimator", "matched"),
+        "": "online" if online else "spectral" if spectral else flags.get("estimator", "matched"),
     }
+    return parts | {key: flags[key] for key in ("interval",) if key in flags}
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -8,7 +8,7 @@ import numpy as np
 from .._models.base import Model
 from .._report.summary import mean_and_error
 from .._runtime.arrays import Array
-from .._runtime.errors import NoRoom
+from .._runtime.errors import InputError, NoRoom
 from .._runtime.job import Options
 from .._solver.method import Engine, Method
 from .._solver.settings import COPIES, MAX_STEPS, REPLICAS, Settings
@@ -34,8 +34,10 @@ class EissfellerOpper(Method):
     def step_limit(self, model: Model, copies: int) -> int:
         return min(MAX_STEPS, int(0.1 * sizes.step_capacity(model, copies)))
 
-    def check(self, model: Model, copies: int, steps: int) -> None:
-        sizes.check_enough_copies(model, copies, steps)
+    def check(self, model: Model, settings: Settings) -> None:
+        if settings.online:
+            raise InputError("--mode online needs --method spectral: eo solves batch games only")
+        sizes.check_enough_copies(model, settings.copies, settings.max_steps or settings.steps)
 
     def engine(self, model: Model, settings: Settings, backend: str, options: Options) -> Engine:
         from .engine import EoEngine  # Imports numba, which reading a file should not wait for.

@@ -38,6 +38,6 @@ def few_copies_warning(model: Model, copies: int, steps: int) -> str | None:
     if copies >= needed:
         return None
     return (
-        f"too few copies for {steps} steps: expect a bias of 1% or more, beyond the error bars. "
+        f"too few copies for {steps} steps: there may be a bias beyond the error bars. "
         f"--copies {needed} would do{other_method(model)}"
     )

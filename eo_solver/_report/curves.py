@@ -19,6 +19,8 @@ class Curves(ABC):
     t: NDArray[Any]
     _series: Series
     _time_scale = "linear"
+    _steps_a_time = 1
+    """P if `t` counts single on-line steps. Everything else counts P of them, or batch steps."""
 
     def __getattr__(self, name: str) -> Any:
         series = self.__dict__.get("_series", {})
@@ -74,8 +76,12 @@ def overlay(
 
     panels = [panels_of(each, window) for each in results]
     common = set(panels[0]).intersection(*panels)
+    mixed = len({each._steps_a_time > 1 for each in results}) > 1
     runs = [
-        {name: (each.t, *values) for name, values in series_of(each).items()}
+        {
+            name: (each.t / (each._steps_a_time if mixed else 1), *values)
+            for name, values in series_of(each).items()
+        }
         | {name: values for name, values in more.items() if name in common}
         for each, more in zip(results, panels, strict=True)
     ]

@@ -55,6 +55,12 @@ def window(value: Any, steps: int) -> tuple[int, int]:
     return first, last
 
 
+def interval(mode: str, value: Any) -> float | None:
+    if value is not None and mode != "online":
+        raise InputError("--interval is the time between the decisions of --mode online: give both")
+    return None if value is None else real("interval", value, above=0)
+
+
 def scores_stay_bounded(lam: float, limit: float) -> None:
     """Scores are multiplied by 1 - 2λ/limit at each step."""
     if lam >= limit:

@@ -100,7 +100,7 @@ def refuse_differences(path: Path, stored: Mapping[str, Any], asked: Mapping[str
     differences = [
         f"{key} = {paths.shortest(stored[key])}, not {paths.shortest(value)}"
         for key, value in asked.items()
-        if key in stored and stored[key] != value
+        if stored.get(key) is not None and value is not None and stored[key] != value
     ]
     if differences:
         raise InputError(

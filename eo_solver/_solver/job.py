@@ -176,9 +176,9 @@ class SolverJob(Job[Result]):
         if short or settings.steps >= (settings.max_steps or 0):
             self._queue(short)
         elif not self._world.on_root(
-            lambda: stationarity.is_stationary(self._model, furthest(replicas), settings.copies)
+            lambda: stationarity.is_stationary(self._model, furthest(replicas), settings)
         ):
-            steps = max(settings.steps * 3 // 2, stationarity.least_steps(self._model))
+            steps = max(settings.steps * 3 // 2, stationarity.least_steps(self._model, settings))
             self._settings = dataclasses.replace(
                 settings, steps=min(steps, settings.max_steps or 0)
             )

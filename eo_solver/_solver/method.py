@@ -128,7 +128,7 @@ class Method(ABC):
         """The default `max_steps`."""
 
     @abstractmethod
-    def check(self, model: Model, copies: int, steps: int) -> None:
+    def check(self, model: Model, settings: Settings) -> None:
         """Refuse what the method cannot do on any machine."""
 
     @abstractmethod

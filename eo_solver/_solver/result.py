@@ -49,6 +49,7 @@ class Result(Curves):
         self.steps, self.replicas = self._replicas[0].t, len(self._replicas)
         self.t = np.arange(self.steps + 1)
         self.method, self._time_scale = method.name, method.time_scale
+        self.mode, self.interval = settings.mode, settings.interval or None
         has_dead_steps = "dead_steps" in method.array_names
         self.dead_steps = self._array("dead_steps") if has_dead_steps else np.zeros(0, int)
         self._series = {
@@ -111,6 +112,8 @@ class Result(Curves):
             "replicas": self.replicas,
             "seed": self.seed,
             "method": self.method,
+            "mode": self.mode,
+            "interval": self.interval,
             "estimator": self.estimator,
             "window": [first, last],
             "complete": self.complete,
@@ -119,8 +122,12 @@ class Result(Curves):
             "file": self.path and str(self.path),
         }
         if settings.max_steps is not None and self.model:
-            info["stationary"] = stationarity.is_stationary(self.model, self._replicas, self.copies)
+            info["stationary"] = stationarity.is_stationary(self.model, self._replicas, settings)
         how = f"{self.estimator} estimator" if self.estimator else f"{self.method} method"
+        if settings.online:
+            how += (
+                f", on-line at an interval {f'of {self.interval:g}' if self.interval else '-> 0'}"
+            )
         heading = (
             f"{describe(settings.model_name, settings.parameters)}\n"
             f"{self.replicas} x {self.copies:,} copies, {self.steps} steps, {how}, "
@@ -147,7 +154,7 @@ class Result(Curves):
         notes = []
         longer = f"To extend the run: {resume} --steps {2 * self.steps}"
         if info.get("stationary") is False and self.model:
-            least = stationarity.least_steps(self.model)
+            least = stationarity.least_steps(self.model, settings)
             notes.append(
                 f"not stationary by the limit of {settings.max_steps} steps"
                 + (
@@ -157,12 +164,13 @@ class Result(Curves):
                 )
                 + ". Raise --max-steps"
             )
+        transient = stationarity.time_scales(self.model, settings)[1] if self.model else 0
         if drifts:
             notes.append(f"{drift_note(drifts)}. {longer}")
-        elif self.model and self.model.initial_score() and first < self.model.transient():
+        elif self.model and self.model.initial_score() and first < transient:
             notes.append(
                 "the window may lie on a plateau of the initial scores, which can last until "
-                f"about t = {self.model.transient():.0f}. {longer}"
+                f"about t = {transient:.0f}. {longer}"
             )
         if notes:
             notes[0] += self._method.longer_runs(self.model)

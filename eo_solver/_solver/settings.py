@@ -6,6 +6,7 @@ from typing import Any
 COPIES, STEPS, REPLICAS, MAX_STEPS = 250_000, 500, 4, 4000
 SPECTRAL_REPLICAS, SPECTRAL_MAX_STEPS = 16, 100_000
 METHODS = ("eo", "spectral")
+MODES = ("batch", "online")
 ESTIMATORS = ("matched", "plain")
 BACKENDS = ("auto", "cpu", "gpu", "numpy")
 
@@ -22,10 +23,23 @@ class Settings:
     estimator: str | None
     max_steps: int | None = None
     """The limit of a run that goes on until it is stationary, and None for any other."""
+    mode: str = "batch"
+    interval: float = 0.0
+    """θ of an on-line game, or 0 for the limit."""
+
+    @property
+    def online(self) -> bool:
+        return self.mode == "online"
 
     def fixed(self) -> dict[str, Any]:
         """What can never change in a run."""
-        own = {"copies": self.copies, "seed": self.seed, "estimator": self.estimator}
+        own: dict[str, Any] = {
+            "copies": self.copies,
+            "seed": self.seed,
+            "estimator": self.estimator,
+        }
+        if self.method == "spectral":
+            own |= {"mode": self.mode, "interval": self.interval if self.online else None}
         # A parameter of a user's model may be called "method" too, and then the method is "eo".
         return {"method": self.method, **self.parameters, "model": self.model_name, **own}
 

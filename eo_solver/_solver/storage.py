@@ -17,6 +17,7 @@ from .settings import Settings
 def _settings(file: h5py.File) -> Settings:
     header = reading.header(file)
     method = header.get("method")
+    game = {key: header[key] for key in ("mode", "interval") if key in header}
     return Settings(
         method if isinstance(method, str) else "eo",
         header["model"],
@@ -24,6 +25,7 @@ def _settings(file: h5py.File) -> Settings:
         **{key: header[key] for key in ("copies", "steps", "replicas", "seed")},
         estimator=header.get("estimator"),
         max_steps=header.get("max_steps"),
+        **(game if method == "spectral" else {}),
     )
 
 

@@ -1,23 +1,28 @@
 """The method on this process: its back end, its memory, and the spectrum that replicas share."""
 
 from collections.abc import Sequence
-from typing import Any
+from functools import partial
+from typing import Any, cast
 
 import numpy as np
 
 from .._models.base import Model
+from .._models.minority import MinorityGame
 from .._runtime import cuda, devices, files, resources
 from .._runtime.job import Options
 from .._runtime.scheduler import side_by_side
 from .._solver.method import Engine
 from .._solver.settings import Settings
+from .backends.base import Batch, Dynamics
 from .backends.choice import choose
 from .backends.cpu import CpuBatch
 from .backends.gpu import GpuBatch, device_bytes
+from .clock import Clock
 from .log import Log
+from .online import Held, OnlinePopulation, Refreshing, Snapshots
 from .population import Population
-from .replica import Snapshot
-from .systems import system_of
+from .replica import Snapshot, Trace
+from .systems import Game, system_of
 
 _COPIES_A_LAUNCH = 2**23
 """Enough to fill any GPU, and for the launches to cost little."""
@@ -26,21 +31,25 @@ _COPIES_A_LAUNCH = 2**23
 class SpectralEngine(Engine):
     """Each replica is whole on one thread of one rank, or with others on its GPU."""
 
-    def __init__(self, model: Model, settings: Settings, backend: str, options: Options) -> None:
+    def __init__(
+        self, model: Model, settings: Settings, backend: str, options: Options, levels: int = 1
+    ) -> None:
+        """A replica is that many systems."""
         self._model, self._settings, self._world = model, settings, options.world
         self._system, self._asked = system_of(model, settings.copies), backend
         self._threads = options.threads
-        self._batch = choose(backend, settings.copies, options.world.node_rank)
+        self._batch = choose(backend, settings.copies, levels, options.world.node_rank)
         self.backend_name = self._batch.name
 
         # A running replica, in bytes for each copy; the series, which each rank has of all the
         # replicas, and of their mean; and the snapshots, which a file takes off our hands.
         world, steps = options.world, settings.max_steps or settings.steps
         own = -(-settings.replicas // world.size)
-        lane = settings.copies * (260 if backend != "numpy" else 1500)
-        kept = (settings.replicas + 8) * ((20 + 4 * steps.bit_length()) * steps + 15_000) + 2e8
+        lane = levels * settings.copies * (260 if backend != "numpy" else 1500)
+        trace = (2 * levels - 1) * ((20 + 4 * steps.bit_length()) * steps + 15_000)
+        kept = (settings.replicas + 8) * trace + 2e8
         if (options.path and world.size > 1) or (settings.max_steps and not options.path):
-            kept += own * settings.copies * 76
+            kept += own * levels * settings.copies * 76
         available = resources.available_memory() / world.node_size
         remedy = f"use fewer --copies, --{'max-' if settings.max_steps else ''}steps or --replicas"
         resources.require_space(lane + kept, available, "memory", remedy)
@@ -49,13 +58,17 @@ class SpectralEngine(Engine):
             # Two lanes, so that the host's work for one overlaps the device's for the other.
             room = resources.lanes(own, lane, available - kept)
             spare = cuda.free_bytes() - 2 * device_bytes(0)
-            room = resources.lanes(room, device_bytes(settings.copies) - device_bytes(0), spare)
+            room = resources.lanes(
+                room, device_bytes(levels * settings.copies) - device_bytes(0), spare
+            )
             self.lanes, self.lane_setup = min(self.lanes, room, 2), cuda.thread_setup()
             self.together = max(1, min(-(-room // self.lanes), _COPIES_A_LAUNCH // settings.copies))
 
     def begin(self, shared: Any) -> None:
         # sin and cos differ between machines, so a run keeps the values that it began with.
-        self._spectrum = self._world.on_root(self._system.spectrum) if shared is None else shared
+        self._spectrum = (
+            shared["spectrum"] if shared else self._world.on_root(self._system.spectrum)
+        )
 
     def write_shared(self, file: Any) -> None:
         files.put(file, "spectrum", self._spectrum)
@@ -63,26 +76,83 @@ class SpectralEngine(Engine):
     def work(self, t: int) -> float:
         return t + 1
 
-    def start(self, indices: Sequence[int], steps: int, saved: Sequence[Any]) -> Population:
-        system, seed = self._system, self._settings.seed
-        couplings = side_by_side(
-            self._threads, lambda index: system.couplings(self._spectrum, seed, index), indices
-        )
+    def start(self, indices: Sequence[int], steps: int, saved: Sequence[Any]) -> Any:
+        step = saved[0][0].t + 1 if saved else 0
+        logs, batch = self._set_up(indices, steps, saved, self._system.dynamics, step)
+        return Population(logs, batch, self._system.copies, steps)
+
+    def _set_up(
+        self,
+        indices: Sequence[int],
+        steps: int,
+        saved: Sequence[tuple[Trace, Snapshot]],
+        dynamics: Dynamics,
+        step: int,
+        level: int = 0,
+    ) -> tuple[list[Log], Batch]:
+        system = self._system
+        draw = partial(system.couplings, self._spectrum, self._settings.seed, level=level)
+        couplings = side_by_side(self._threads, draw, indices)
         logs = [Log(self._model, system, steps) for _ in indices]
         scores = [np.full(system.copies, self._model.initial_score())] * len(indices)
         for k, (trace, snapshot) in enumerate(saved):
             logs[k].restore(trace, snapshot)
             scores[k] = snapshot.scores
         try:
-            batch = self._batch(couplings, system.dynamics, scores)
+            return logs, self._batch(couplings, dynamics, scores, step)
         except cuda.GpuFull as error:
             devices.fall_back(self._asked, error)
-            batch = CpuBatch(couplings, system.dynamics, scores)
-        return Population(logs, batch, system.copies, steps)
+        return logs, CpuBatch(couplings, dynamics, scores, step)
 
-    def read_snapshot(self, group: Any, t: int) -> Snapshot:
-        return Snapshot(*(group[f"state/{name}"][()] for name in Snapshot._fields))
+    def read_snapshot(self, group: Any, t: int) -> Any:
+        return _read(Snapshot, group["state"])
 
     def write_snapshot(self, group: Any, snapshot: Any) -> None:
-        for name, values in snapshot._asdict().items():
-            files.put(group, f"state/{name}", values)
+        _write(group, "state", snapshot)
+
+
+class OnlineEngine(SpectralEngine):
+    """A replica is a system for each interval, all on the same couplings."""
+
+    def __init__(self, model: Model, settings: Settings, backend: str, options: Options) -> None:
+        self._game = Game(cast(MinorityGame, model), settings.copies)
+        self._intervals = self._game.intervals(settings.interval)
+        super().__init__(model, settings, backend, options, len(self._intervals))
+
+    def begin(self, shared: Any) -> None:
+        super().begin(shared)
+        if shared:  # Another release might choose other intervals.
+            self._intervals = shared["intervals"].tolist()
+
+    def write_shared(self, file: Any) -> None:
+        super().write_shared(file)
+        files.put(file, "intervals", self._intervals)
+
+    def start(self, indices: Sequence[int], steps: int, saved: Sequence[Any]) -> OnlinePopulation:
+        copies, levels = self._system.copies, []
+        for k, clock in enumerate(map(Clock, self._intervals)):
+            own = [((trace.parts or [trace])[k], states[k][0]) for trace, states in saved]
+            step = clock.begun(saved[0][0].t) if saved else 0
+            logs, batch = self._set_up(indices, steps, own, self._game.online(clock), step, k)
+            nothing = [Held(np.zeros(copies // 8, np.uint8), np.zeros(2))] * len(indices)
+            held = [states[k][1] for _, states in saved] or nothing
+            levels.append(Refreshing(clock, logs, batch, held))
+        return OnlinePopulation(levels, copies * len(indices), steps)
+
+    def read_snapshot(self, group: Any, t: int) -> Snapshots:
+        parts = (group[f"state/{k}"] for k in range(len(self._intervals)))
+        return Snapshots((_read(Snapshot, each), _read(Held, each["held"])) for each in parts)
+
+    def write_snapshot(self, group: Any, snapshot: Any) -> None:
+        for k, (copies, held) in enumerate(snapshot):
+            _write(group, f"state/{k}", copies)
+            _write(group, f"state/{k}/held", held)
+
+
+def _read(kind: Any, group: Any) -> Any:
+    return kind(*(group[name][()] for name in kind._fields))
+
+
+def _write(group: Any, folder: str, arrays: Any) -> None:
+    for name, values in arrays._asdict().items():
+        files.put(group, f"{folder}/{name}", values)

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._models.base import Model
 from .._runtime.arrays import Array
@@ -47,12 +48,17 @@ class Log:
             counts[k * spacing // wider] += counts[k]
             counts[k] = 0
 
-    def absorb(self, sums: Sums, spacing: int) -> None:
-        """The next times, of which only the last may be a mark or a waiting time."""
+    def absorb(self, sums: Sums, spacing: int, instant: Array | None = None) -> None:
+        """The next times, of which only the last may be a mark or a waiting time.
+
+        If `sums.active` is a mean, `instant` is that of the states which the overlaps are of.
+        """
         first, count, waits = self.t + 1, len(sums.squares), len(self.earlier)
         times, active = slice(first, first + count), sums.active / self._system.copies
         for name, values in self._system.series(sums.squares, active).items():
             self._series[name][times] = values
+        if instant is not None:
+            active = instant / self._system.copies
         self._correlate(slice(waits), times, active, sums.overlaps / self._system.copies)
         if (last := self.t + count).bit_length() > waits:
             self._keep(waits, sums.last)
@@ -72,13 +78,15 @@ class Log:
         pairs = low * (low + gap * (active + self._waiting_active[waits])) + gap * gap * both
         self._correlation[waits, times] = weight * pairs + offset
 
-    def record(self, scores: Array, bids: Callable[[Floats], Floats]) -> tuple[Trace, Snapshot]:
+    def record(
+        self, scores: Array, bids: Callable[[Floats], Floats], lengths: NDArray[np.int64]
+    ) -> tuple[Trace, Snapshot]:
+        """`lengths` is the largest count in each stretch."""
         t, system, waits = self.t, self._system, self.t.bit_length()
         series = {name: values[: t + 1] for name, values in self._series.items()}
         if not all(np.isfinite(values).all() for values in series.values()):
             raise RunError(f"model {self._model.name}: these parameters overflow 32-bit numbers")
-        lengths = np.diff(marks.marks(t))
-        counts = self._counts[: len(lengths)].astype(np.min_scalar_type(marks.spacing(t)))
+        counts = self._counts[: len(lengths)].astype(np.min_scalar_type(lengths.max(initial=1)))
         windows = np.zeros((4, 0, 0))
         if isinstance(system, Game):
             squares, states, *frozen = tallies.tally(counts, lengths, bids, system.dynamics)

@@ -15,12 +15,16 @@ from .._solver.method import Engine, Method
 from .._solver.settings import SPECTRAL_MAX_STEPS, SPECTRAL_REPLICAS, Settings
 from . import marks
 from .backends.base import LEAST_COPIES
-from .replica import ARRAYS, Trace
-from .systems import Game, system_of
+from .replica import OnlineTrace, Trace, read_trace
+from .systems import Game, System, system_of
 
 BIAS = 8.0
 """σ² is off by up to about BIAS/P of itself: docs/spectral.md has the measurements."""
+CURVATURE = 1.5
+"""If halving the interval changes σ² by the share d, the limit is off by up to CURVATURE·d²."""
 _DEFAULT_PATTERNS, _DEFAULT_COPIES = 8000, (2**15, 2**20)
+_SHORTEST_INTERVAL, _MOST_REFRESHES = 1e-6, 2**34
+"""A stretch is at most an eighth of a long run, and its counts have 32 bits."""
 
 
 def _power_of_two(least: float) -> int:
@@ -50,8 +54,10 @@ class Spectral(Method):
     def step_limit(self, model: Model, copies: int) -> int:
         return SPECTRAL_MAX_STEPS
 
-    def check(self, model: Model, copies: int, steps: int) -> None:
-        system = system_of(model, copies)
+    def check(self, model: Model, settings: Settings) -> None:
+        system = system_of(model, copies := settings.copies)
+        if settings.online:
+            _check_online(system, settings)
         if isinstance(system, Game) and system.patterns < 1:
             needed = _power_of_two(100 * BIAS / model.patterns(1))
             raise InputError(
@@ -59,15 +65,17 @@ class Spectral(Method):
             )
 
     def engine(self, model: Model, settings: Settings, backend: str, options: Options) -> Engine:
-        from .engine import SpectralEngine  # Imports numba, which reading a file need not.
+        from .engine import OnlineEngine, SpectralEngine  # Imports numba, unlike reading a file.
 
-        return SpectralEngine(model, settings, backend, options)
+        return (OnlineEngine if settings.online else SpectralEngine)(
+            model, settings, backend, options
+        )
 
     def read_shared(self, file: Any) -> Any:
-        return file["spectrum"][()]
+        return {name: file[name][()] for name in ("spectrum", "intervals") if name in file}
 
     def read_replica(self, group: Any, series: dict[str, Array]) -> Trace:
-        return Trace(series, *(group[name][()] for name in ARRAYS))
+        return read_trace(group, series)
 
     def array(self, name: str, replicas: Sequence[Trace]) -> Any:
         if name == "waiting_times":
@@ -93,8 +101,37 @@ class Spectral(Method):
         system = model and system_of(model, settings.copies)
         if not isinstance(system, Game):
             return []
-        notes = [_bias_note(system, *summary["sigma2"]), _window_note(replicas, summary)]
-        return [note for note in notes if note]
+        notes = [_bias_note(system, *summary["sigma2"]), _window_note(replicas, summary, settings)]
+        return [note for note in (*notes, _limit_note(replicas, summary)) if note]
+
+
+def _check_online(system: System, settings: Settings) -> None:
+    if not isinstance(system, Game):
+        raise InputError(f"--mode online is for gcmg and mg: {settings.model_name} has no patterns")
+    interval, steps = min(system.intervals(settings.interval)), settings.max_steps or settings.steps
+    if interval < _SHORTEST_INTERVAL or steps / interval > _MOST_REFRESHES:
+        raise InputError(
+            f"an interval of {interval:.3g} makes too many refreshes in {steps} steps: give an "
+            f"--interval of at least {max(_SHORTEST_INTERVAL, steps / _MOST_REFRESHES):.2g}"
+        )
+
+
+def _limit_note(replicas: Sequence[Trace], summary: Any) -> str | None:
+    limits = [each for each in replicas if isinstance(each, OnlineTrace) and each.parts]
+    (mean, stderr), window = summary["sigma2"], summary.info["window"]
+    if not (limits and mean):
+        return None
+    means = [[part.series_means(*window)["sigma2"] for part in each.parts] for each in limits]
+    long, short = np.mean(means, axis=0)
+    left = CURVATURE * (long - short) ** 2 / mean
+    if left <= (stderr or 0.01 * mean):
+        return None
+    first, second = limits[0].intervals
+    return (
+        f"sigma2 is {long:.4g} and {short:.4g} at the intervals {first:.3g} and {second:.3g}, so "
+        f"its limit may be off by {left:.1g}, beyond its error bar: check it with --interval "
+        f"{second / 2:.3g}"
+    )
 
 
 def _bias_note(game: Game, mean: float, stderr: float | None) -> str | None:
@@ -109,7 +146,7 @@ def _bias_note(game: Game, mean: float, stderr: float | None) -> str | None:
     )
 
 
-def _window_note(replicas: Sequence[Trace], summary: Any) -> str | None:
+def _window_note(replicas: Sequence[Trace], summary: Any, settings: Settings) -> str | None:
     t = replicas[0].t
     if not (ends := marks.snap(t, *summary.info["window"])):
         return (
@@ -129,5 +166,5 @@ def _window_note(replicas: Sequence[Trace], summary: Any) -> str | None:
         return None
     return (
         f"{doubt} here it moves from {half.mean():.3g} to {whole.mean():.3g} as the window grows: "
-        "it is not the row sum of G, which --method eo gives"
+        f"it is not the row sum of G{'' if settings.online else ', which --method eo gives'}"
     )

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from functools import partial
 
+import numpy as np
+
 from .._runtime.scheduler import side_by_side
 from . import marks
 from .backends.base import MOST_STEPS, Batch
@@ -34,10 +36,10 @@ class Population:
                 log.absorb(sums, spacing)
 
     def record(self, threads: int) -> list[tuple[Trace, Snapshot]]:
-        scores = self._batch.scores()
+        scores, lengths = self._batch.scores(), np.diff(marks.marks(self.t))
 
         def one(k: int) -> tuple[Trace, Snapshot]:
-            return self._logs[k].record(scores[k], partial(self._batch.bids, k))
+            return self._logs[k].record(scores[k], partial(self._batch.bids, k), lengths)
 
         return side_by_side(threads, one, range(len(scores)))
 

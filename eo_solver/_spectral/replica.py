@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+import numpy as np
 from numpy.typing import NDArray
 
 from .._models import windows
@@ -62,6 +63,46 @@ class Trace(Replica):
     def write(self, group: Any) -> None:
         for name in ARRAYS:
             files.put(group, name, getattr(self, name))
+
+
+@dataclass(frozen=True)
+class OnlineTrace(Trace):
+    intervals: Array
+    parts: Sequence[Trace]
+    """If it is a limit, what each interval gave."""
+
+    def write(self, group: Any) -> None:
+        super().write(group)
+        files.put(group, "intervals", self.intervals)
+        for k, part in enumerate(self.parts):
+            part.write(own := group.create_group(f"parts/{k}"))
+            for name, values in part.series.items():
+                files.put(own, f"series/{name}", values)
+
+
+def read_trace(group: Any, series: dict[str, Array]) -> Trace:
+    arrays = [group[name][()] for name in ARRAYS]
+    if "intervals" not in group:
+        return Trace(series, *arrays)
+    intervals = group["intervals"][()]
+    groups = [group[f"parts/{k}"] for k in range(2 * (len(intervals) > 1))]
+    parts = [read_trace(g, {name: g["series"][name][()] for name in series}) for g in groups]
+    return OnlineTrace(series, arrays[0], arrays[1], intervals, parts)
+
+
+def combined(intervals: Array, traces: Sequence[Trace]) -> OnlineTrace:
+    """Of one interval; or from θ and θ/2, the limit θ → 0, on a straight line."""
+    if len(traces) == 1:
+        return OnlineTrace(traces[0].series, traces[0].C_waiting, traces[0].windows, intervals, ())
+    long, short = traces
+    series = {
+        name: np.clip(2 * short.series[name] - long.series[name], 0, most)
+        for name, most in (("sigma2", np.inf), ("phi", 1))
+    }
+    averages = np.clip(2 * short.windows - long.windows, 0, 1)
+    # χ is a ratio of these two, so they take the line in their logarithms, and stay positive.
+    averages[:2] = short.windows[:2] ** 2 / np.where(long.windows[:2], long.windows[:2], np.inf)
+    return OnlineTrace(series, 2 * short.C_waiting - long.C_waiting, averages, intervals, traces)
 
 
 class Window(NamedTuple):

@@ -14,8 +14,10 @@ from .._runtime.arrays import Array
 from .._runtime.errors import InputError
 from . import spectra
 from .backends.base import PARTNER, Couplings, Dynamics, Floats
+from .clock import Clock
 
-_SIGNS, _PLACES, _BIDS, _TWIST_PLACES = range(4)
+_SIGNS, _PLACES, _BIDS, _TWIST_PLACES, _FRESH = range(5)
+_RATE_TIMES_INTERVAL = 0.4
 
 
 class _Draws:
@@ -23,7 +25,10 @@ class _Draws:
 
     def __init__(self, seed: int, replica: int) -> None:
         key = splitmix.outputs(np.uint64(seed), range(1, 2))
-        self._keys = splitmix.outputs(splitmix.outputs(key, range(replica, replica + 1)), range(4))
+        self._keys = splitmix.outputs(splitmix.outputs(key, range(replica, replica + 1)), range(5))
+
+    def fresh_key(self, level: int) -> np.uint64:
+        return splitmix.outputs(self._keys[_FRESH], range(level, level + 1))[0]
 
     def bits(self, purpose: int, count: int) -> NDArray[np.uint8]:
         """That many, packed."""
@@ -55,7 +60,8 @@ class System(ABC):
     def series(self, squares: Array, active: Array) -> dict[str, Array]:
         """From Σ A² and the fraction of copies in the upper state."""
 
-    def couplings(self, spectrum: Floats, seed: int, replica: int) -> Couplings:
+    def couplings(self, spectrum: Floats, seed: int, replica: int, level: int = 0) -> Couplings:
+        """The levels of a replica differ only in what they draw at each step."""
         copies, draws = self.copies, _Draws(seed, replica)
         gains = draws.scattered(_PLACES, spectrum[:copies] / np.float32(copies), copies)
         gains[np.unpackbits(draws.bits(_BIDS, copies), bitorder="little").view(bool)] *= -1
@@ -64,7 +70,8 @@ class System(ABC):
             sizes = spectrum[copies:] / np.float32(copies) ** 2
             halves = draws.scattered(_TWIST_PLACES, sizes, copies // 2).reshape(-1, PARTNER)
             twist = np.hstack([halves, -halves]).ravel()
-        return Couplings(draws.bits(_SIGNS, 4 * copies).reshape(4, -1), gains, twist)
+        signs = draws.bits(_SIGNS, 4 * copies).reshape(4, -1)
+        return Couplings(signs, gains, twist, draws.fresh_key(level))
 
 
 class Game(System):
@@ -87,6 +94,27 @@ class Game(System):
             gain=-model.alpha,
             drift=-model.alpha * rules(model).threshold,
         )
+
+    def online(self, clock: Clock) -> Dynamics:
+        """y ← exp(-λθ) y - a(λ) ε - Vᵀ(g∘(a(λ) A + √(a(2λ) L/α) ζ)), with a = `clock.span`.
+
+        The noise is that of the patterns which happen to come up in one interval.
+        """
+        lam = self._model.lam
+        span = clock.span(lam)
+        return self.dynamics._replace(
+            decay=clock.decay(lam),
+            gain=-span,
+            drift=-span * rules(self._model).threshold,
+            jitter=clock.span(2 * lam) / (span * span * self.patterns),
+            rest=(self.patterns - self._coupled) * self._fixed_square,
+        )
+
+    def intervals(self, asked: float) -> list[float]:
+        """For the limit, which is asked for by 0: two that are short beside the fastest rate."""
+        root = 1 + math.sqrt(1 / self._model.patterns(1))
+        refreshes = math.ceil((root * root + self._model.lam) / _RATE_TIMES_INTERVAL)
+        return [asked] if asked else [1 / refreshes, 0.5 / refreshes]
 
     def spectrum(self) -> Floats:
         larger = max(self.patterns, self.copies)

@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 from .._runtime.arrays import Array
 from .._runtime.jit import jit
 from .._runtime.simd import as_float64, load, popcount, splat, total
-from .backends.base import LEAST_COPIES, Dynamics, Floats
+from .backends.base import LEAST_COPIES, Bits, Dynamics, Floats
+from .backends.cpu_kernels import common
 
 
 @jit
@@ -76,3 +77,9 @@ def tally(
         for value in (0, lengths.astype(counts.dtype)[:, None])
     )
     return _window_squares(rows, spans), states, never, always
+
+
+def overlaps(earlier: Bits, states: Bits) -> NDArray[np.int64]:
+    """How many bits each row has in common with the states."""
+    rows = earlier.view(np.uint64)
+    return np.array([common(row, states.view(np.uint64)) for row in rows], np.int64)

@@ -32,9 +32,10 @@ def _parser() -> Parser:
         "--ns 2 --epsilon 0.1 --plot check.png",
     )
     parser.model_flags(GAMES, sweeps=False)
-    parser.count("--copies", "of each method (default: 250000)")
+    parser.mode_flags()
+    parser.count("--copies", "of each method (default: 250000; online: 65536)")
     parser.count("--replicas", "of each method (default: 16)")
-    parser.count("--steps", "the last time (default: 200)")
+    parser.count("--steps", "the last time (default: 200; online: 96)")
     parser.count("--patterns", "two or more sizes of game (default: by cost)", nargs="+")
     parser.count("--samples", "of the largest game; the others get more (default: 96)")
     parser.count("--seed", "default: 0")
@@ -52,11 +53,10 @@ def _as_dict(report: "Validation") -> dict[str, Any]:
         | {"deviation": check.deviation, "passed": check.passed}
         for check in report.checks
     ]
-    info = report.solved.summary().info
+    info = report.results[0].summary().info
     return {
         "passed": report.passed,
-        "model": info["model"],
-        "parameters": info["parameters"],
+        **{key: info[key] for key in ("model", "parameters", "mode", "interval")},
         "patterns": [game.patterns for game in report.games],
         "backends": report.backends,
         "checks": checks,
@@ -69,11 +69,13 @@ def _as_text(report: "Validation") -> str:
 
     from .._validate import LIMIT
 
-    info, layout = report.solved.summary().info, "{:8} {:10} {:7} {:>8}  {:22} {:22} {:>9} {:>6} {}"
+    info = report.results[0].summary().info
+    layout = "{:8} {:10} {:7} {:>8}  {:22} {:22} {:>9} {:>6} {}"
     sizes = ", ".join(str(game.patterns) for game in report.games)
     lines = [
         describe(info["model"], info["parameters"]),
-        f"simulator: P = {sizes}, extrapolated in 1/P. z: the difference in standard errors",
+        f"{info['mode']} games of P = {sizes}, extrapolated in 1/P. "
+        "z: the difference in standard errors",
         layout.format("method", "against", "", "t", "solver", "other", "allowance", "z", ""),
     ]
     for check in report.checks:
@@ -102,8 +104,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         from .._validate import validate
 
         report = validate(model, progress=not quiet, **flags)
-        runs = [report.solved, report.spectral, *report.games]
-        labels = ["eo", "spectral", *(f"game, P = {game.patterns}" for game in report.games)]
+        runs = [*report.results, *report.games]
+        labels = [each.method for each in report.results]
+        labels += [f"game, P = {game.patterns}" for game in report.games]
         deliver(
             lambda: print_json(_as_dict(report)) if as_json else print(_as_text(report)),
             lambda: draw(plot, lambda to: overlay(runs, to, labels, xscale="symlog")),

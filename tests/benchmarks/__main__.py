@@ -16,7 +16,7 @@ import eo_solver as eo
 from eo_solver._eo.backends.choice import choose
 from tests.benchmarks import baselines
 from tests.benchmarks.measure import bandwidth, baseline, in_turns, ours, timed
-from tests.benchmarks.spectral import bias, methods, spectral
+from tests.benchmarks.spectral import bias, limit, matched, methods, spectral
 
 JOB = "--ns 4 --lambda 0.01"
 LONG = f"{JOB} --copies 250000 --steps 1000 --replicas 1"
@@ -172,6 +172,8 @@ if __name__ == "__main__":
             spectral,
             methods,
             bias,
+            limit,
+            matched,
             simulator,
             ranks,
             gpu,

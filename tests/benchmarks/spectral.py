@@ -3,11 +3,14 @@
 import subprocess
 import sys
 import tempfile
+import warnings
 from functools import partial
 
 import numpy as np
 
 import eo_solver as eo
+from eo_solver._report.summary import estimate
+from eo_solver._spectral.systems import Game
 from tests.benchmarks.measure import in_turns, ours, timed
 
 JOB = "--ns 4 --lambda 0.01 --backend cpu"
@@ -93,3 +96,32 @@ def bias():
             f"{model}, {steps} steps: {large['sigma2']}; at P = {patterns} {small['sigma2']}; "
             f"({(mean - truth) * scale:+.1f} +/- {np.hypot(error, truth_error) * scale:.1f})/P"
         )
+
+
+def limit():
+    """What the on-line limit leaves. It goes as θ², so it is measured at four times the θ."""
+    cases = [eo.GCMG(4, lam=0.1), eo.GCMG(4, lam=1), eo.GCMG(8, lam=0.01), eo.GCMG(8, lam=0.1)]
+    for model in (*cases, eo.GCMG(8, epsilon=0.05, lam=0.03), eo.MG(0.3, 0.1)):
+        size = {"mode": "online", "copies": 2**14, "steps": 512, "window": (257, 512)}
+        interval = Game(model, 2**14).intervals(0)[0]
+        runs = (eo.solve(model, interval=k * interval, **size) for k in (4, 2, 1, 0.5))
+        v = np.array([[e.series_means(257, 512)["sigma2"] for e in run._replicas] for run in runs])
+        coarse, fine = 2 * v[1] - v[0], 2 * v[3] - v[2]
+        change, left = (v[2] - v[3]).mean() / fine.mean(), (coarse - fine) / 15 / fine.mean()
+        print(
+            f"{model}: interval {interval:.3g}, sigma2 {estimate(fine)}, d = {change:.2%}, "
+            f"left {estimate(100 * left)}% = {left.mean() / change**2:.2f} d^2"
+        )
+
+
+def matched():
+    """The relative bias of that estimator in sigma2 at P_eff = 1000, beside the spectral method."""
+    warnings.simplefilter("ignore", UserWarning)
+    for ns in (4, 8):
+        model, steps = eo.GCMG(ns, lam=0.01), 512
+        found = eo.solve(model, copies=1000 * ns, steps=steps, replicas=256)
+        truth = eo.solve(model, method="spectral", copies=2**19, steps=steps)
+        for window in ((65, 128), (193, 256), (449, 512)):
+            (mean, error), exact = (each.summary(window)["sigma2"] for each in (found, truth))
+            bias = np.array([mean - exact.mean, np.hypot(error, exact.stderr)]) / exact.mean
+            print(f"{model}, t = {window}: {eo.Estimate(*100 * bias)}%")

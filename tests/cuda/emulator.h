@@ -49,4 +49,5 @@ inline int __popcll(unsigned long long x) { return __builtin_popcountll(x); }
 inline unsigned __float_as_uint(float x) { return emulator::cast<unsigned>(x); }
 inline float __uint_as_float(unsigned x) { return emulator::cast<float>(x); }
 inline double __dadd_rn(double a, double b) { return a + b; }
+inline double __dsqrt_rn(double a) { return __builtin_sqrt(a); }
 inline double __dmul_rn(double a, double b) { return a * b; }

@@ -95,6 +95,16 @@ def test_a_spectral_solve_equals_the_cpus_and_moves_both_ways(device, model):
     assert_same_files("moved.h5", "cpu.h5")
 
 
+@pytest.mark.parametrize("interval", [None, 0.3])
+def test_an_online_solve_equals_the_cpus_and_moves_both_ways(device, interval):
+    model, size = eo.MG(2, 0.1), {"mode": "online", "interval": interval, "copies": 512}
+    eo.solve(model, **size, steps=5, replicas=3, backend="cpu", out="cpu.h5")
+    eo.solve(model, **size, steps=1, replicas=2, backend="gpu", out="moved.h5")
+    eo.resume("moved.h5", steps=2, backend="cpu")
+    eo.resume("moved.h5", steps=5, replicas=3, backend="gpu", threads=1)
+    assert_same_files("moved.h5", "cpu.h5")
+
+
 @pytest.mark.parametrize("power", [8, 11, 12, 13, 16, 17, 20, 21])
 def test_the_spectral_kernels_at_every_shape_of_sweep(device, power):
     copies, random = 2**power, np.random.default_rng(power)

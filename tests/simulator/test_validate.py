@@ -6,6 +6,7 @@ import pytest
 import eo_solver as eo
 from eo_solver._eo.backends.cpu import CpuBackend
 from eo_solver._spectral import spectra
+from eo_solver._spectral.systems import Game
 from tests.helpers import command
 
 SMALL = "eo-validate --copies 30000 --replicas 8 --steps 80 --patterns 200 600 --samples 24"
@@ -21,6 +22,17 @@ def test_the_engines_agree(model, stationary):
     made = {(check["method"], check["against"], check["quantity"]) for check in report["checks"]}
     assert (("eo", "theory", "H") in made) == stationary
     assert {("eo", "spectral", "H"), ("spectral", "simulator", "sigma2")} <= made
+
+
+@pytest.mark.parametrize("flags", ["--ns 1 --epsilon 0.1", "--model mg --alpha 1 --interval 0.25"])
+def test_online_games_agree_and_fail_without_the_noise_of_the_patterns(flags, monkeypatch):
+    line = f"{SMALL} --mode online --copies 8192 {flags}"
+    report = command(f"{line} --json --plot curves.png").json
+    assert report["passed"] and report["backends"]["spectral cpu"] and report["mode"] == "online"
+    assert {check["against"] for check in report["checks"]} == {"simulator", "theory"}
+    right = Game.online
+    monkeypatch.setattr(Game, "online", lambda *given: right(*given)._replace(jitter=0.0))
+    assert command(f"{line} --steps 12").status == 1
 
 
 def test_a_wrong_spectrum_fails(monkeypatch):

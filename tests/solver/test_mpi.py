@@ -51,6 +51,15 @@ def test_one_two_and_three_ranks_write_the_same_file():
 
 
 @needs_mpi
+def test_ranks_share_the_replicas_of_an_online_game():
+    flags = "--mode online --ns 2 --lambda 0.1 --copies 1024 --replicas 3"
+    command(f"eo-solve {flags} --steps 20 --out serial.h5")
+    command(f"eo-solve {flags} --steps 7 --out run.h5")
+    assert finish(solve_on(2, "--resume run.h5 --steps 20")).status == 0
+    assert_same_files("run.h5", "serial.h5")
+
+
+@needs_mpi
 def test_ranks_share_the_replicas_of_the_spectral_method():
     flags = "--method spectral --ns 2 --lambda 0.1 --copies 4096 --steps 20 --json"
     grown = "--replicas 5 --until-stationary"

@@ -101,10 +101,12 @@ def test_every_window_average_is_that_of_the_other_method(model):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("row", [row for row in table("long_runs.csv") if not row["interval"]])
+@pytest.mark.parametrize("row", table("long_runs.csv"))
 def test_long_runs(row):
     model = eo.GCMG(row["ns"], row["np"], row["epsilon"], row["lambda"], row["y0"])
     size = {"copies": row["copies"], "replicas": max(row["replicas"], 8), "steps": row["t_last"]}
+    if row["interval"]:
+        size |= {"mode": "online", "interval": row["interval"]}
     average = exact_windows(spectral(model, **size))
     for name in ("sigma2", "phi"):
         found = average(name, int(row["t_first"]), int(row["t_last"]))

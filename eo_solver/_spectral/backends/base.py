@@ -3,7 +3,8 @@
 With H the Walsh-Hadamard matrix of ±1 and random signs S, mix(x) = H·S₂·H·x. A step computes
 
     A = g∘mix(S₁s) + b                    b is `bid` where g ≠ 0, and 0 elsewhere
-    f = S₁·mix(g∘A) + own·s (+ twisted)   twisted = S₃·mix'(k∘swap(mix'(S₃s))), with S₄ in mix'
+    B = A + √(jitter·(Σ A² + rest))·ζ     with fresh signs ζ; or just A, without jitter
+    f = S₁·mix(g∘B) + own·s (+ twisted)   twisted = S₃·mix'(k∘swap(mix'(S₃s))), with S₄ in mix'
     y ← decay·y + gain·f + drift          the next s is `high` where y ≥ 0, and `low` elsewhere
 
 All but y is float32. Every back end adds in the order of `reference.py`, and so has its bits.
@@ -38,6 +39,8 @@ class Couplings(NamedTuple):
     """g."""
     twist: Floats
     """k, which changes sign under `swap`. Empty if the couplings are symmetric."""
+    key: np.uint64
+    """The bits of its SplitMix64 sequence are the ζ of step 0, of step 1, and so on."""
 
 
 class Dynamics(NamedTuple):
@@ -48,6 +51,8 @@ class Dynamics(NamedTuple):
     decay: float
     gain: float
     drift: float
+    jitter: float = 0.0
+    rest: float = 0.0
 
 
 class Sums(NamedTuple):
@@ -69,7 +74,8 @@ class Backend(ABC):
     """One replica."""
 
     @abstractmethod
-    def __init__(self, couplings: Couplings, dynamics: Dynamics, scores: NDArray[np.float64]): ...
+    def __init__(self, couplings: Couplings, dynamics: Dynamics, scores: Array, step: int = 0):
+        """`step` is the number of the next step."""
 
     @abstractmethod
     def advance(self, steps: int, earlier: Bits) -> Sums: ...
@@ -92,7 +98,11 @@ class Batch(ABC):
 
     @abstractmethod
     def __init__(
-        self, couplings: Sequence[Couplings], dynamics: Dynamics, scores: Sequence[Array]
+        self,
+        couplings: Sequence[Couplings],
+        dynamics: Dynamics,
+        scores: Sequence[Array],
+        step: int = 0,
     ): ...
 
     @abstractmethod
@@ -111,8 +121,16 @@ class Batch(ABC):
 class OneByOne(Batch):
     backend: ClassVar[type[Backend]]
 
-    def __init__(self, couplings: Sequence[Couplings], dynamics: Dynamics, scores: Sequence[Array]):
-        self._each = [self.backend(c, dynamics, y) for c, y in zip(couplings, scores, strict=True)]
+    def __init__(
+        self,
+        couplings: Sequence[Couplings],
+        dynamics: Dynamics,
+        scores: Sequence[Array],
+        step: int = 0,
+    ):
+        self._each = [
+            self.backend(c, dynamics, y, step) for c, y in zip(couplings, scores, strict=True)
+        ]
 
     def advance(self, steps: int, earlier: Sequence[Bits]) -> list[Sums]:
         return [each.advance(steps, then) for each, then in zip(self._each, earlier, strict=True)]

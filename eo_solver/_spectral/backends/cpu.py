@@ -24,8 +24,10 @@ def bids(couplings: Couplings, dynamics: Dynamics, states: Floats) -> Floats:
 
 
 class CpuBackend(Backend):
-    def __init__(self, couplings: Couplings, dynamics: Dynamics, scores: NDArray[np.float64]):
-        self._couplings, self._dynamics = couplings, dynamics
+    def __init__(
+        self, couplings: Couplings, dynamics: Dynamics, scores: NDArray[np.float64], step: int = 0
+    ):
+        self._couplings, self._dynamics, self._next = couplings, dynamics, step
         self._copies = cpu_kernels.Copies(
             _room(len(scores)),
             aligned(scores),
@@ -45,7 +47,9 @@ class CpuBackend(Backend):
         last = np.empty(copies // 64, np.uint64)
         sums = (np.empty(steps), active, overlaps, np.zeros(copies, np.uint8), last)
         words, dynamics = earlier.view(np.uint64), tuple(map(float, self._dynamics))
-        cpu_kernels.advance(self._copies, dynamics, self._twisting, words, sums)
+        stream = (self._couplings.key, self._next)
+        cpu_kernels.advance(self._copies, dynamics, self._twisting, stream, words, sums)
+        self._next += steps
         return Sums(*sums[:4], last.view(np.uint8))
 
     def scores(self) -> NDArray[np.float64]:

@@ -25,6 +25,7 @@ from ..._runtime.simd import (
     where_nonzero,
     where_set,
 )
+from ..._runtime.splitmix import GOLDEN, MIX_1, MIX_2
 from .base import GROUP, PARTNER
 from .butterflies import ROW, fall, load_rows, look_up, rise, store_rows
 
@@ -127,15 +128,40 @@ def enter(copies: Copies, b: int) -> None:
 
 
 @jit
-def _bid(copies: Copies, b: int, bid: Any, squares: Any) -> None:
-    """Finish A and its groups' Σ A², and begin mix(g∘A)."""
+def _bid(copies: Copies, b: int, bid: Any, squares: Any, jittery: bool) -> None:
+    """Finish A and its groups' Σ A², and begin mix(g∘A). Jitter has to wait for the whole sum."""
     block, size = copies.x[b], copies.x.shape[1] - PAD
     _fall_within(block)
     for k in range(0, size, GROUP):
         gains = load(copies.gains, b * size + k, GROUP)
         A = gains * fall(load(block, k, GROUP), 1) + where_nonzero(gains, splat(bid, GROUP))
         squares[np.uint64((b * size + k) >> 6)] = total(A * A)
-        store(block, k, rise(gains * A, 1))
+        if jittery:
+            store(block, k, A)
+        else:
+            store(block, k, rise(gains * A, 1))
+    if not jittery:
+        _rise_within(block)
+
+
+@jit
+def _draw(words: Any, key: Any, first: int) -> None:
+    """`splitmix.outputs`, from that position on."""
+    for k in range(len(words)):
+        x = key + GOLDEN * np.uint64(first + k)
+        x = (x ^ (x >> np.uint64(30))) * MIX_1
+        x = (x ^ (x >> np.uint64(27))) * MIX_2
+        words[k] = x ^ (x >> np.uint64(31))
+
+
+@jit
+def _jolt(copies: Copies, b: int, size_of_jitter: Any, signs: Any) -> None:
+    """Begin mix(g∘B), from A."""
+    block, size = copies.x[b], copies.x.shape[1] - PAD
+    for k in range(0, size, GROUP):
+        jitter = splat(size_of_jitter, GROUP) * _group(copies.sign_rows, signs, b * size + k)
+        B = load(block, k, GROUP) + jitter
+        store(block, k, rise(load(copies.gains, b * size + k, GROUP) * B, 1))
     _rise_within(block)
 
 
@@ -188,7 +214,7 @@ def _twist(copies: Copies, twist: Any, spare: Any, twisted: Any) -> None:
 
 
 @jit
-def _common(first: Any, second: Any) -> int:
+def common(first: Any, second: Any) -> int:
     count = 0
     for k in range(len(first)):
         count += popcount(first[k] & second[k])
@@ -206,16 +232,23 @@ def _halved(values: Any) -> float:
 
 
 @jit
-def advance(copies: Copies, dynamics: Any, twisting: Any, earlier: Any, sums: Any) -> None:
-    """`Backend.advance`, into `sums`. `twisting` is the twist, and two arrays to work in."""
-    bid, own, terms = np.float32(dynamics[2]), np.float32(dynamics[3]), dynamics[4:]
+def advance(
+    copies: Copies, dynamics: Any, twisting: Any, stream: Any, earlier: Any, sums: Any
+) -> None:
+    """`Backend.advance`, into `sums`.
+
+    `twisting` is the twist and two arrays to work in, and `stream` the key and the next step.
+    """
+    bid, own, terms = np.float32(dynamics[2]), np.float32(dynamics[3]), dynamics[4:7]
+    (jitter, rest), (key, step) = dynamics[7:9], stream
     squares, active, overlaps, counts, last = sums
     twist, spare, twisted = twisting
     words, groups = copies.states.view(np.uint64), np.empty(len(copies.scores) // GROUP)
+    fresh = np.empty_like(words)
     for t in range(len(squares)):
-        active[t] = _common(words, words)
+        active[t] = common(words, words)
         for k in range(len(earlier)):
-            overlaps[k, t] = _common(words, earlier[k])
+            overlaps[k, t] = common(words, earlier[k])
         for k in range(len(words)):
             last[k] = words[k]
             ones = where_set(words[k], splat(np.uint8(1), GROUP))
@@ -223,8 +256,13 @@ def advance(copies: Copies, dynamics: Any, twisting: Any, earlier: Any, sums: An
 
         _across(copies.x, copies.signs[1], copies.sign_rows)
         for b in range(len(copies.x)):
-            _bid(copies, b, bid, groups)
+            _bid(copies, b, bid, groups, jitter != 0)
         squares[t] = _halved(groups)
+        if jitter:
+            _draw(fresh, key, (step + t) * len(fresh))
+            size_of_jitter = np.float32(np.sqrt(jitter * (squares[t] + rest)))
+            for b in range(len(copies.x)):
+                _jolt(copies, b, size_of_jitter, fresh.view(np.uint8))
         _across(copies.x, copies.signs[1], copies.sign_rows)
         if len(twist):
             _twist(copies, twist, spare, twisted)

@@ -45,14 +45,20 @@ class GpuBatch(Batch):
     name = "gpu"
     work_at_once = 2**31
 
-    def __init__(self, couplings: Sequence[Couplings], dynamics: Dynamics, scores: Sequence[Array]):
+    def __init__(
+        self,
+        couplings: Sequence[Couplings],
+        dynamics: Dynamics,
+        scores: Sequence[Array],
+        step: int = 0,
+    ):
         self._couplings, self._dynamics, self._copies = couplings, dynamics, len(scores[0])
         self._tiles = -(-len(scores) * self._copies // TILE)
         self._stages = np.int32(min(self._copies, TILE) - 1)
         self._levels = tuple(np.array(dynamics[:2], np.float32))
         self._sweeps = [tuple(map(np.int32, each)) for each in _sweeps(self._copies)]
         self._twisting, self._stream = len(couplings[0].twist) > 0, cuda.Stream(__package__)
-        size = self._tiles * TILE
+        size, self._next = self._tiles * TILE, step
         with self._stream.current() as cupy:
 
             def numbers(parts: Sequence[NDArray[Any]]) -> Any:
@@ -68,6 +74,7 @@ class GpuBatch(Batch):
                 "scores": numbers(scores),
                 "gains": numbers([each.gains for each in couplings]),
                 "states": bits([np.packbits(each >= 0, bitorder="little") for each in scores]),
+                "keys": cupy.asarray(np.array([each.key for each in couplings], np.uint64)),
                 "last": cupy.zeros(size // 8, np.uint8),
                 **{f"S{k + 1}": bits([each.signs[k] for each in couplings]) for k in range(4)},
             }
@@ -100,18 +107,22 @@ class GpuBatch(Batch):
         terms = (np.int32(self._twisting), self._stages, *self._levels, np.float32(dynamics.own))
         terms += tuple(map(np.float64, (dynamics.decay, dynamics.gain, dynamics.drift)))
         sizes = tuple(map(np.int32, (replicas, rows, self._copies // GROUP, size // GROUP)))
+        bidding = (self._stages, np.float32(dynamics.bid), np.int32(dynamics.jitter != 0))
+        jolting = (sizes[0], sizes[2], self._stages, *np.array([dynamics.jitter, dynamics.rest]))
         with self._stream.current() as cupy:
             own["counts"] = cupy.zeros(size, np.uint8)
             then = cupy.asarray(self._joined(earlier, size // 8)) if rows else own["last"]
             squares = cupy.zeros((steps, replicas), np.float64)
             overlaps = cupy.zeros((steps, rows + 1, replicas), np.int64)
             tallied = (own["groups"], own["states"], then, squares, overlaps)
+            sums = replicas * (rows + 2)
             for step in range(steps):
                 self._across("x S2")
-                self._launch("bid", "x gains groups", self._stages, np.float32(dynamics.bid))
-                self._stream.launch(
-                    "tally", replicas * (rows + 2), *tallied, np.int32(step), *sizes
-                )
+                self._launch("bid", "x gains groups", *bidding)
+                self._stream.launch("tally", sums, *tallied, np.int32(step), *sizes)
+                if dynamics.jitter:
+                    now = (np.int32(step), np.int64(self._next + step))
+                    self._launch("jolt", "x gains keys", squares, *now, *jolting)
                 self._across("x S2")
                 if self._twisting:
                     self._enter("spare", "S3")
@@ -122,6 +133,7 @@ class GpuBatch(Batch):
             squares, overlaps = squares.get().T, overlaps.get().T
             counts = self._split(own.pop("counts").get(), self._copies)
             last = self._split(own["last"].get(), self._copies // 8)
+        self._next += steps
         parts = (squares, overlaps[:, 0], overlaps[:, 1:], counts, last)
         return [Sums(*each) for each in zip(*parts, strict=True)]
 

@@ -30,9 +30,15 @@ __device__ __forceinline__ double widen(float a) {
     asm("cvt.f64.f32 %0, %1;" : "=d"(wide) : "f"(a));
     return wide;
 }
+__device__ __forceinline__ float narrow(double a) {
+    float near;
+    asm("cvt.rn.f32.f64 %0, %1;" : "=f"(near) : "d"(a));
+    return near;
+}
 #else
 #define EXACT(name, instruction, sign) inline float name(float a, float b) { return a sign b; }
 inline double widen(float a) { return a; }
+inline float narrow(double a) { return a; }
 #endif
 EXACT(add, "add.rn.f32", +)
 EXACT(subtract, "sub.rn.f32", -)
@@ -155,9 +161,10 @@ across(float* x, const bits16* signs, int columns, int apart, int rising, int fa
     for (int k = 0; k < EACH; ++k) x[copy(place<1>(k))] = v[k];
 }
 
-// Finish A and its groups' sums of A^2, and begin mix(g A). A group is four threads.
+// Finish A and its groups' sums of A^2, and begin mix(g A). A group is four threads. Jitter has to
+// wait for the whole sum, so then A is left in x.
 extern "C" __global__ void __launch_bounds__(BLOCK)
-bid(float* x, const float* __restrict__ gains, double* groups, int stages, float fixed) {
+bid(float* x, const float* __restrict__ gains, double* groups, int stages, float fixed, int jittery) {
     __shared__ float room[ROOM];
     float v[EACH], squares[EACH];
     finish(v, x, stages, room);
@@ -165,7 +172,7 @@ bid(float* x, const float* __restrict__ gains, double* groups, int stages, float
     for (int k = 0; k < EACH; ++k) {
         const float g = gains[stored(k)];
         const float A = add(times(g, v[k]), __float_as_uint(g) << 1 ? fixed : 0.0f);
-        v[k] = times(g, A);
+        v[k] = jittery ? A : times(g, A);
         squares[k] = times(A, A);
         squares[k] = add(squares[k], __shfl_xor_sync(ALL, squares[k], 2));
         squares[k] = add(squares[k], __shfl_xor_sync(ALL, squares[k], 1));
@@ -177,6 +184,36 @@ bid(float* x, const float* __restrict__ gains, double* groups, int stages, float
             if (k < half) squares[k] = add(squares[k], squares[k + half]);
     }
     if (threadIdx.x % 4 == 0) groups[thread_number() / 4] = widen(squares[0]);
+    if (jittery) {
+#pragma unroll
+        for (int k = 0; k < EACH; ++k) x[stored(k)] = v[k];
+    } else {
+        begin(v, x, stages, room);
+    }
+}
+
+// That output of the SplitMix64 sequence which starts at the key.
+__device__ __forceinline__ u64 drawn(u64 key, u64 position) {
+    u64 x = key + 0x9E3779B97F4A7C15ull * position;
+    x = (x ^ (x >> 30)) * 0xBF58476D1CE4E5B9ull;
+    x = (x ^ (x >> 27)) * 0x94D049BB133111EBull;
+    return x ^ (x >> 31);
+}
+
+// Begin mix(g B), from A. `squares` is what `tally` wrote at `step`, which is step `number` of the run.
+extern "C" __global__ void __launch_bounds__(BLOCK)
+jolt(float* x, const float* __restrict__ gains, const u64* keys, const double* squares, int step,
+     i64 number, int replicas, int words, int stages, double jitter, double rest) {
+    __shared__ float room[ROOM];
+    const int group = thread_number() / 4;
+    const int replica = group / words < replicas ? group / words : 0;  // The padding has no gains.
+    const unsigned signs = drawn(keys[replica], number * words + group % words) >> threadIdx.x % 4 * EACH;
+    const float size =
+        narrow(__dsqrt_rn(__dmul_rn(jitter, __dadd_rn(squares[step * replicas + replica], rest))));
+    float v[EACH];
+#pragma unroll
+    for (int k = 0; k < EACH; ++k)
+        v[k] = times(gains[stored(k)], add(x[stored(k)], flip(size, signs >> k)));
     begin(v, x, stages, room);
 }
 

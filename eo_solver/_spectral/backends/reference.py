@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._runtime import splitmix
 from .base import GROUP, PARTNER, Backend, Bits, Couplings, Dynamics, Floats, OneByOne, Sums
 
 
@@ -33,10 +34,13 @@ def _unpacked(bits: Bits) -> NDArray[np.uint8]:
 
 
 class ReferenceBackend(Backend):
-    def __init__(self, couplings: Couplings, dynamics: Dynamics, scores: NDArray[np.float64]):
+    def __init__(
+        self, couplings: Couplings, dynamics: Dynamics, scores: NDArray[np.float64], step: int = 0
+    ):
         self._signs = 1 - 2 * _unpacked(couplings.signs).astype(np.float32)
         self._gains, self._twist = couplings.gains, couplings.twist
         self._dynamics, self._scores = dynamics, scores.copy()
+        self._key, self._next = couplings.key, step
 
     def advance(self, steps: int, earlier: Bits) -> Sums:
         states, squares = np.empty((steps, len(self._scores)), bool), np.empty(steps)
@@ -48,15 +52,21 @@ class ReferenceBackend(Backend):
         return Sums(squares, states.sum(axis=1), overlaps, states.sum(0, np.uint8), last)
 
     def _step(self, upper: NDArray[np.bool_]) -> float:
-        low, high, _, own, decay, gain, drift = self._dynamics
+        low, high, _, own, decay, gain, drift, jitter, rest = self._dynamics
         signs, s = self._signs, np.where(upper, high, low).astype(np.float32)
         A = self.bids(s)
+        squares = float(_halved(_halved((A * A).reshape(-1, GROUP)).astype(np.float64)))
+        if jitter:
+            words = range(self._next * len(s) // 64, (self._next + 1) * len(s) // 64)
+            bits = _unpacked(splitmix.outputs(self._key, words).astype("<u8").view(np.uint8))
+            A += np.float32(np.sqrt(jitter * (squares + rest))) * (1 - 2 * bits.astype(np.float32))
+        self._next += 1
         field = signs[0] * mix(self._gains * A, signs[1]) + np.float32(own) * s
         if len(self._twist):
             swapped = mix(signs[2] * s, signs[3])[np.arange(len(s)) ^ PARTNER]
             field += signs[2] * mix(self._twist * swapped, signs[3])
         self._scores = decay * self._scores + gain * field.astype(np.float64) + drift
-        return float(_halved(_halved((A * A).reshape(-1, GROUP)).astype(np.float64)))
+        return squares
 
     def scores(self) -> NDArray[np.float64]:
         return self._scores.copy()
