@@ -8,8 +8,8 @@ import eo_solver as eo
 
 def never_active(study: Study, model: eo.GCMG, mode: str) -> list:
     """(length, φ₀, error). Windows end on 16 marks, so each run covers a factor of about ten."""
-    lengths = [1024, 8192, 2**17 if mode == "batch" or model.ns == 4 else 0]
-    size = {"copies": study.size(2**15 if mode == "batch" else 2**13, 256), "mode": mode}
+    lengths = [1024, 8192, 2**17 if mode == "batch" or (model.ns, model.lam) == (4, 0.01) else 0]
+    size = {"copies": study.size(2**14 if mode == "batch" else 2**12, 256), "mode": mode}
     rows = []
     for steps in study.size(filter(None, lengths), [16]):
         mark = steps // 16
@@ -17,7 +17,7 @@ def never_active(study: Study, model: eo.GCMG, mode: str) -> list:
         windows = [
             (start + 1, start + k * mark) for k in (1, 2, 4, 8, 15) if start + k * mark <= steps
         ]
-        replicas = 2 if mode == "online" and steps > 1024 else 4
+        replicas = 2 if steps > 1024 else 4
         run = study.solve(model, windows, method="spectral", steps=steps, replicas=replicas, **size)
         for (first, last), each in zip(windows, run.windows, strict=True):
             rows.append((last - first + 1, each["phi0"]["mean"], each["phi0"]["stderr"]))
@@ -37,7 +37,7 @@ def draw(study: Study) -> None:
         for style, ns in enumerate(study.size((1, 2, 4, 8), (2,))):
             model, unit = eo.GCMG(ns, epsilon=0.05, lam=lam), 1 if mode == "batch" else P
             times = {"burn_in": start * unit, "steps": (start + longest) * unit}
-            game = study.simulate(model, mode=mode, patterns=P, samples=8, **times)
+            game = study.simulate(model, mode=mode, patterns=P, samples=4, **times)
             t, *values = game.never_active
             eo.plots.curve(ax, t / unit - start, *values, style=style)
             study.report(f"{mode}, {model}, game", phi0=game.summary()["phi0"])

@@ -13,15 +13,16 @@ def draw(study: Study) -> None:
     fig, panels = eo.plots.figure(axes | {"title": "batch"}, axes | {"title": "on-line"})
     rates = study.size(RATES, RATES[::10])
     for ax, mode in zip(panels, ("batch", "online"), strict=True):
-        size = {"copies": study.size(2**17, 512), "replicas": 4}
-        unit, deepest = 1, -1
+        size = {"copies": study.size(2**16, 512), "replicas": 2}
+        unit, deepest, lifetimes = 1, -1, 20
         if mode == "online":  # An on-line score is N/P times a batch one.
-            size = {"copies": study.size(2**14, 512), "replicas": 2, "interval": 0.025}
-            unit, deepest = 20, -21
+            size = {"copies": study.size(2**13, 512), "replicas": 2, "interval": 0.025}
+            unit, deepest, lifetimes = 20, -21, 10
         for style, y0 in enumerate((0, deepest), 1):
             solved, played = [], []
             for lam in rates:
-                model, steps = eo.GCMG(20, 1, 0.01, lam, y0), round(study.size(20, 0.02) / lam)
+                model = eo.GCMG(20, 1, 0.01, lam, y0)
+                steps = round(study.size(lifetimes, 0.02) / lam)
                 run = study.solve(model, method="spectral", mode=mode, steps=steps, **size)
                 times = {"steps": steps * unit, "burn_in": 3 * steps * unit // 4}
                 game = study.simulate(model, mode=mode, patterns=20, samples=48, **times)

@@ -25,8 +25,8 @@ def draw(study: Study) -> None:
             **{f"{a:.3g}": v for a, v in zip(alphas, values, strict=True)},
         )
     ergodic = np.geomspace(eo.theory.critical_alpha() + 1e-6, 8)
-    exact = [eo.theory.stationary(eo.MG(alpha)).sigma2_online for alpha in ergodic]
-    eo.plots.curve(ax, ergodic, exact, label=r"theory, $\lambda = 0$")
+    theory = [eo.theory.stationary(eo.MG(alpha)).sigma2_online for alpha in ergodic]
+    eo.plots.curve(ax, ergodic, theory, label=r"theory, $\lambda = 0$")
     study.save(fig)
 
 

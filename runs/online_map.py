@@ -6,17 +6,17 @@ from study import Study, main
 import eo_solver as eo
 
 NAMES = {"sigma2": r"$\sigma^2$", "H": "$H$", "phi": r"$\phi$"}
-STEPS = {0.01: 2048, 0.03: 512, 0.1: 256, 0.3: 128, 1: 128}
+STEPS = {0.01: 1280, 0.03: 512, 0.1: 256, 0.3: 128, 1: 128}
 
 
 def both(study: Study, model: eo.GCMG, interval: float | None = None) -> tuple:
-    """The solver and 16 games of P = 800, over the last quarter."""
+    """The solver and 8 games of P = 800, over the last quarter."""
     steps, P = study.size(STEPS[model.lam], 4), study.size(800, 100)
-    size = {"copies": study.size(2**15, 256), "replicas": 4 if steps > 1000 else 8}
+    size = {"copies": study.size(2**14, 256), "replicas": 4}
     solved = study.solve(model, mode="online", interval=interval, steps=steps, **size)
     times = {"steps": steps * P - 1, "burn_in": 3 * steps * P // 4 - 1}
     every = round(interval * P) if interval else 1
-    game = study.simulate(model, patterns=P, update_every=every, **times).summary()
+    game = study.simulate(model, patterns=P, update_every=every, samples=8, **times).summary()
     where = f"lambda = {model.lam}, ns = {model.ns}, interval = {interval}"
     for label, run in (("solver", solved), ("game", game)):
         study.report(f"{where}, {label}", **{name: run[name] for name in NAMES})

@@ -18,7 +18,7 @@ def draw(study: Study) -> None:
     ]
     fig, panels = eo.plots.figure(*axes)
     grid, rows = study.size((0.5, 1, 2, 3, 4, 6, 8), (1, 2)), []
-    size = {"copies": study.size(None, 512), "steps": 200, "until_stationary": True}
+    size = {"copies": study.size(None, 512), "steps": 200, "replicas": 8, "until_stationary": True}
     for column, epsilon in zip((panels[::2], panels[1::2]), (-0.1, 0.1), strict=True):
         for style, lam in enumerate(study.size((0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1), (1,))):
             models = [eo.GCMG(ns, epsilon=epsilon, lam=lam) for ns in grid]

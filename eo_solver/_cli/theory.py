@@ -16,7 +16,7 @@ _MEANINGS = {
     "f1": "fraction always active",
     "H": "predictability",
     "H_epsilon": "what the dynamics minimises",
-    "sigma2_online": "volatility of the on-line game, exact",
+    "sigma2_online": "volatility of the on-line game, approximate: see eo-solve --mode online",
     "sigma2_batch_approx": "volatility of the batch game, approximate: see eo-solve",
     "activity_mean": "activities are a Gaussian of this mean",
     "activity_width": "and this width, clipped to [0, 1]",

@@ -21,6 +21,8 @@ class Curves(ABC):
     _time_scale = "linear"
     _steps_a_time = 1
     """P if `t` counts single on-line steps. Everything else counts P of them, or batch steps."""
+    _delay = 0.0
+    """How far before its `t` a value is centred, if it is a mean since the time before."""
 
     def __getattr__(self, name: str) -> Any:
         series = self.__dict__.get("_series", {})
@@ -79,7 +81,7 @@ def overlay(
     mixed = len({each._steps_a_time > 1 for each in results}) > 1
     runs = [
         {
-            name: (each.t / (each._steps_a_time if mixed else 1), *values)
+            name: ((each.t - each._delay).clip(0) / (each._steps_a_time if mixed else 1), *values)
             for name, values in series_of(each).items()
         }
         | {name: values for name, values in more.items() if name in common}

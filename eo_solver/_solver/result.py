@@ -50,6 +50,7 @@ class Result(Curves):
         self.t = np.arange(self.steps + 1)
         self.method, self._time_scale = method.name, method.time_scale
         self.mode, self.interval = settings.mode, settings.interval or None
+        self._delay = 0.5 * settings.online
         has_dead_steps = "dead_steps" in method.array_names
         self.dead_steps = self._array("dead_steps") if has_dead_steps else np.zeros(0, int)
         self._series = {

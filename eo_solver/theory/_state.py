@@ -38,7 +38,7 @@ class Stationary:
     H_epsilon: float
     """The quantity that the dynamics minimises."""
     sigma2_online: float
-    """Exact, for the on-line game."""
+    """An approximation for the on-line game, which takes the agents to be uncorrelated."""
     sigma2_batch_approx: float
     """An approximation for the batch game, which neglects the fickle agents' autocorrelation."""
     activity_mean: float

@@ -8,6 +8,7 @@ import pytest
 
 import eo_solver as eo
 import gcmg_sim
+from eo_solver._report.summary import estimate
 from eo_solver._spectral.clock import Clock
 from eo_solver._spectral.systems import Game
 from tests.helpers import DATA, GAME, agrees, assert_same_files, command
@@ -144,3 +145,25 @@ def test_bad_input_is_refused_with_its_cause(line, cause):
     shutil.copy(DATA / "spectral_v2.h5", "old.h5")
     refused = command(line)
     assert refused.status == 2 and cause in refused.err and len(refused.err.splitlines()) == 1
+
+
+@pytest.mark.parametrize("model", [eo.GCMG(4), eo.MG(0.5)], ids=str)
+def test_both_engines_exceed_the_theorys_volatility_by_a_little(model):
+    """It has σ² - H = (C(t,t) - the lasting part of C)/unit."""
+    (low, high), (weight, offset) = model.states, model.weights()
+    unit = 2 if isinstance(model, eo.MG) else model.alpha
+
+    def ratio(summary, lasting):
+        equal_time = weight * (low**2 + (high**2 - low**2) * summary["phi"].mean) + offset
+        return (summary["sigma2"].mean - summary["H"].mean) * unit / (equal_time - lasting)
+
+    solved, played = [], []
+    for seed in range(8):
+        run = online(model, copies=2**13, steps=256, replicas=1, seed=seed).summary((129, 256))
+        solved.append(ratio(run, (1 + run["chi"].mean) ** 2 * run["H"].mean * unit))
+        size = {"patterns": 400, "steps": 256 * 400, "burn_in": 128 * 400, "samples": 1}
+        game = gcmg_sim.simulate(model, seed=seed, **size)
+        squares = ((low + (high - low) * game.activity) ** 2).mean()
+        played.append(ratio(game.summary(), weight * squares + offset))
+    assert agrees(estimate(solved), *estimate(played)) and not agrees(estimate(solved), 1)
+    assert not agrees(estimate(played), 1) and 1 < np.mean(solved) < 1.05
