@@ -18,7 +18,7 @@ from ._solver import storage
 from ._solver.job import SolverJob
 from ._solver.method import Method
 from ._solver.result import Result
-from ._solver.settings import BACKENDS, ESTIMATORS, MODES, STEPS, Settings
+from ._solver.settings import BACKENDS, ESTIMATORS, MAX_REPLICAS, MODES, STEPS, Settings
 from ._solver.spread import SpreadJob
 from ._spectral.method import Spectral
 
@@ -44,6 +44,8 @@ def solve(
     window: tuple[int, int] | None = None,
     until_stationary: bool = False,
     max_steps: int | None = None,
+    tolerance: float | None = None,
+    max_replicas: int | None = None,
     progress: bool = False,
     comm: Any = None,
 ) -> Result:
@@ -56,11 +58,13 @@ def solve(
     `replicas` independent populations of `copies` copies give the error bars, and each method has
     its own defaults for the two. With `out`, the run is saved as it goes, and the same call
     finishes, extends or reloads it. `until_stationary` goes on beyond `steps`, up to `max_steps`,
-    until the last quarter has stopped drifting. With an mpi4py communicator `comm`, all its ranks
-    make this call and share the work.
+    until the last quarter has stopped drifting. `tolerance` adds replicas, up to `max_replicas`,
+    until the standard error of the first series' mean is at most that share of it. With an mpi4py
+    communicator `comm`, all its ranks make this call and share the work.
     """
     check_model(model)
-    online = checks.choice("mode", mode, MODES) == "online"
+    mode = checks.choice("mode", mode, MODES)
+    online = mode == "online"
     if isinstance(model, MinorityGame) and not online:
         checks.scores_stay_bounded(model.lam, 2)
     if method is None:
@@ -75,23 +79,23 @@ def solve(
         raise InputError("--until-stationary chooses its own window: leave --window out")
     if until_stationary and max_steps is None:
         max_steps = max(steps, chosen.step_limit(model, copies))
-    replicas = chosen.replicas if replicas is None else replicas
+    window = None if window is None else checks.window(window, steps)
     settings = Settings(
-        method,
+        chosen.name,
         model.name,
         parameters_of(model),
         copies,
         steps,
-        checks.whole("replicas", replicas, 2 if until_stationary else 1),
-        checks.whole("seed", seed, 0),
-        chosen.estimator(model, estimator),
-        checks.whole("max_steps", max_steps, steps) if until_stationary else None,
-        mode,
-        checks.interval(mode, interval) or 0.0,
+        seed=checks.whole("seed", seed, 0),
+        estimator=chosen.estimator(model, estimator),
+        max_steps=checks.whole("max_steps", max_steps, steps) if until_stationary else None,
+        mode=mode,
+        interval=checks.interval(mode, interval) or 0.0,
+        window=None if tolerance is None else window,
+        **_replicas(chosen, replicas, tolerance, max_replicas, until_stationary),
     )
     chosen.check(model, settings)
     backend = checks.choice("backend", backend, BACKENDS)
-    window = None if window is None else checks.window(window, steps)
     options = Options.checked(out, overwrite, checkpoint_every, threads, progress, comm)
     if any(other != settings for other in options.world.gather_all(settings)):
         raise InputError(
@@ -100,6 +104,27 @@ def solve(
         )
     job = SpreadJob if chosen.whole_replicas and options.world.size > 1 else SolverJob
     return loop.run(job(model, _METHODS, settings, backend, window, options))
+
+
+def _replicas(
+    method: Method, replicas: Any, tolerance: Any, limit: Any, until_stationary: bool
+) -> dict[str, Any]:
+    """The settings that say how many there are, and may be."""
+    if tolerance is None:
+        if limit is not None:
+            raise InputError("--max-replicas is the limit of --tolerance: give both")
+        count = method.replicas if replicas is None else replicas
+        return {"replicas": checks.whole("replicas", count, 2 if until_stationary else 1)}
+    if (tolerance := checks.real("tolerance", tolerance, above=0)) >= 1:
+        raise InputError(
+            f"tolerance is a share, such as 0.01 for 1%, so below 1: not {tolerance:g}"
+        )
+    count = None if replicas is None else checks.whole("replicas", replicas, 2)
+    if limit is None:
+        limit = max(MAX_REPLICAS, count or 0)
+    limit = checks.whole("max_replicas", limit, count or 2)
+    count = count or min(method.replicas, limit)
+    return {"replicas": count, "tolerance": tolerance, "max_replicas": limit}
 
 
 def load(path: PathLike) -> Result:
@@ -133,7 +158,12 @@ def resume(
     if had.max_steps and steps is None and options.get("until_stationary", True):
         stored |= {"until_stationary": True, "max_steps": had.max_steps}
     stored["steps"] = had.steps if steps is None else steps
-    stored["replicas"] = had.replicas if replicas is None else replicas
+    stored["replicas"] = had.replicas if replicas is None else checks.whole("replicas", replicas)
+    if had.max_replicas and options.get("tolerance", True) is not None:
+        limit = max(had.max_replicas, stored["replicas"])
+        stored |= {"tolerance": had.tolerance, "max_replicas": limit}
+        if steps is None and not options.get("until_stationary"):
+            stored["window"] = had.window
     return solve(model, out=path, **stored | options)
 
 

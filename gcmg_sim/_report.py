@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from eo_solver._report.drift import drift, drift_note
+from eo_solver._report.drift import drift_note, drifts
 from eo_solver._report.summary import Estimate, Summary, describe, estimate
 from eo_solver._runtime.parameters import parameters_of
 from eo_solver._runtime.paths import for_shell
@@ -14,6 +14,7 @@ from . import _facts
 from ._measures import Measures
 
 _ALWAYS = ("sigma2", "H", "phi", "n_act", "phi0", "phi1")
+_BURST = 5.0
 Fits = dict[str, _facts.Fit | None]
 
 
@@ -49,6 +50,32 @@ def _add_fits(fits: Fits, values: Any, info: dict[str, Any], notes: list[str]) -
             )
 
 
+def _burst_note(run: Measures, mean: float) -> str | None:
+    """If σ² is several times its late level on both sides of the end of the burn-in.
+
+    Such a burst can be too short to count as a drift, and still make up most of the kurtosis.
+    """
+    curve, width, burn_in = run.series["sigma2"].mean(axis=0), run.bin_width, run.settings.burn_in
+    edges = np.minimum(width * np.arange(len(curve) + 1), run.steps + 1).clip(burn_in + 1)
+    lengths, first = np.diff(edges), (burn_in + 1) // width
+    high = _BURST * curve[3 * len(curve) // 4 :].mean()
+    if min(curve[int(share * first) : first + 1].mean() for share in (0.5, 0.95)) <= high:
+        return None
+    sums = curve * lengths
+    sums[first] = mean * run.measured - sums[first + 1 :].sum()  # It straddles the burn-in's end.
+    excess = np.cumsum((sums - high * lengths)[first:])
+    last = first + int(excess.argmax())
+    if excess.max() <= 0 or last >= len(curve) - 1:
+        return None
+    after, end = sums[last + 1 :].sum() / lengths[last + 1 :].sum(), int(edges[last + 1])
+    return (
+        f"the start-up burst is in the averages: it lasts until about t = {end}, and sigma2 is "
+        f"{after:.3g} after it. Start again with --burn-in {2 * end}"
+        + f" --steps {4 * end}"
+        * (run.steps < 4 * end)
+    )
+
+
 def _cautions(run: Measures, values: dict[str, Estimate], info: dict[str, Any]) -> list[str]:
     notes = []
     visits = run.measured * run.settings.returns_per_step / run.settings.patterns
@@ -58,11 +85,13 @@ def _cautions(run: Measures, values: dict[str, Estimate], info: dict[str, Any]) 
             f"H is not corrected for its upward bias, of about sigma2/visits = {bias:.2g} or less"
         )
     inside = run.t - (run.bin_width - 1) / 2 > run.settings.burn_in
-    moves = {name: drift(each[:, inside]) for name, each in run.series.items()}
-    info["drifting"] = any(moves.values())
-    if info["drifting"]:
-        moving = {name: move for name, move in moves.items() if move}
-        notes.append(f"{drift_note(moving)}. Start again with a longer --burn-in")
+    moves = drifts({name: each[:, inside] for name, each in run.series.items()})
+    burst = _burst_note(run, values["sigma2"].mean)
+    info["drifting"] = bool(moves or burst)
+    if burst:
+        notes.append(burst)
+    if moves:
+        notes.append(f"{drift_note(moves)}. Start again with a longer --burn-in")
     return notes
 
 

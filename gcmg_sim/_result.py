@@ -9,16 +9,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eo_solver import InputError
+from eo_solver._report import datasets
 from eo_solver._report.curves import Curves
 from eo_solver._report.summary import Estimate, Summary, estimate, mean_and_error
 from eo_solver._runtime import checks
-from eo_solver._runtime.arrays import Array
+from eo_solver._runtime.arrays import Array, Variable, with_error
 
 from . import _facts
 from ._measures import Measures
 from ._record import Record
 from ._report import summarise
-from ._settings import Settings
+from ._settings import PER_AGENT, Settings
+
+_AXES = {"returns": "abs_A", "clustering": "lag", "activity": "share"}
+"""Of the curves in a dataset. The frozen fractions have `until`."""
 
 
 class Curve(NamedTuple):
@@ -163,6 +167,30 @@ class Simulation(Curves):
         """log p(t), the sum of all returns before t. Shape (samples, times)."""
         steps = self._recorded("returns").sum(axis=2, dtype=np.int64)
         return np.cumsum(steps, axis=1) - steps
+
+    def to_xarray(self) -> Any:
+        """An `xarray.Dataset` of the series, C and curves, with the parameters as attributes."""
+        variables = self._variables()
+        for name, (x, mean, error) in self._panels(None).items():
+            axis = _AXES.get(name, "until")
+            variables |= {axis: Variable((axis,), x), **with_error(name, axis, mean, error)}
+        return datasets.of_run(variables, self.summary())
+
+    def _averaged(self, window: tuple[int, int] | None) -> tuple[Summary, Any]:
+        return self.summary(), (self.burn_in + 1, self.steps) if self._data.measured else None
+
+    def _variables(self) -> dict[str, Variable]:
+        variables = super()._variables()
+        for name in PER_AGENT:
+            if (values := getattr(self._settings, name)) is not None:
+                variables["agent"] = Variable(("agent",), np.arange(len(values)))
+                variables[name] = Variable(("agent",), values)
+        if self.complete and self._settings.batch:
+            times = np.arange(len(self.C))
+            first = "t" if np.array_equal(times, self.t) else "t_early"
+            variables |= {axis: Variable((axis,), times) for axis in (first, "s")}
+            variables["C"] = Variable((first, "s"), self.C)
+        return variables
 
     def _panels(self, window: tuple[int, int] | None) -> dict[str, tuple[Any, ...]]:
         if not self._data.measured:

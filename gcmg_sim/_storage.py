@@ -7,8 +7,9 @@ from pathlib import Path
 import h5py
 
 from eo_solver import InputError
-from eo_solver._report.curves import panels_of, series_of
+from eo_solver._report.curves import panels_of, variables_of
 from eo_solver._runtime import files, reading
+from eo_solver._runtime.arrays import Variable, with_error
 from eo_solver._runtime.job import Stored
 from eo_solver._runtime.parameters import parameters_of, rebuild
 
@@ -52,16 +53,10 @@ def write(
 ) -> None:
     attributes = settings.scalars() | {"complete": run.complete, "bin_width": run.bin_width}
     files.write_header(file, "simulation", run.model.name, parameters_of(run.model), attributes)
-    files.put(file, "t", run.t)
-    files.put_series(file, series_of(run))
-    for name in PER_AGENT:
-        if (values := getattr(settings, name)) is not None:
-            files.put(file, name, values)
-    if run.complete and settings.batch:
-        files.put(file, "C", run.C)
-    for name, (x, *values) in panels_of(run).items():
-        files.put(file, f"curves/{name}/x", x)
-        files.put_series(file[f"curves/{name}"], {"y": (values[0], values[1])})
+    files.put_variables(file, variables_of(run))
+    for name, (x, mean, error) in panels_of(run).items():
+        curve = {"x": Variable(("x",), x), **with_error("y", "x", mean, error)}
+        files.put_variables(file.create_group(f"curves/{name}"), curve)
     for index, record in sorted(records.items()):
         group = file.create_group(f"samples/{index}")
         group.attrs["spawn_key"] = index

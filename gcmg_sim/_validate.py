@@ -10,13 +10,14 @@ import numpy as np
 
 import eo_solver as eo
 from eo_solver import Estimate, InputError, theory
+from eo_solver._report.summary import student
 from eo_solver._runtime import checks
 
 from ._ladder import Ladder, limit
 from ._result import Simulation
 
-LIMIT = 4.5
-"""The largest difference that passes, in standard errors. They are themselves estimated."""
+_FALSE_ALARMS = 1e-4
+"""The chance that noise fails one comparison, of some forty."""
 LEAST_REPEATS = 8
 _DEFAULTS = {"batch": (250_000, 200), "online": (65_536, 96)}
 """The copies and the steps."""
@@ -31,17 +32,29 @@ class Check(NamedTuple):
     other: Estimate
     allowance: float
     """The systematic uncertainty of the comparison, from a finite size or a finite time."""
-    method: str = "eo"
+    method: str
     """That of `solver`."""
+    repeats: tuple[int, int]
+    """The replicas or samples behind the two errors."""
+
+    @property
+    def _error(self) -> float:
+        return math.hypot(self.solver.stderr or 0, self.other.stderr or 0, self.allowance, 1e-9)
 
     @property
     def deviation(self) -> float:
-        errors = (self.solver.stderr or 0, self.other.stderr or 0, self.allowance, 1e-9)
-        return (self.solver.mean - self.other.mean) / math.hypot(*errors)
+        return (self.solver.mean - self.other.mean) / self._error
+
+    @property
+    def limit(self) -> float:
+        """The largest deviation that passes: Student's, with Welch's degrees of freedom."""
+        sides = zip((self.solver, self.other), self.repeats, strict=True)
+        inverse = sum((s.stderr / self._error) ** 4 / (n - 1) for s, n in sides if s.stderr)
+        return student(1 / max(inverse, 1e-6), _FALSE_ALARMS)
 
     @property
     def passed(self) -> bool:
-        return abs(self.deviation) <= LIMIT
+        return abs(self.deviation) <= self.limit
 
 
 @dataclass(frozen=True)
@@ -95,7 +108,8 @@ def _against_games(solved: eo.Result, games: Callable[[int], list[Simulation]]) 
             other, allowance = limit(games(window[1]), name, window)
             # A rare switch may happen in neither engine, or in one alone.
             allowance += 1 / solved.copies
-            yield Check("simulator", name, window, summary[name], other, allowance, solved.method)
+            how = (solved.method, (solved.replicas, games(window[1])[-1].samples))
+            yield Check("simulator", name, window, summary[name], other, allowance, *how)
 
 
 def _against_spectral(
@@ -116,15 +130,19 @@ def _against_spectral(
             )
             continue
         allowance = bias * abs(ours[name].mean) + 1 / solved.copies
-        yield Check("spectral", name, window, ours[name], theirs[name], allowance)
+        repeats = (solved.replicas, spectral.replicas)
+        yield Check("spectral", name, window, ours[name], theirs[name], allowance, "eo", repeats)
+
+
+def _exact(solved: eo.Result, summary: Any, name: str, value: float, allowance: float) -> Check:
+    window, how = tuple(summary.info["window"]), (solved.method, (solved.replicas, 0))
+    return Check("theory", name, window, summary[name], Estimate(value, None), allowance, *how)
 
 
 def _against_first_step(model: eo.Model, solved: eo.Result) -> Iterator[Check]:
     exact, first = theory.first_step(model), solved.summary((1, 1))
     for name, value in (("sigma2", exact.sigma2_1), ("phi", exact.phi_1)):
-        yield Check(
-            "theory", name, (1, 1), first[name], Estimate(value, None), 1e-4 * max(value, 1)
-        )
+        yield _exact(solved, first, name, value, 1e-4 * max(value, 1))
 
 
 def _against_theory(model: eo.Model, solved: eo.Result, skipped: list[str]) -> Iterator[Check]:
@@ -144,9 +162,7 @@ def _against_theory(model: eo.Model, solved: eo.Result, skipped: list[str]) -> I
             continue
         # What is left to relax, if it goes as 1/t, equals the change since half the time.
         remaining = abs(after[name].mean - before[name].mean) + 1 / solved.copies
-        expected = Estimate(getattr(state, name), None)
-        window = tuple(after.info["window"])
-        yield Check("theory", name, window, after[name], expected, remaining, solved.method)
+        yield _exact(solved, after, name, getattr(state, name), remaining)
 
 
 def validate(

@@ -48,6 +48,8 @@ def _parser() -> Parser:
         f"the limit of --until-stationary (default: {defaults.MAX_STEPS}, if the copies allow; "
         f"spectral: {defaults.SPECTRAL_MAX_STEPS})",
     )
+    parser.real("--tolerance", "add replicas until the relative error is this, such as 0.001")
+    parser.count("--max-replicas", f"the limit of --tolerance (default: {defaults.MAX_REPLICAS})")
     running.add_run_flags(parser)
     return parser
 
@@ -62,6 +64,8 @@ def _name_parts(flags: dict[str, Any]) -> dict[str, Any]:
         "seed": flags.get("seed", 0),
         "": "online" if online else "spectral" if spectral else flags.get("estimator", "matched"),
     }
+    if "tolerance" in flags:
+        parts["R"] = "auto"
     return parts | {key: flags[key] for key in ("interval",) if key in flags}
 
 

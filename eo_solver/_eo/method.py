@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._models.base import Model
+from .._models.minority import MinorityGame
 from .._report.summary import mean_and_error
 from .._runtime.arrays import Array
 from .._runtime.errors import InputError, NoRoom
@@ -16,14 +17,16 @@ from . import sizes
 from .replica import ARRAYS, Matrices
 from .triangles import row, unpack
 
+_MATCHED_BIAS, _PLAIN_BIAS = 16.0, 3.0
+"""Times P_eff, and the latter for each step: docs/method.md and docs/gallery.md measure them."""
+
 
 class EissfellerOpper(Method):
     name = "eo"
     format_version = 1
     whole_replicas = False
     replicas = REPLICAS
-    array_names = ("dead_steps", "C", "G", "L")
-    time_scale = "linear"
+    arrays = {"dead_steps": ("dead_steps",), **dict.fromkeys("CGL", ("t", "s"))}
 
     def copies(self, model: Model, asked: int | None) -> int:
         return asked or COPIES
@@ -67,6 +70,12 @@ class EissfellerOpper(Method):
             name: (lags, *mean_and_error([by_lag(getattr(each, name)) for each in replicas]))
             for name in ("C", "G")
         }
+
+    def bias(self, model: Model, settings: Settings) -> float:
+        if not isinstance(model, MinorityGame):
+            return 0.0
+        growth = _PLAIN_BIAS * settings.steps if settings.estimator == "plain" else 0
+        return (_MATCHED_BIAS + growth) / model.patterns(settings.copies)
 
     def size_warning(self, model: Model, settings: Settings, steps: int) -> str | None:
         return sizes.few_copies_warning(model, settings.copies, steps)

@@ -2,13 +2,18 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+import numpy as np
 from numpy.typing import NDArray
 
-from .._runtime.arrays import Array
+from .._runtime.arrays import Array, Variable, with_error
 from .._runtime.paths import PathLike
+from . import datasets
 from .summary import Summary, describe
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 Series = dict[str, tuple[Array, Array | None]]
 
@@ -18,7 +23,6 @@ class Curves(ABC):
 
     t: NDArray[Any]
     _series: Series
-    _time_scale = "linear"
     _steps_a_time = 1
     """P if `t` counts single on-line steps. Everything else counts P of them, or batch steps."""
     _delay = 0.0
@@ -43,9 +47,24 @@ class Curves(ABC):
     @abstractmethod
     def summary(self) -> Summary: ...
 
-    def plot(self, path: PathLike) -> None:
-        """Draw the result to a PNG, PDF or SVG file."""
-        overlay([self], path)
+    def plot(self, path: PathLike | None = None) -> "Figure":
+        """A matplotlib figure of the result. With `path` it is saved too, as PNG, PDF or SVG."""
+        return overlay([self], path)
+
+    def to_xarray(self) -> Any:
+        """An `xarray.Dataset` of the series and matrices, with the parameters as attributes."""
+        return datasets.of_run(self._variables(), self.summary())
+
+    @abstractmethod
+    def _averaged(self, window: tuple[int, int] | None) -> tuple[Summary, Any]:
+        """A summary, and the first and last time that it covers, or None if it has no values."""
+
+    def _variables(self) -> dict[str, Variable]:
+        """What is at the root of a file."""
+        variables = {"t": Variable(("t",), self.t)}
+        for name, values in self._series.items():
+            variables |= with_error(name, "t", *values)
+        return variables
 
     @abstractmethod
     def _panels(self, window: tuple[int, int] | None) -> dict[str, Any]:
@@ -62,33 +81,33 @@ def series_of(result: Curves) -> Series:
     return result._series
 
 
+def variables_of(result: Curves) -> dict[str, Variable]:
+    return result._variables()
+
+
 def panels_of(result: Curves, window: tuple[int, int] | None = None) -> dict[str, Any]:
     return result._panels(window)
 
 
 def overlay(
     results: Sequence[Curves],
-    path: PathLike,
+    path: PathLike | None,
     labels: Sequence[str] = (),
-    xscale: str | None = None,
     window: tuple[int, int] | None = None,
-) -> None:
-    """One panel for each series of any result, and each further panel that all of them have."""
-    from .pictures import draw_curves  # matplotlib is slow to import.
+) -> "Figure":
+    """Each series of any result, and each further panel that all of them have."""
+    from .pictures import Run, draw_curves  # matplotlib is slow to import.
 
     panels = [panels_of(each, window) for each in results]
     common = set(panels[0]).intersection(*panels)
     mixed = len({each._steps_a_time > 1 for each in results}) > 1
-    runs = [
-        {
-            name: ((each.t - each._delay).clip(0) / (each._steps_a_time if mixed else 1), *values)
-            for name, values in series_of(each).items()
-        }
-        | {name: values for name, values in more.items() if name in common}
-        for each, more in zip(results, panels, strict=True)
-    ]
-    if len(results) == 1:
-        info = results[0].summary().info
-        labels = [describe(info["model"], info["parameters"])]
-    scales = {each._time_scale for each in results} - {"linear"}
-    draw_curves(runs, path, labels, xscale or min(scales, default="linear"))
+    runs = []
+    for k, each in enumerate(results):
+        summary, span = each._averaged(window)
+        unit = each._steps_a_time if mixed else 1
+        t, *ends = (np.maximum(at - each._delay, 0) / unit for at in (each.t, *(span or ())))
+        more = {name: values for name, values in panels[k].items() if name in common}
+        label = describe(summary.info["model"], summary.info["parameters"])
+        label = labels[k] if len(results) > 1 else label
+        runs.append(Run(label, t, series_of(each), ends, summary, more))
+    return draw_curves(runs, path)

@@ -1,5 +1,6 @@
 """Figures, lines and markers in the project's style. `eo_solver.plots` makes them public."""
 
+import io
 import math
 import os
 import sys
@@ -31,12 +32,21 @@ _DASHES = ("-", "--", "-.", ":", (0, (6, 1.5, 1, 1.5, 1, 1.5)), (0, (8, 2)))
 _MARKERS = "osD^v<>P"
 
 
+class _Figure(Figure):
+    """pyplot does not know it, so a notebook shows it once: where it is the value of a cell."""
+
+    def _repr_png_(self) -> bytes:
+        save(self)
+        self.savefig(image := io.BytesIO(), format="png", dpi=100)
+        return image.getvalue()
+
+
 def figure(*panels: dict[str, Any], columns: int = 2) -> tuple[Figure, list[Axes]]:
     """A figure with one panel for each dict of axis properties (xlabel, yscale, title, …)."""
     columns = min(columns, len(panels))
     rows = math.ceil(len(panels) / columns)
     size = (5.4, 3.8 * rows) if columns == 1 else (4.3 * columns, 3.3 * rows)
-    fig = Figure(figsize=size, layout="constrained")
+    fig = _Figure(figsize=size, layout="constrained")
     axes = [fig.add_subplot(rows, columns, k + 1) for k in range(len(panels))]
     for ax, properties in zip(axes, panels, strict=True):
         ax.set(**properties)

@@ -1,14 +1,17 @@
 """The standard pictures of results and sweeps, drawn from plain numbers."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from .._runtime.errors import InputError
 from .._runtime.paths import PathLike, shortest
 from . import drawing
-from .summary import Estimate, against
+from .summary import Estimate, Summary, against
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 SYMBOLS = {
     "sigma2": r"$\sigma^2$",
@@ -32,7 +35,7 @@ PANELS: dict[str, dict[str, Any]] = {
         for name in ("phi0", "phi1")
     },
     "ageing": {
-        "xlabel": r"even lag $\tau$",
+        "xlabel": r"lag $\tau$",
         "ylabel": r"$C(s + \tau, s)$",
         "xscale": "log",
         "ymargin": 0.15,
@@ -53,44 +56,111 @@ def symbol(name: str) -> str:
     return SYMBOLS.get(name, _text(name))
 
 
-def draw_curves(
-    runs: Sequence[Mapping[str, Any]],
-    path: PathLike,
-    labels: Sequence[str],
-    xscale: str,
-) -> None:
-    """Each run maps the names of panels to (x, y, error), or to several such by their labels.
+class Run(NamedTuple):
+    label: str
+    t: Any
+    series: Mapping[str, tuple[Any, Any]]
+    window: Sequence[float]
+    """The ends of what the summary averages over; empty if it has no values."""
+    summary: Summary
+    panels: Mapping[str, Any]
+    """(x, y, error) by the names in `PANELS`, or several such by their labels."""
 
-    A lone run's label is the title.
-    """
-    names = list(dict.fromkeys(name for each in runs for name in each))
-    over_time = {"xlabel": "$t$", "xscale": xscale, "xmargin": 0}
-    fig, axes = drawing.figure(*(PANELS.get(n, over_time | {"ylabel": symbol(n)}) for n in names))
-    for k, each in enumerate(runs):
-        for position, (name, values) in enumerate(each.items()):
-            label = _text(labels[k]) if len(runs) > 1 and position == 0 else ""
-            ax = axes[names.index(name)]
-            if not isinstance(values, Mapping):
-                drawing.curve(ax, *values, style=k, label=label)
-                continue
-            for j, (own, curve) in enumerate(values.items()):
-                alone = len(runs) == 1
-                drawing.curve(ax, *curve, style=j if alone else k, label=own if alone else "")
-    for ax, name in zip(axes, names, strict=True):
-        if name == "sigma2" and xscale != "linear":  # A long run's burst would flatten the rest.
-            values = np.concatenate([each[name][1] for each in runs if name in each])
-            if 0 < 10 * values.min() < values.max():
-                ax.set_yscale("log")
-    if len(runs) > 1:  # File names are too long for a panel.
+
+def _oscillates(y: Any, error: Any) -> bool:
+    """Whether it zigzags, visibly and beyond its noise, at four points in a row."""
+    if len(y) < 6:
+        return False
+    steps = np.diff(y)
+    least = max(0.01 * np.ptp(y), 0 if error is None else 3 * np.median(error))
+    turns = (steps[1:] * steps[:-1] < 0) & (np.minimum(abs(steps[1:]), abs(steps[:-1])) > least)
+    return bool(np.convolve(turns, np.ones(4), "valid").max() == 4)
+
+
+def _curve(ax: Any, x: Any, y: Any, error: Any, style: int, label: str = "") -> bool:
+    """A two-cycle would fill the panel with ink, so then odd and even x are two lines."""
+    apart = bool(np.all(np.diff(x) % 2 == 1)) and _oscillates(y, error)
+    if not apart:
+        drawing.curve(ax, x, y, error, style=style, label=label)
+        return False
+    for odd in (False, True):
+        own = np.floor(x) % 2 == odd
+        look: Any = {"linestyle": ":"} if odd else {"linestyle": "-", "label": label}
+        drawing.curve(
+            ax, x[own], y[own], None if error is None else error[own], style=style, **look
+        )
+    return True
+
+
+def _draw_window(ax: Any, run: Run, name: str, style: int, alone: bool) -> bool:
+    """The series from a little before the window on, and its mean with the 95% interval."""
+    (first, last), (y, error) = run.window, run.series[name]
+    near = (run.t >= max(first - (last - first) / 2, first * 2 / 3) - 1) & (run.t <= last)
+    apart = _curve(ax, run.t[near], y[near], None if error is None else error[near], style)
+    mean, ends = run.summary[name], run.summary.interval(name)
+    look: Any = {"style": 1 if alone else style, "linestyle": "-", "linewidth": 2}
+    if alone:
+        look["label"] = f"mean: {mean}".replace("+/-", "±") + "; band: 95%" * bool(ends)
+    drawing.curve(ax, run.window, [mean.mean] * 2, ends and ends[1] - mean.mean, **look)
+    return apart
+
+
+def _fit_scale(ax: Any) -> None:
+    """Logarithms, if a burst would flatten all the rest."""
+    low, high = ax.dataLim.intervaly
+    least = min((np.min(line.get_ydata(), initial=high) for line in ax.lines), default=0)
+    if 0 < 5 * least < high:
+        ax.set_yscale("log")
+        ax.set_ylim(max(low, least / 2) / 1.2, high * 1.2)
+
+
+def draw_curves(runs: Sequence[Run], path: PathLike | None) -> "Figure":
+    """Each series over all times and over its window, and then the further panels."""
+    layout: dict[tuple[str, str], dict[str, Any]] = {}
+    for run in runs:
+        for name in run.series:
+            over_time = {"xlabel": "$t$", "ylabel": symbol(name), "xmargin": 0}
+            layout["whole", name] = over_time | {"xscale": "symlog"}
+            if run.window:
+                layout["window", name] = over_time | {"ymargin": 0.2}
+    layout |= {("panel", name): PANELS[name] for name in runs[0].panels}
+    fig, panels = drawing.figure(*layout.values())
+    axes, alone, split = dict(zip(layout, panels, strict=True)), len(runs) == 1, set()
+
+    for k, run in enumerate(runs):
+        for position, (name, values) in enumerate(run.series.items()):
+            label = "" if alone or position else _text(run.label)
+            if _curve(axes["whole", name], run.t, *values, k, label):
+                split.add(axes["whole", name])
+            if run.window and _draw_window(axes["window", name], run, name, k, alone):
+                split.add(axes["window", name])
+            if run.window and alone:
+                axes["whole", name].axvspan(*run.window, color="0.9", zorder=0, label="window")
+        for name, values in run.panels.items():
+            curves = values if isinstance(values, Mapping) else {"": values}
+            for j, (label, (x, y, error)) in enumerate(curves.items()):
+                if _curve(axes["panel", name], x, y, error, j if alone else k, label * alone):
+                    split.add(axes["panel", name])
+    for (kind, name), ax in axes.items():
+        if name == "sigma2" and kind != "panel":
+            _fit_scale(ax)
+        if ax in split:
+            ax.set_title("even: solid, odd: dotted", fontsize="small", loc="right")
+    if alone:
+        fig.suptitle(_text(runs[0].label), fontsize="medium")
+    else:  # File names are too long for a panel.
         fig.legend(loc="outside upper center", frameon=False, fontsize="small")
-    else:
-        fig.suptitle(_text(labels[0]), fontsize="medium")
-    drawing.save(fig, path)
+    return _finished(fig, path)
+
+
+def _finished(fig: "Figure", path: PathLike | None) -> "Figure":
+    drawing.save(fig, *(() if path is None else (path,)))
+    return fig
 
 
 def draw_sweep(
-    points: Sequence[tuple[Mapping[str, float], Mapping[str, Estimate]]], path: PathLike
-) -> None:
+    points: Sequence[tuple[Mapping[str, float], Mapping[str, Estimate]]], path: PathLike | None
+) -> "Figure":
     """Each point is its parameters, and what was measured there."""
     if not points:
         raise InputError("no point of the sweep has a result to plot")
@@ -112,4 +182,4 @@ def draw_sweep(
         for ax, name in zip(axes, names, strict=True):
             look: Any = {"style": k, "label": label if ax is axes[0] else "", "linestyle": "-"}
             drawing.points(ax, *against(members, x, name), **look)
-    drawing.save(fig, path)
+    return _finished(fig, path)

@@ -6,7 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._runtime import checks
 from .._runtime.arrays import Array
+from .._runtime.errors import InputError
 from .._runtime.paths import shortest
 
 MEANINGS = {
@@ -30,10 +32,16 @@ class Estimate(NamedTuple):
     stderr: float | None
 
     def __str__(self) -> str:
-        if self.stderr is None or self.stderr <= 1e-12 * max(abs(self.mean), 1e-12):
+        if (decimals := _decimals(self)) is None:
             return f"{self.mean:.6g}"
-        decimals = max(0, 1 - math.floor(math.log10(self.stderr)))
         return f"{self.mean:.{decimals}f} +/- {self.stderr:.{decimals}f}"
+
+
+def _decimals(value: Estimate) -> int | None:
+    """For two digits of the error, if it is more than rounding."""
+    if value.stderr is None or value.stderr <= 1e-12 * max(abs(value.mean), 1e-12):
+        return None
+    return max(0, 1 - math.floor(math.log10(value.stderr)))
 
 
 def mean_and_error(values: Any) -> tuple[Array, Array | None]:
@@ -47,6 +55,13 @@ def mean_and_error(values: Any) -> tuple[Array, Array | None]:
 def estimate(values: Any) -> Estimate:
     mean, error = mean_and_error(values)
     return Estimate(float(mean), None if error is None else float(error))
+
+
+def student(freedom: float, chance: float) -> float:
+    """The standard errors that noise exceeds, either way, with that chance."""
+    from scipy.special import stdtrit  # Slow to import, and --help needs this module.
+
+    return -float(stdtrit(freedom, chance / 2))
 
 
 def estimates(samples: Sequence[Mapping[str, float]]) -> dict[str, Estimate]:
@@ -66,6 +81,11 @@ def against(
 
 def describe(model: str, parameters: Mapping[str, Any]) -> str:
     return f"{model}: " + ", ".join(f"{key} = {shortest(each)}" for key, each in parameters.items())
+
+
+def in_columns(rows: Sequence[Sequence[str]]) -> list[str]:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
 
 
 class Summary(Mapping[str, Estimate]):
@@ -96,16 +116,32 @@ class Summary(Mapping[str, Estimate]):
     def __len__(self) -> int:
         return len(self._values)
 
+    def interval(self, name: str, level: float = 0.95) -> tuple[float, float] | None:
+        """Student's confidence interval, or None where there is no standard error."""
+        if not 0 < (level := checks.real("level", level)) < 1:
+            raise InputError(f"level must lie between 0 and 1, as 0.95 does, not {level:g}")
+        mean, stderr = self[name]
+        count = self.info.get("replicas") or self.info.get("samples") or 1
+        if stderr is None or count < 2:
+            return None
+        half = stderr * student(count - 1, 1 - level)
+        return mean - half, mean + half
+
     def as_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
-        missing = {name: {"mean": None, "stderr": None} for name in self._unmeasured}
-        values = {name: each._asdict() for name, each in self.items()}
-        return {**self.info, **missing, **values, "notes": self.notes}
+        values = {name: dict.fromkeys(("mean", "stderr", "ci95")) for name in self._unmeasured}
+        for name, each in self.items():
+            ends = self.interval(name)
+            values[name] = each._asdict() | {"ci95": ends and list(ends)}
+        return {**self.info, **values, "notes": self.notes}
+
+    def _cells(self, name: str) -> tuple[str, ...]:
+        decimals, ends = _decimals(self[name]), self.interval(name)
+        shown = ""
+        if ends and decimals is not None:
+            shown = f"95%: {ends[0]:.{decimals}f} to {ends[1]:.{decimals}f}"
+        return "", name, str(self[name]), shown, MEANINGS.get(name, "")
 
     def __repr__(self) -> str:
-        width = max(map(len, self), default=0)
-        rows = [
-            f"  {name:{width}}  {each!s:24}  {MEANINGS.get(name, '')}".rstrip()
-            for name, each in self.items()
-        ]
+        rows = in_columns([self._cells(name) for name in self])
         return "\n".join([self._heading, *rows, *(f"note: {note}" for note in self.notes)])

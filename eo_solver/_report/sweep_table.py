@@ -24,7 +24,11 @@ def row_of(summary: Summary, path: Path) -> Row:
         row |= {name: value.mean, f"{name}_err": value.stderr}
     row |= {key: info[key] for key in ("steps", "drifting", "stationary") if key in info}
     status = "ok" if info["complete"] else "unfinished"
-    return row | {"status": status, "file": path.name, "notes": "; ".join(summary.notes)}
+    row |= {"status": status, "file": path.name, "notes": "; ".join(summary.notes)}
+    row |= {key: info[key] for key in ("replicas", "samples", "tolerance_met") if key in info}
+    for name in summary:
+        row[f"{name}_low"], row[f"{name}_high"] = summary.interval(name) or (None, None)
+    return row
 
 
 def measured(row: Row) -> dict[str, Estimate]:

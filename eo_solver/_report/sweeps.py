@@ -3,20 +3,23 @@
 import inspect
 import itertools
 import os
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple, overload
+from typing import TYPE_CHECKING, Any, NamedTuple, overload
 
 from .._models.base import Model, check_model
 from .._runtime import console, paths, pools
 from .._runtime.errors import InputError, RunError
 from .._runtime.mpi import world_of
 from .._runtime.parameters import parameters_of
-from . import sweep_table
+from . import datasets, sweep_table
 from .curves import Curves
-from .summary import Summary, against, describe
+from .summary import Summary, against, describe, in_columns
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 class Point(NamedTuple):
@@ -52,11 +55,38 @@ class Sweep(Sequence[Point]):
         """(x, mean, standard error) of the quantity `y` against the parameter `x`, in order."""
         return against(self._measured(), x, y)
 
-    def plot(self, path: paths.PathLike) -> None:
-        """Draw each quantity against the parameter with the most values."""
+    def plot(self, path: paths.PathLike | None = None) -> "Figure":
+        """A figure of each quantity against the parameter with the most values, saved to `path`."""
         from .pictures import draw_sweep
 
-        draw_sweep(self._measured(), path)
+        return draw_sweep(self._measured(), path)
+
+    def to_xarray(self) -> Any:
+        """An `xarray.Dataset` of the table, with the swept parameters as its axes.
+
+        Where there is no number, `status` says why.
+        """
+        return datasets.of_sweep(self._parameters(), [_row(point) for point in self])
+
+    def __repr__(self) -> str:
+        tables = self._parameters()
+        keys = dict.fromkeys(key for table in tables for key in table)
+        swept = [key for key in keys if len({table.get(key) for table in tables}) > 1]
+        names = list(dict.fromkeys(name for each in self for name in each.summary or ()))[:4]
+        rows, notes = [["", *swept, *names]], []
+        for table, (_, _, summary, error) in zip(tables, self, strict=True):
+            place = [paths.shortest(table.get(key, "")) for key in swept]
+            values: Mapping[str, Any] = summary or {}
+            rows.append(["", *place, *(str(values.get(name, "")) for name in names)])
+            where = ", ".join(f"{key} = {at}" for key, at in zip(swept, place, strict=True))
+            said = [f"failed: {error}"] if summary is None else summary.notes
+            notes += [f"note{where and f' at {where}'}: {text}" for text in said]
+        fixed = {key: tables[0][key] for key in keys if key not in swept}
+        heading = describe(f"sweep of {len(self)} points", fixed)
+        return "\n".join([heading, *in_columns(rows), *notes])
+
+    def _parameters(self) -> list[dict[str, Any]]:
+        return [{"model": point.model.name, **parameters_of(point.model)} for point in self]
 
     def _measured(self) -> list[tuple[dict[str, float], Summary]]:
         return [(parameters_of(point.model), point.summary) for point in self if point.summary]

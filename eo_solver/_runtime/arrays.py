@@ -1,12 +1,41 @@
-"""Arrays for compiled loops."""
+"""Arrays for compiled loops, and arrays with named axes."""
 
 import math
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
+
+
+class Variable(NamedTuple):
+    """A variable that is named after its one axis holds the coordinates of that axis."""
+
+    axes: tuple[str, ...]
+    values: Any
+    attributes: dict[str, str] = {}
+
+
+def with_error(name: str, axis: str, mean: Any, error: Any) -> dict[str, Variable]:
+    """A mean, and beside it its standard error."""
+    found = Variable((axis,), error)
+    if error is None:
+        note = "NaN: one replica or sample gives no standard error"
+        found = Variable((axis,), np.full(len(mean), np.nan), {"note": note})
+    return {name: Variable((axis,), mean), f"{name}_err": found}
+
+
+def plain_attributes(values: Mapping[str, Any]) -> dict[str, Any]:
+    """As netCDF can hold them: flat, with no None, and with 0 and 1 for the booleans."""
+    flat: dict[str, Any] = {}
+    for key, value in values.items():
+        if isinstance(value, Mapping):
+            flat = plain_attributes(value) | flat
+        elif value is not None:
+            flat[key] = int(value) if isinstance(value, bool) else value
+    return flat
 
 
 def aligned_zeros(shape: tuple[int, ...], dtype: Any) -> NDArray[Any]:

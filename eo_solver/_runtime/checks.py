@@ -9,7 +9,15 @@ from .errors import InputError
 LARGEST = 1e15
 
 
+def _scalar(value: Any) -> Any:
+    """The content of a 0-d array, NumPy's or xarray's."""
+    if getattr(value, "ndim", None) != 0:
+        return value
+    return getattr(value, "values", value).tolist()  # Unlike `item`, None if it is masked.
+
+
 def real(name: str, value: Any, minimum: float | None = None, above: float | None = None) -> float:
+    value = _scalar(value)
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise InputError(f"{name} must be a number, not {value!r}")
     if not abs(value) <= LARGEST:  # type: ignore[operator]
@@ -24,6 +32,7 @@ def real(name: str, value: Any, minimum: float | None = None, above: float | Non
 
 def whole(name: str, value: Any, minimum: int = 1) -> int:
     """An integer, which may be written as a float: 2.5e5."""
+    value = _scalar(value)
     if isinstance(value, bool) or not isinstance(value, numbers.Integral):
         value = real(name, value)
         if not value.is_integer():
@@ -36,6 +45,7 @@ def whole(name: str, value: Any, minimum: int = 1) -> int:
 
 
 def choice(name: str, value: Any, options: Collection[str]) -> str:
+    value = _scalar(value)
     if not isinstance(value, str) or value not in options:
         raise InputError(f"{name} must be one of {', '.join(options)}, not {value!r}")
     return value

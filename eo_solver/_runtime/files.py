@@ -15,6 +15,7 @@ import numpy as np
 
 from .._version import __version__
 from . import paths
+from .arrays import Variable, plain_attributes
 from .errors import InputError, RunError
 from .lock import WriterLock
 from .resources import require_space
@@ -42,7 +43,7 @@ def write_header(
     """
     given = {key: value for key, value in settings.items() if value is not None}
     header = given | {"model": model, "kind": kind, "version": __version__}
-    file.attrs.update({**parameters, **header, "format_version": format_version})
+    file.attrs.update(plain_attributes({**parameters, **header, "format_version": format_version}))
     file.attrs["package"] = np.bytes_("eo-solver")
     file.attrs["header"] = np.bytes_(json.dumps(header | {"parameters": dict(parameters)}))
 
@@ -87,13 +88,16 @@ def put_chunks(dataset: h5py.Dataset, values: Any, column: int = 0) -> None:
         dataset.id.write_direct_chunk((*corner[:-1], corner[-1] + column), compress(shuffled, 1))
 
 
-def put_series(file: h5py.Group, series: Mapping[str, tuple[Any, Any]]) -> None:
-    """Means, and beside each its standard error."""
-    for name, (mean, error) in series.items():
-        put(file, name, mean)
-        stored = put(file, f"{name}_err", np.full(len(mean), np.nan) if error is None else error)
-        if error is None:
-            stored.attrs["note"] = "NaN: one replica or sample gives no standard error"
+def put_variables(group: h5py.Group, variables: Mapping[str, Variable]) -> None:
+    """With HDF5's dimension scales, which netCDF and xarray read as named axes."""
+    stored = {name: put(group, name, each.values) for name, each in variables.items()}
+    for name, (axes, _, attributes) in variables.items():
+        stored[name].attrs.update(attributes)
+        if axes == (name,):
+            stored[name].make_scale(name)
+    for name, (axes, _, _) in variables.items():
+        for k, axis in enumerate(axes if axes != (name,) else ()):
+            stored[name].dims[k].attach_scale(stored[axis])
 
 
 def refuse_differences(path: Path, stored: Mapping[str, Any], asked: Mapping[str, Any]) -> None:

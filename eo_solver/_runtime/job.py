@@ -58,6 +58,8 @@ class Job(ABC, Generic[Outcome]):
     """Whether the file holds all that was asked for."""
     wants_saving = False
     """Whether to save before the next checkpoint is due."""
+    news = ""
+    """Why the work in all has changed. Progress tells each new text once, with the time left."""
 
     @abstractmethod
     def read(self, path: Path) -> Stored:

@@ -64,7 +64,7 @@ def _drive(job: Job[Any], checkpoint: files.Checkpoint | None) -> None:
         while not (job.finished or signum):
             world.propose(heard(), time.monotonic() >= due or job.wants_saving)
             job.step()
-            progress.update()
+            progress.update(job.news)
             signum, save = world.decision()
             if path and (signum or save or job.finished):
                 job.pause()

@@ -9,9 +9,10 @@ from typing import Any
 
 from .._models.base import Model
 from .._runtime import console
+from .._runtime.errors import NoRoom
 from .._runtime.job import Job, Options, Stored
 from .._runtime.scheduler import Scheduler, Task
-from . import stationarity, storage
+from . import stationarity, storage, tolerance
 from .method import Engine, Method, Population, Replica, Snapshot, furthest
 from .result import Result
 from .settings import Settings
@@ -49,6 +50,10 @@ class SolverJob(Job[Result]):
         self._short: list[Group] = []
         """The replicas that have yet to reach the last time, in order."""
         self._scheduler = Scheduler(1, inline=True)
+        self._expected = 0
+        """The replicas that the tolerance seems to take."""
+        self._full = False
+        """Whether the memory has refused more of them."""
 
     def read(self, path: Path) -> Stored:
         stored = storage.read(path, self._methods)
@@ -57,10 +62,15 @@ class SolverJob(Job[Result]):
 
     def continuation(self, had: Settings) -> Settings:
         asked = self._asked
-        if not asked.max_steps:
-            return asked
-        steps = max(asked.steps, had.steps)
-        return dataclasses.replace(asked, steps=steps, max_steps=max(asked.max_steps, steps))
+        if asked.max_steps:
+            steps = max(asked.steps, had.steps)
+            asked = dataclasses.replace(asked, steps=steps, max_steps=max(asked.max_steps, steps))
+        if asked.max_replicas:
+            count = max(asked.replicas, had.replicas)
+            asked = dataclasses.replace(
+                asked, replicas=count, max_replicas=max(asked.max_replicas, count)
+            )
+        return asked
 
     def adopt(self, settings: Settings, stored: Stored) -> None:
         self._settings, self._times, self._shared = settings, dict(stored.parts), stored.shared
@@ -72,9 +82,13 @@ class SolverJob(Job[Result]):
 
     def begin(self) -> None:
         self._announce()
+        self._start_engine()
+        self._schedule()
+
+    def _start_engine(self) -> None:
+        self._scheduler.close()
         self._engine.begin(self._shared)
         self._scheduler = self._new_scheduler()
-        self._schedule()
 
     @property
     def finished(self) -> bool:
@@ -85,7 +99,7 @@ class SolverJob(Job[Result]):
         self._go_on(paused=False)
 
     def progress(self) -> tuple[float, float, str]:
-        steps, replicas = self._settings.steps, self._settings.replicas
+        steps, replicas = self._settings.steps, max(self._settings.replicas, self._expected)
         reached = self._reached()
         ended = sum(t == steps for t in reached.values())
         t = max((t for t in reached.values() if t < steps), default=0)
@@ -103,8 +117,7 @@ class SolverJob(Job[Result]):
         unwritten = self._unwritten()
         if file is not None:
             assert self.options.location
-            reported = furthest(self._replicas)
-            storage.write_result(file, self._method, self._settings, self._result(), reported)
+            storage.write_result(file, self._method, self._settings, self._result())
             self._engine.write_shared(file)
             unchanged = sorted(self._replicas.keys() - set(unwritten))
             storage.copy_replicas(file, self.options.location, unchanged)
@@ -137,8 +150,11 @@ class SolverJob(Job[Result]):
         names = sorted(set(world.gather(self._engine.backend_name)))
         if not world.is_root:
             return
-        if few := self._method.size_warning(self._model, settings, settings.steps):
-            console.warn(few, stacklevel=5)
+        few = self._method.size_warning(self._model, settings, settings.steps)
+        for warning in filter(
+            None, (few, tolerance.bias_warning(self._method, self._model, settings))
+        ):
+            console.warn(warning, stacklevel=5)
         if self.options.progress:
             details = f", threads: {self.options.threads}" if "cpu" in names else ""
             details += f", ranks: {world.size}" if world.size > 1 else ""
@@ -170,19 +186,45 @@ class SolverJob(Job[Result]):
         self._scheduler.add([self._compute(group) for group in self._short])
 
     def _schedule(self) -> None:
-        """Queue the replicas that are short. If none is, a run that is not stationary grows."""
-        settings, replicas = self._settings, self._replicas
+        """Queue the replicas that are short. If none is, the run may grow: first in its steps."""
+        settings = self._settings
         short = [k for k in range(settings.replicas) if self._times.get(k) != settings.steps]
-        if short or settings.steps >= (settings.max_steps or 0):
-            self._queue(short)
-        elif not self._world.on_root(
-            lambda: stationarity.is_stationary(self._model, furthest(replicas), settings)
-        ):
-            steps = max(settings.steps * 3 // 2, stationarity.least_steps(self._model, settings))
-            self._settings = dataclasses.replace(
-                settings, steps=min(steps, settings.max_steps or 0)
-            )
+        if not short and (self._lengthen() or self._add_replicas()):
             self._schedule()
+        else:
+            self._queue(short)
+
+    def _lengthen(self) -> bool:
+        had = self._settings
+        if had.max_steps:
+            steps = self._world.on_root(
+                lambda: stationarity.next_steps(self._model, furthest(self._replicas), had)
+            )
+            self._settings = dataclasses.replace(had, steps=steps)
+        return self._settings != had
+
+    def _add_replicas(self) -> bool:
+        had, engine, world = self._settings, self._engine, self._world
+        if self._full or not had.max_replicas:
+            return False
+        needed = world.on_root(lambda: tolerance.needed(furthest(self._replicas), had))
+        if (count := tolerance.next_replicas(had, needed)) == had.replicas:
+            return False
+        self._settings = dataclasses.replace(had, replicas=count)
+        try:
+            world.together(self.prepare)  # More replicas may fill more lanes, or the memory.
+        except NoRoom as refusal:
+            self._settings, self._engine, self._full = had, engine, True
+            if world.is_root:
+                console.warn(f"no more replicas for the tolerance: with {count}, {refusal}")
+            return False
+        self._start_engine()
+        expected, self._expected = self._expected, min(needed, had.max_replicas)
+        if world.is_root and self._expected > 1.5 * expected:
+            self.news = tolerance.outlook(furthest(self._replicas), had, needed)
+            if needed > had.max_replicas:
+                self.news += f", but --max-replicas is {had.max_replicas}"
+        return True
 
     def _compute(self, group: Group) -> Task:
         steps = self._settings.steps

@@ -112,10 +112,8 @@ class Method(ABC):
     """Whether MPI ranks share the replicas. If not, they share the copies of each."""
     replicas: ClassVar[int]
     """The default."""
-    array_names: ClassVar[tuple[str, ...]]
-    """What a result and its file hold beside the series."""
-    time_scale: ClassVar[str]
-    """Of the plots."""
+    arrays: ClassVar[Mapping[str, tuple[str, ...]]]
+    """What a result and its file hold beside the series, each with the names of its axes."""
 
     @abstractmethod
     def copies(self, model: Model, asked: int | None) -> int: ...
@@ -143,11 +141,15 @@ class Method(ABC):
 
     @abstractmethod
     def array(self, name: str, replicas: Sequence[Any]) -> Any:
-        """One of `array_names`."""
+        """One of the `arrays`."""
 
     @abstractmethod
     def panels(self, replicas: Sequence[Any], first: int, last: int) -> dict[str, Any]:
         """As `Curves._panels`, for that window."""
+
+    @abstractmethod
+    def bias(self, model: Model, settings: Settings) -> float:
+        """About the most by which finite copies move σ², as a share of it; 0 if not known."""
 
     def size_warning(self, model: Model, settings: Settings, steps: int) -> str | None:
         """If the copies are known to be too few before the run."""

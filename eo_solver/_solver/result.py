@@ -13,12 +13,12 @@ from .._report.curves import Curves
 from .._report.drift import drift_note
 from .._report.summary import Summary, describe, estimates, mean_and_error
 from .._runtime import checks
-from .._runtime.arrays import Array
+from .._runtime.arrays import Array, Variable
 from .._runtime.errors import InputError
 from .._runtime.job import Stored
 from .._runtime.parameters import rebuild
 from .._runtime.paths import for_shell
-from . import stationarity
+from . import stationarity, tolerance
 from .method import Method, furthest
 from .settings import Settings
 
@@ -43,15 +43,16 @@ class Result(Curves):
         self.model: Model | None = model or rebuild(settings.model_name, settings.parameters)
         self.copies, self.seed, self.estimator = settings.copies, settings.seed, settings.estimator
         self.complete, self.path = stored.complete, path
-        self._method, self._settings, self._window = method, settings, window
+        self._method, self._settings = method, settings
+        self._window = window or (settings.window if self.complete else None)
         self._reached = [each.t for _, each in sorted(stored.parts.items())]
         self._replicas = furthest(stored.parts)
         self.steps, self.replicas = self._replicas[0].t, len(self._replicas)
         self.t = np.arange(self.steps + 1)
-        self.method, self._time_scale = method.name, method.time_scale
+        self.method = method.name
         self.mode, self.interval = settings.mode, settings.interval or None
         self._delay = 0.5 * settings.online
-        has_dead_steps = "dead_steps" in method.array_names
+        has_dead_steps = "dead_steps" in method.arrays
         self.dead_steps = self._array("dead_steps") if has_dead_steps else np.zeros(0, int)
         self._series = {
             name: mean_and_error([each.series[name] for each in self._replicas])
@@ -59,11 +60,11 @@ class Result(Curves):
         }
 
     def _array(self, name: str) -> Any:
-        if name not in self._method.array_names:
+        if name not in self._method.arrays:
             other = "eo" if self.method == "spectral" else "spectral"
             raise InputError(
                 f"a run of the method {self.method} has no {name}: solve with method={other!r} "
-                f"for that. This one has {', '.join(self._method.array_names)}"
+                f"for that. This one has {', '.join(self._method.arrays)}"
             )
         return self._method.array(name, self._replicas)
 
@@ -103,8 +104,10 @@ class Result(Curves):
         """
         first, last = self._window_for(window)
         values = estimates([each.averages(self.model, first, last) for each in self._replicas])
-        drifts = stationarity.drifts(self._replicas, self.copies, first, last)
         settings = self._settings
+        transient = stationarity.time_scales(self.model, settings)[1] if self.model else 0
+        # So early, a drift is expected, and takes less evidence.
+        drifts = stationarity.drifts(self._replicas, self.copies, (first, last), first < transient)
         info = {
             "model": settings.model_name,
             "parameters": settings.parameters,
@@ -124,6 +127,9 @@ class Result(Curves):
         }
         if settings.max_steps is not None and self.model:
             info["stationary"] = stationarity.is_stationary(self.model, self._replicas, settings)
+        if settings.tolerance:
+            met = self.complete and tolerance.needed(self._replicas, settings) <= self.replicas
+            info |= {"tolerance": settings.tolerance, "tolerance_met": met}
         how = f"{self.estimator} estimator" if self.estimator else f"{self.method} method"
         if settings.online:
             how += (
@@ -134,13 +140,14 @@ class Result(Curves):
             f"{self.replicas} x {self.copies:,} copies, {self.steps} steps, {how}, "
             f"seed {self.seed}; averages over t = {first} to {last}"
             + ("; stationary" if info.get("stationary") else "")
+            + ("; tolerance met" if info.get("tolerance_met") else "")
         )
-        notes = self._progress_notes(drifts, first, info)
+        notes = self._progress_notes(drifts, transient, info)
         summary = Summary(heading, values, info, notes, self._replicas[0].unmeasured(self.model))
         summary.notes += self._accuracy_notes(summary)
         return summary
 
-    def _progress_notes(self, drifts: dict[str, float], first: int, info: Any) -> list[str]:
+    def _progress_notes(self, drifts: dict[str, float], transient: float, info: Any) -> list[str]:
         settings = self._settings
         resume = f"eo-solve --resume {for_shell(self.path)}" if self.path else "rerun with"
         if not self.complete:
@@ -165,10 +172,9 @@ class Result(Curves):
                 )
                 + ". Raise --max-steps"
             )
-        transient = stationarity.time_scales(self.model, settings)[1] if self.model else 0
         if drifts:
             notes.append(f"{drift_note(drifts)}. {longer}")
-        elif self.model and self.model.initial_score() and first < transient:
+        elif self.model and self.model.initial_score() and info["window"][0] < transient:
             notes.append(
                 "the window may lie on a plateau of the initial scores, which can last until "
                 f"about t = {transient:.0f}. {longer}"
@@ -180,10 +186,31 @@ class Result(Curves):
     def _accuracy_notes(self, summary: Summary) -> list[str]:
         model, method, settings = self.model, self._method, self._settings
         few = model and method.size_warning(model, settings, self.steps)
-        notes = ([few] if few else []) + method.notes(model, settings, self._replicas, summary)
+        biased = model and tolerance.bias_warning(method, model, settings)
+        notes = [note for note in (few, biased) if isinstance(note, str)]
+        if self.complete and summary.info.get("tolerance_met") is False:
+            needed = tolerance.needed(self._replicas, settings)
+            outlook = tolerance.outlook(self._replicas, settings, needed)
+            notes.append(f"tolerance not met: {outlook}. Raise --max-replicas or --copies")
+        notes += method.notes(model, settings, self._replicas, summary)
         if self.replicas == 1:
             notes.append("one replica gives no error bars: use --replicas 4")
         return notes
+
+    def _averaged(self, window: tuple[int, int] | None) -> tuple[Summary, Any]:
+        summary = self.summary(window)
+        return summary, summary.info["window"]
+
+    def _variables(self) -> dict[str, Variable]:
+        second = "s"
+        while second in self._series:  # A user's model may have taken the name.
+            second += "_"
+        variables = super()._variables()
+        for name, axes in self._method.arrays.items():
+            if "s" in axes:
+                axes, variables[second] = ("t", second), Variable((second,), self.t)
+            variables[name] = Variable(axes, self._array(name))
+        return variables
 
     def _panels(self, window: tuple[int, int] | None) -> dict[str, Any]:
         return self._method.panels(self._replicas, *self._window_for(window))

@@ -5,6 +5,7 @@ from typing import Any
 
 COPIES, STEPS, REPLICAS, MAX_STEPS = 250_000, 500, 4, 4000
 SPECTRAL_REPLICAS, SPECTRAL_MAX_STEPS = 16, 100_000
+MAX_REPLICAS = 1000
 METHODS = ("eo", "spectral")
 MODES = ("batch", "online")
 ESTIMATORS = ("matched", "plain")
@@ -26,6 +27,11 @@ class Settings:
     mode: str = "batch"
     interval: float = 0.0
     """θ of an on-line game, or 0 for the limit."""
+    tolerance: float | None = None
+    """The relative error that replicas are added for. The other two are None without it."""
+    max_replicas: int | None = None
+    window: tuple[int, int] | None = None
+    """Where the tolerance applies, if not in the last quarter."""
 
     @property
     def online(self) -> bool:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._models.base import Model
-from .._report.drift import drift
+from .._report import drift
 from .._runtime import checks
 from .method import Replica
 from .settings import Settings
@@ -17,14 +17,15 @@ MEMORY_TIMES = 3
 SHORTEST_WINDOW = 24
 
 
-def drifts(replicas: Sequence[Replica], copies: int, first: int, last: int) -> dict[str, float]:
-    """The series that drift in a window, and by how much."""
-    moves = {}
-    for name in replicas[0].series:
-        window = np.array([each.series[name][first : last + 1] for each in replicas])
-        if move := drift(window, 2 / math.sqrt(copies)):
-            moves[name] = move
-    return moves
+def drifts(
+    replicas: Sequence[Replica], copies: int, window: tuple[int, int], suspected: bool = False
+) -> dict[str, float]:
+    times = slice(window[0], window[1] + 1)
+    series = {
+        name: np.array([each.series[name][times] for each in replicas])
+        for name in replicas[0].series
+    }
+    return drift.drifts(series, 2 / math.sqrt(copies), suspected)
 
 
 def time_scales(model: Any, settings: Settings) -> tuple[float, float]:
@@ -42,7 +43,19 @@ def least_steps(model: Model, settings: Settings) -> int:
     return math.ceil(min(max(4 * window, 4 / 3 * transient), checks.LARGEST) - 1e-9)
 
 
-def is_stationary(model: Model, replicas: Sequence[Replica], settings: Settings) -> bool:
+def is_stationary(
+    model: Model, replicas: Sequence[Replica], settings: Settings, strictly: bool = False
+) -> bool:
     steps = replicas[0].t
     window = replicas[0].window(*checks.window(None, steps))
-    return steps >= least_steps(model, settings) and not drifts(replicas, settings.copies, *window)
+    return steps >= least_steps(model, settings) and not drifts(
+        replicas, settings.copies, window, strictly
+    )
+
+
+def next_steps(model: Model, replicas: Sequence[Replica], settings: Settings) -> int:
+    """The length that a run should have now. A false alarm only costs time, so a doubt will do."""
+    limit = settings.max_steps or 0
+    if settings.steps >= limit or is_stationary(model, replicas, settings, strictly=True):
+        return settings.steps
+    return min(max(settings.steps * 3 // 2, least_steps(model, settings)), limit)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import h5py
 
-from .._report.curves import series_of
+from .._report.curves import series_of, variables_of
 from .._runtime import files, reading
 from .._runtime.job import Stored
 from .method import Method, Replica
@@ -15,9 +15,12 @@ from .settings import Settings
 
 
 def _settings(file: h5py.File) -> Settings:
-    header = reading.header(file)
-    method = header.get("method")
+    header = reading.header(file)  # A user's model may have parameters with any of these names.
+    method, accuracy = header.get("method"), header.get("accuracy")
     game = {key: header[key] for key in ("mode", "interval") if key in header}
+    accuracy = accuracy if isinstance(accuracy, dict) else {}
+    if "window" in accuracy:
+        accuracy["window"] = tuple(accuracy["window"])
     return Settings(
         method if isinstance(method, str) else "eo",
         header["model"],
@@ -26,6 +29,7 @@ def _settings(file: h5py.File) -> Settings:
         estimator=header.get("estimator"),
         max_steps=header.get("max_steps"),
         **(game if method == "spectral" else {}),
+        **accuracy,
     )
 
 
@@ -56,18 +60,18 @@ def replica_group(path: Path | None, index: int) -> Iterator[h5py.Group | None]:
             yield file[f"replicas/{index}"]
 
 
-def write_result(
-    file: h5py.File, method: Method, settings: Settings, result: Result, replicas: Sequence[Replica]
-) -> None:
-    series = series_of(result)
+def write_result(file: h5py.File, method: Method, settings: Settings, result: Result) -> None:
     attributes = settings.fixed() | settings.sizes() | {"max_steps": settings.max_steps}
-    attributes |= {"complete": result.complete, "series": " ".join(series)}
+    if settings.tolerance:
+        names = ("tolerance", "max_replicas", "window")
+        attributes["accuracy"] = {
+            name: value for name in names if (value := getattr(settings, name))
+        }
+    attributes |= {"complete": result.complete, "series": " ".join(series_of(result))}
     files.write_header(
         file, "solver", settings.model_name, settings.parameters, attributes, method.format_version
     )
-    files.put_series(file, series)
-    for name in method.array_names:
-        files.put(file, name, method.array(name, replicas))
+    files.put_variables(file, variables_of(result))
 
 
 def write_replica(file: h5py.File, index: int, replica: Replica) -> h5py.Group:

@@ -71,7 +71,7 @@ class SpectralEngine(Engine):
         )
 
     def write_shared(self, file: Any) -> None:
-        files.put(file, "spectrum", self._spectrum)
+        files.put(file, "spectrum", self._spectrum).make_scale("spectrum")
 
     def work(self, t: int) -> float:
         return t + 1
@@ -126,7 +126,7 @@ class OnlineEngine(SpectralEngine):
 
     def write_shared(self, file: Any) -> None:
         super().write_shared(file)
-        files.put(file, "intervals", self._intervals)
+        files.put(file, "intervals", self._intervals).make_scale("intervals")
 
     def start(self, indices: Sequence[int], steps: int, saved: Sequence[Any]) -> OnlinePopulation:
         copies, levels = self._system.copies, []

@@ -36,8 +36,7 @@ class Spectral(Method):
     format_version = 2
     whole_replicas = True
     replicas = SPECTRAL_REPLICAS
-    array_names = ("waiting_times", "C_waiting")
-    time_scale = "symlog"
+    arrays = {"waiting_times": ("waiting_times",), "C_waiting": ("waiting_times", "t")}
 
     def copies(self, model: Model, asked: int | None) -> int:
         if asked is not None:
@@ -86,14 +85,19 @@ class Spectral(Method):
         return total / len(replicas)
 
     def panels(self, replicas: Sequence[Trace], first: int, last: int) -> dict[str, Any]:
-        """C(s + lag, s) for a few waiting times. Even lags alone, or a two-cycle would hide it."""
+        """C(s + lag, s) for a few waiting times. Odd and even lags take turns."""
         t, curves = replicas[0].t, {}
         waits = [(k, s) for k, s in enumerate(marks.waiting_times(t).tolist()) if 2 * s <= t - 2]
         for k, s in waits[:: -(len(waits) // 6 + 1)][::-1]:
-            lags = 2 * np.unique(np.geomspace(1, (t - s) // 2, 200).astype(int))
+            even = 2 * np.unique(np.geomspace(1, (t - s) // 2, 200).astype(int))
+            lags = np.column_stack([even - 1, even]).ravel()
             values = [each.C_waiting[k, s + lags] for each in replicas]
             curves[f"$s = {s}$"] = (lags, *mean_and_error(values))
         return {"ageing": curves} if curves else {}
+
+    def bias(self, model: Model, settings: Settings) -> float:
+        system = system_of(model, settings.copies)
+        return BIAS / system.patterns if isinstance(system, Game) else 0.0
 
     def notes(
         self, model: Model | None, settings: Settings, replicas: Sequence[Trace], summary: Any
@@ -101,8 +105,10 @@ class Spectral(Method):
         system = model and system_of(model, settings.copies)
         if not isinstance(system, Game):
             return []
-        notes = [_bias_note(system, *summary["sigma2"]), _window_note(replicas, summary, settings)]
-        return [note for note in (*notes, _limit_note(replicas, summary)) if note]
+        notes = [_window_note(replicas, summary, settings), _limit_note(replicas, summary)]
+        if not settings.tolerance:  # That has a warning of its own.
+            notes.insert(0, _bias_note(system, *summary["sigma2"]))
+        return [note for note in notes if note]
 
 
 def _check_online(system: System, settings: Settings) -> None:

@@ -50,7 +50,7 @@ def _as_dict(report: "Validation") -> dict[str, Any]:
     checks = [
         check._asdict()
         | {"solver": check.solver._asdict(), "other": check.other._asdict()}
-        | {"deviation": check.deviation, "passed": check.passed}
+        | {"deviation": check.deviation, "limit": check.limit, "passed": check.passed}
         for check in report.checks
     ]
     info = report.results[0].summary().info
@@ -67,28 +67,32 @@ def _as_dict(report: "Validation") -> dict[str, Any]:
 def _as_text(report: "Validation") -> str:
     from eo_solver._report.summary import describe
 
-    from .._validate import LIMIT
-
     info = report.results[0].summary().info
-    layout = "{:8} {:10} {:7} {:>8}  {:22} {:22} {:>9} {:>6} {}"
+    layout = "{:8} {:10} {:7} {:>8}  {:22} {:22} {:>9} {:>6} {:>5} {}"
     sizes = ", ".join(str(game.patterns) for game in report.games)
     lines = [
         describe(info["model"], info["parameters"]),
         f"{info['mode']} games of P = {sizes}, extrapolated in 1/P. "
         "z: the difference in standard errors",
-        layout.format("method", "against", "", "t", "solver", "other", "allowance", "z", ""),
+        layout.format(
+            "method", "against", "", "t", "solver", "other", "allowance", "z", "limit", ""
+        ),
     ]
     for check in report.checks:
         times = "-".join(map(str, dict.fromkeys(check.window)))
         values = (str(check.solver), str(check.other), f"{check.allowance:.2g}")
-        verdict = (f"{check.deviation:+.1f}", "" if check.passed else "DISAGREES")
+        verdict = (
+            f"{check.deviation:+.1f}",
+            f"{check.limit:.1f}",
+            "DISAGREES" * (not check.passed),
+        )
         what = (check.method, check.against, check.quantity, times)
         lines.append(layout.format(*what, *values, *verdict))
     for name, same in report.backends.items():
         verdict_text = "equals the NumPy reference bit for bit" if same else "DISAGREES with NumPy"
         lines.append(f"back end {name}: {verdict_text}")
     lines += [f"not checked: {reason}" for reason in report.skipped]
-    lines.append(f"PASSED: every |z| is within {LIMIT}" if report.passed else "FAILED")
+    lines.append("PASSED: every |z| is within its limit" if report.passed else "FAILED")
     return "\n".join(line.rstrip() for line in lines)
 
 
@@ -109,7 +113,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         labels += [f"game, P = {game.patterns}" for game in report.games]
         deliver(
             lambda: print_json(_as_dict(report)) if as_json else print(_as_text(report)),
-            lambda: draw(plot, lambda to: overlay(runs, to, labels, xscale="symlog")),
+            lambda: draw(plot, lambda to: overlay(runs, to, labels)),
         )
         return 0 if report.passed else 1
 

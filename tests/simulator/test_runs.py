@@ -127,3 +127,13 @@ def test_show_reads_both_kinds():
     assert command("eo-show game.h5 --csv").out.startswith("file,t,sigma2,sigma2_err")
     assert command("eo-show =$solver_.h5 --window 0 0 --json").json["phi"]["mean"] == 1
     assert "would be lost" in command("eo-show game.h5 --csv game.h5").err
+
+
+def test_a_start_up_burst_in_the_averages_draws_a_note_with_a_burn_in_that_will_do():
+    line = "gcmg-sim --ns 20 --epsilon 0.01 --patterns 20 --steps 1e6 --json"
+    short = command(line).json
+    (note,) = (note for note in short["notes"] if "start-up burst" in note)
+    assert short["drifting"] and not any("still drifting" in note for note in short["notes"])
+    clean = command(line, *note.split("with ")[1].split()).json
+    assert not clean["drifting"] and clean["kurtosis"]["mean"] < short["kurtosis"]["mean"] / 5
+    assert "burst" not in command(f"{line} --lambda 0.01 --steps 1e5").out  # It never ends.

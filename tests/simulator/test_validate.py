@@ -2,11 +2,13 @@ import dataclasses
 from pathlib import Path
 
 import pytest
+from scipy import stats
 
 import eo_solver as eo
 from eo_solver._eo.backends.cpu import CpuBackend
 from eo_solver._spectral import spectra
 from eo_solver._spectral.systems import Game
+from gcmg_sim._validate import Check
 from tests.helpers import command
 
 SMALL = "eo-validate --copies 30000 --replicas 8 --steps 80 --patterns 200 600 --samples 24"
@@ -73,3 +75,12 @@ def test_a_back_end_that_differs_in_the_last_digits_fails(monkeypatch):
 
 def test_one_size_is_refused():
     assert "two or more sizes" in command("eo-validate --patterns 100").err
+
+
+def test_the_limit_allows_for_the_degrees_of_freedom():
+    def limit(error, allowance):
+        ours, theirs = eo.Estimate(1, 0.1), eo.Estimate(1, error)
+        return Check("", "", (1, 1), ours, theirs, allowance, "eo", (8, 8)).limit
+
+    expected = [stats.t.isf(0.5e-4, freedom) for freedom in (7, 14, 10**6)]
+    assert [limit(None, 0), limit(0.1, 0), limit(0.1, 99)] == pytest.approx(expected)

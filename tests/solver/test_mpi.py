@@ -51,6 +51,16 @@ def test_one_two_and_three_ranks_write_the_same_file():
 
 
 @needs_mpi
+@pytest.mark.parametrize("method", ["eo", "spectral"])
+def test_ranks_add_the_same_replicas_for_a_tolerance(method):
+    flags = f"--method {method} --ns 1 --lambda 0.2 --copies 4096 --steps 32 --replicas 2"
+    flags += " --until-stationary --tolerance 0.004"
+    command(f"eo-solve {flags} --out serial.h5")
+    assert finish(solve_on(3, f"{flags} --json --out run.h5")).json["tolerance_met"]
+    assert_same_files("run.h5", "serial.h5")
+
+
+@needs_mpi
 def test_ranks_share_the_replicas_of_an_online_game():
     flags = "--mode online --ns 2 --lambda 0.1 --copies 1024 --replicas 3"
     command(f"eo-solve {flags} --steps 20 --out serial.h5")

@@ -1,7 +1,8 @@
 import numpy as np
+import pytest
 
 import eo_solver as eo
-from eo_solver._report.drift import drift
+from eo_solver._report.drift import drifts
 from tests.helpers import GAME, assert_same_results, command
 
 
@@ -10,10 +11,19 @@ def test_a_drifting_window_is_reported_with_the_remedy():
     assert "still drifting" in outcome.out and "--resume run.h5 --steps 80" in outcome.out
 
 
-def test_drift_is_told_from_noise_and_from_a_two_cycle():
-    noise = np.random.default_rng(0).normal(size=(200, 4, 101))
-    assert np.mean([drift(each + (-1) ** np.arange(101)) != 0 for each in noise]) < 0.1
-    assert np.mean([drift(each + np.linspace(0, 2, 101)) > 0 for each in noise]) > 0.9
+@pytest.mark.parametrize("replicas", [2, 4, 16])
+def test_noise_and_a_two_cycle_are_taken_for_drift_once_in_100_at_most(replicas):
+    """The replicas share their mean, so that no error bar of it hides a move."""
+    noise = np.random.default_rng(0).normal(size=(3000, 2, replicas, 21))
+    noise += (-1) ** np.arange(21) - noise.mean(axis=3, keepdims=True)
+    runs = [dict(zip("ab", each, strict=True)) for each in noise]
+    assert np.mean([bool(drifts(each)) for each in runs]) <= 0.01
+    assert np.mean([bool(drifts(each, suspected=True)) for each in runs]) > 0.01
+
+
+def test_a_drift_is_found():
+    runs = np.random.default_rng(0).normal(size=(200, 4, 101)) + np.linspace(0, 3, 101)
+    assert np.mean([drifts({"a": each}).get("a", 0) > 0 for each in runs]) > 0.9
 
 
 def test_a_run_that_settles():

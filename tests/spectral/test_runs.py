@@ -102,7 +102,7 @@ def test_a_window_between_marks_keeps_its_times_and_says_what_it_lacks():
     summary = result.summary((5, 7))
     assert summary.info["window"] == [5, 7] and "are not measured" in str(summary)
     assert summary["sigma2"].mean == pytest.approx(result.sigma2[5:8].mean())
-    assert summary.as_dict()["H"] == {"mean": None, "stderr": None}
+    assert summary.as_dict()["H"] == {"mean": None, "stderr": None, "ci95": None}
 
 
 def test_few_patterns_draw_a_note_that_names_enough_copies():

@@ -1,0 +1,49 @@
+"""Results and sweeps as xarray's datasets."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from .._runtime.arrays import Variable, plain_attributes
+from .._runtime.errors import InputError
+from .summary import Summary
+
+
+def _dataset(variables: Mapping[str, Variable], attributes: Mapping[str, Any]) -> Any:
+    try:
+        import xarray
+    except ImportError:
+        raise InputError(
+            'to_xarray needs xarray. In the clone of eo-solver, run: pip install ".[xarray]"'
+        ) from None
+    # Copies, so that work on a dataset cannot change its result.
+    own = {
+        name: (axes, np.array(values), dict(more))
+        for name, (axes, values, more) in variables.items()
+    }
+    return xarray.Dataset(own, attrs=plain_attributes(attributes))
+
+
+def of_run(variables: Mapping[str, Variable], summary: Summary) -> Any:
+    info = {key: value for key, value in summary.info.items() if not key.endswith("_fit")}
+    return _dataset(variables, info | {"notes": "\n".join(summary.notes)})
+
+
+def of_sweep(parameters: Sequence[Mapping[str, Any]], rows: Sequence[Mapping[str, Any]]) -> Any:
+    """Each point has its model's name and parameters, and its row of the sweep's table."""
+    if len({frozenset(each) for each in parameters}) > 1:
+        raise InputError("these models have different parameters, so they share no axes")
+    values = {key: sorted({each[key] for each in parameters}) for key in parameters[0]}
+    axes = {key: ticks for key, ticks in values.items() if len(ticks) > 1}
+    variables = {key: Variable((key,), ticks) for key, ticks in axes.items()}
+    places = [tuple(axes[key].index(each[key]) for key in axes) for each in parameters]
+    for column in dict.fromkeys(key for row in rows for key in row if key not in values):
+        found = {at: row[column] for at, row in zip(places, rows, strict=True) if column in row}
+        text = any(isinstance(cell, str) for cell in found.values())
+        blank = "not asked for" if column == "status" else "" if text else np.nan
+        cells = np.full([len(ticks) for ticks in axes.values()], blank, object)
+        for at, cell in found.items():
+            cells[at] = cell
+        variables[column] = Variable(tuple(axes), cells.astype(str if text else float))
+    return _dataset(variables, {key: ticks[0] for key, ticks in values.items() if key not in axes})
