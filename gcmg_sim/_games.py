@@ -3,10 +3,11 @@
 Scores are kept multiplied by P (on-line) or N (batch), in float64. The payoffs are then integers,
 which add up exactly at λ = 0 for any practical number of steps:
 
-    on-line   Y ← (1 - λ/P) Y - a^μ A^μ - ε
-    batch     Y ← (1 - λ) Y - Σ_μ a^μ A^μ - Pε
+    on-line   Y ← (1 - λ/P) Y - a^μ A^μ - ε + η n
+    batch     Y ← (1 - λ) Y - Σ_μ a^μ A^μ - Pε + Pη n
 
-Strategies and states are bits. Word k = slot·words + w holds a slot of agents 64w to 64w + 63.
+Here n is 1 for a strategy that is being played. Strategies and states are bits.
+Word k = slot·words + w holds a slot of agents 64w to 64w + 63.
 """
 
 from typing import Any, NamedTuple
@@ -16,7 +17,8 @@ import numpy as np
 from eo_solver._runtime.jit import inlined, jit
 from eo_solver._runtime.simd import load, popcount, splat, total
 
-from ._words import exceeds, pay, sum_where
+from ._decisions import choose, reward
+from ._words import pay, sum_where
 
 TRAIL = 240
 """The states of this many steps are tallied together: 15 in each of 16 counters of four bits."""
@@ -35,6 +37,11 @@ class Market(NamedTuple):
     """-ε or -Pε. Like `decay`, float64 (64·words,); on-line, a number if all share it."""
     real: Any
     """uint64 (words,): the bits that are agents, and not padding."""
+    impact: float
+    """η or Pη."""
+    sharpness: float
+    """Of the decisions, in the units of Y, or 0 without noise."""
+    coin_key: Any
 
 
 class Agents(NamedTuple):
@@ -50,26 +57,6 @@ class Agents(NamedTuple):
     """uint64 (2, words): who has been inactive throughout, and who active."""
     first_switch: Any
     """int64 (64·words,): when each agent left `unswitched`."""
-
-
-@jit
-def choose(scores: Any, playing: Any, real: Any) -> None:
-    """One slot: play if the score is not negative. More: play the best, and the first on a tie."""
-    words, slots = len(real), len(playing) // len(real)
-    for w in range(words):
-        if slots == 1:
-            word = np.uint64(0)
-            for j in range(64):
-                word |= np.uint64(scores[64 * w + j] >= 0) << np.uint64(j)
-            playing[w] = real[w] & word
-            continue
-        for slot in range(slots):
-            playing[slot * words + w] = real[w]
-        for late in range(words + w, slots * words, words):
-            for early in range(w, late, words):
-                better = exceeds(scores, 64 * late, scores, 64 * early)
-                playing[late] &= better
-                playing[early] &= ~better
 
 
 @jit
@@ -127,12 +114,13 @@ def play_online(
     A `pattern` of -1 asks for random histories. Any other is the real history at time `start`,
     and the one after the last step is returned.
     """
-    strategies, producers, decay, bonus, real = market
+    strategies, producers, decay, bonus, real, impact, sharpness, _ = market
     scores, playing, terms = agents.scores, agents.playing, (decay, bonus)
     count, words = len(producers), len(real)
     slots = len(playing) // words
     trail = np.empty((words, TRAIL), np.uint64)
     wait = update_every - start % update_every
+    plain = slots == 1 and not (impact or sharpness)
     for first in range(0, len(uniforms), TRAIL):
         steps = min(TRAIL, len(uniforms) - first)
         counted, traders, buyers = False, 0, 0
@@ -155,7 +143,7 @@ def play_online(
 
             wait -= 1
             bids = np.int64(mu) * len(playing)
-            counted = slots == 1 and wait == 0 and step + 1 < first + steps
+            counted = plain and wait == 0 and step + 1 < first + steps
             if counted:  # The usual case: pay, decide and count the next step's bids in one pass.
                 following = _pattern(pattern, uniforms, step + 1, count)
                 traders = buyers = 0
@@ -169,8 +157,10 @@ def play_online(
                 for k in range(0, len(playing), words):
                     for w in range(words):
                         pay(scores, k + w, strategies, bids + k + w, terms, w, A)
+                if impact:
+                    reward(scores, playing, impact)
                 if wait == 0:
-                    choose(scores, playing, real)
+                    choose(market, scores, playing, start + step + 1)
             wait = wait or update_every
         _tally(agents, start + first, trail, steps)
     return pattern
@@ -184,7 +174,7 @@ def play_batch(
 
     `states[t]` receives the strategies in use, for the times that it has room for.
     """
-    strategies, producers, decay, bonus, real = market
+    strategies, producers, decay, bonus, real, impact, _, _ = market
     scores, playing = agents.scores, agents.playing
     count, words = len(producers), len(real)
     trail = np.empty((words, TRAIL), np.uint64)
@@ -224,4 +214,6 @@ def play_batch(
             for j in range(64):
                 i, own = np.uint64(64 * k + j), np.uint64(agent + j)
                 scores[i] = decay[own] * scores[i] - field[j] + bonus[own]
-        choose(scores, playing, real)
+        if impact:
+            reward(scores, playing, impact)
+        choose(market, scores, playing, t + 1)

@@ -5,17 +5,21 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from eo_solver._runtime import coins
 from eo_solver._runtime.arrays import aligned
+from eo_solver._runtime.parameters import option
 
-from . import _games, _tallies
+from . import _decisions, _games, _tallies
 from ._record import NEVER, Record
 from ._settings import CORRELATION_TIMES, Settings
 
 _PRODUCERS, _SCORES, _PATTERNS, _FIRST_HISTORY, _STRATEGIES = range(5)
+_COINS = (0, 1)
+"""The strategies have taken all the further single numbers."""
 
 
-def _stream(settings: Settings, sample: int, purpose: int) -> np.random.PCG64:
-    return np.random.PCG64(np.random.SeedSequence(settings.seed, spawn_key=(sample, purpose)))
+def _stream(settings: Settings, sample: int, *purpose: int) -> np.random.PCG64:
+    return np.random.PCG64(np.random.SeedSequence(settings.seed, spawn_key=(sample, *purpose)))
 
 
 def _padded(values: Any, settings: Settings) -> NDArray[np.float64]:
@@ -52,6 +56,9 @@ def draw_market(settings: Settings, sample: int) -> _games.Market:
         terms[0],
         terms[1],
         np.packbits(_padded(1, settings) > 0, bitorder="little").view(np.uint64),
+        option(settings.model, "impact") * settings.returns_per_step,
+        coins.sharpness(settings.model.decision_noise() * settings.score_unit),
+        np.uint64(_stream(settings, sample, *_COINS).random_raw()),
     )
 
 
@@ -61,9 +68,9 @@ def _begin(settings: Settings, sample: int, market: _games.Market) -> Record:
     bias = np.random.Generator(_stream(settings, sample, _SCORES)).standard_normal(shape).T
     scores = np.ascontiguousarray(settings.y0_spread * bias)
     scores[0] += settings.model.y0
-    scores *= people.total if settings.batch else settings.patterns
+    scores *= settings.score_unit
     playing = np.zeros(people.slots * people.words, np.uint64)
-    _games.choose(scores.ravel(), playing, market.real)
+    _decisions.choose(market, scores.ravel(), playing, 0)
     first_history = int(_stream(settings, sample, _FIRST_HISTORY).random_raw()) % settings.patterns
     return Record(
         t=-1,

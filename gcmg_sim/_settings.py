@@ -54,6 +54,11 @@ class Settings:
         return self.patterns if self.batch else 1
 
     @property
+    def score_unit(self) -> int:
+        """Scores are kept multiplied by this."""
+        return self.population.total if self.batch else self.patterns
+
+    @property
     def bin_width(self) -> int:
         """Steps in each bin of σ²(t) and φ(t). A power of two, so an extension can merge bins."""
         return 1 << (self.steps // (16384 if self.batch else 1024)).bit_length()

@@ -139,8 +139,12 @@ def _exact(solved: eo.Result, summary: Any, name: str, value: float, allowance: 
     return Check("theory", name, window, summary[name], Estimate(value, None), allowance, *how)
 
 
-def _against_first_step(model: eo.Model, solved: eo.Result) -> Iterator[Check]:
-    exact, first = theory.first_step(model), solved.summary((1, 1))
+def _against_first_step(model: eo.Model, solved: eo.Result, skipped: list[str]) -> Iterator[Check]:
+    try:
+        exact, first = theory.first_step(model), solved.summary((1, 1))
+    except InputError as reason:
+        skipped.append(f"the first step: {reason}")
+        return
     for name, value in (("sigma2", exact.sigma2_1), ("phi", exact.phi_1)):
         yield _exact(solved, first, name, value, 1e-4 * max(value, 1))
 
@@ -200,7 +204,7 @@ def validate(
         return played(last if mode == "batch" else time)
 
     found = list(_against_games(first, games))
-    found += _against_first_step(model, first) if mode == "batch" else ()
+    found += _against_first_step(model, first, skipped) if mode == "batch" else ()
     found += _against_theory(model, first, skipped)
     for other in others:
         found += [*_against_spectral(first, other, skipped), *_against_games(other, games)]

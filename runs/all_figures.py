@@ -10,7 +10,7 @@ SCRIPTS = """
     frozen_agents_over_time effective_volatility mg_volatility_over_time mg_volatility_over_alpha
     mg_over_forgetting_rate
     forgetting_the_start plain_against_matched
-    phase_diagram hysteresis stationary_map online_map frozen_agents_by_window
+    phase_diagram hysteresis stationary_map online_map frozen_agents_by_window noise_and_impact
 """
 
 if __name__ == "__main__":

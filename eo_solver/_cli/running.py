@@ -8,7 +8,7 @@ from .._runtime import console, paths
 from .._runtime.errors import InputError
 from .._runtime.job import CHECKPOINT_EVERY
 from .._runtime.mpi import world_of
-from .._runtime.parameters import parameters_of
+from .._runtime.parameters import OPTIONAL, option, parameters_of, rebuild
 from .common import Models, Parser, build_models, deliver, draw, print_json, take_model_flags
 
 _RUNS = Path("runs")
@@ -41,6 +41,8 @@ def _check_against_file(path: str, given: dict[str, Any]) -> None:
     from .._runtime import files, reading
 
     header = reading.read(path, None, reading.header)
+    if model := rebuild(header["model"], header["parameters"]):
+        header |= {name: option(model, name) for name in OPTIONAL if hasattr(model, name)}
     for key, values in given.items():
         if key not in header:
             raise InputError(f"--{key} does not apply to the model {header['model']} in {path}")
@@ -93,11 +95,16 @@ def _report_run(outcome: Any, as_json: bool) -> None:
 
 def _report_sweep(outcome: Any, as_json: bool) -> None:
     if as_json:
+        models = [point.model for point in outcome]
         print_json(
             [
                 summary.as_dict()
                 if error is None
-                else {"model": model.name, "parameters": parameters_of(model), "error": str(error)}
+                else {
+                    "model": model.name,
+                    "parameters": parameters_of(model, models),
+                    "error": str(error),
+                }
                 for model, _, summary, error in outcome
             ]
         )

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._models.base import Model, Present, Step
+from .._runtime import checks, coins
 from .._runtime.arrays import Array
 from .._runtime.errors import InputError, RunError
 from .._runtime.scheduler import side_by_side
@@ -58,7 +59,9 @@ class Recursion:
             tuple(map(float, x)) for x in (model.states, model.weights())
         )
         nothing = np.zeros(0, np.int16)
-        self.rows = Rows(0.0, float(model.initial_score()), 0.0, 0.0, nothing, nothing)
+        self._temperature = checks.real("the decision noise", model.decision_noise(), minimum=0)
+        sharpness = coins.sharpness(self._temperature)
+        self.rows = Rows(0.0, float(model.initial_score()), 0.0, 0.0, nothing, nothing, sharpness)
         """What the back end needs for the next time."""
 
     def absorb(self, sums: NDArray[np.int64]) -> None:
@@ -71,7 +74,8 @@ class Recursion:
         now = Present(t, rows[0], rows[1], rows[2], self._solve)
         decay, *step, gain = self._checked(self.model.step(now))
         self._response_weights[t] = self._weights[0] / gain
-        self.rows = Rows(decay, *recursion_kernels.round_step(tables, *step, gain, states))
+        rounded = recursion_kernels.round_step(tables, *step, gain, states)
+        self.rows = Rows._make((decay, *rounded, self.rows.sharpness))
 
     def matrices(self, threads: int) -> tuple[Array, Array, Array]:
         """C, G and L so far. No step needs G or L, so their rows are computed only now."""
@@ -110,5 +114,5 @@ class Recursion:
             raise InputError(
                 f"model {self.model.name}: a decay of {step.decay:g} makes the scores blow up"
             )
-        self.fingerprints[self.t] = fingerprint
+        self.fingerprints[self.t] = fingerprint + self._temperature
         return float(step.decay), noise_row, memory, float(step.drift), float(step.gain)

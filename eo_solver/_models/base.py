@@ -81,6 +81,10 @@ class Model(ABC):
         """y(0), the same for all copies."""
         return 0.0
 
+    def decision_noise(self) -> float:
+        """A temperature T: the upper state is taken with the probability 1/(1 + exp(-y/T))."""
+        return 0.0
+
     def weights(self) -> tuple[float, float]:
         """(w, c₀) in C = w·⟨s s⟩ + c₀. G carries the weight w too."""
         return 1.0, 0.0

@@ -5,7 +5,16 @@ from typing import ClassVar
 
 from .._runtime import checks
 from .._runtime.parameters import parameter
-from .minority import MinorityGame, Rules, forgetting_rate, game_averages, rules, start_score
+from .minority import (
+    MinorityGame,
+    Rules,
+    decision_temperature,
+    forgetting_rate,
+    game_averages,
+    impact_correction,
+    rules,
+    start_score,
+)
 from .windows import Window, averages
 
 
@@ -17,6 +26,9 @@ class GCMG(MinorityGame):
     negative, and `np` producers, who always trade. With α = 1/(ns + np),
 
         y(t+1) = (1 - λ) y(t) - αε - α Σ (I + G)⁻¹(t,s) n(s) + √α z(t),    σ²(t) = L(t,t)/α.
+
+    With a `temperature` T they trade with the probability 1/(1 + exp(-y/T)). With an `impact`
+    correction η the score gains αη n(t).
     """
 
     name: ClassVar[str] = "gcmg"
@@ -27,6 +39,8 @@ class GCMG(MinorityGame):
     epsilon: float = parameter("the gain that a speculator demands for trading", -0.1)
     lam: float = forgetting_rate()
     y0: float = start_score()
+    temperature: float = decision_temperature()
+    impact: float = impact_correction()
 
     def __post_init__(self) -> None:
         super().__post_init__()

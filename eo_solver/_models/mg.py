@@ -5,7 +5,15 @@ from typing import ClassVar
 
 from .._runtime import checks
 from .._runtime.parameters import parameter
-from .minority import MinorityGame, Rules, forgetting_rate, rules, start_score
+from .minority import (
+    MinorityGame,
+    Rules,
+    decision_temperature,
+    forgetting_rate,
+    impact_correction,
+    rules,
+    start_score,
+)
 
 
 @dataclass(frozen=True)
@@ -17,6 +25,7 @@ class MG(MinorityGame):
         y(t+1) = (1 - λ) y(t) - α Σ (I + G)⁻¹(t,r) s(r) + √α z(t),    C = 1 + ⟨s s⟩.
 
     `sigma2` and `H` are per agent, σ²/N = L(t,t)/2, and `phi` is the share of first strategies.
+    `temperature` and `impact` are as in `GCMG`.
     """
 
     name: ClassVar[str] = "mg"
@@ -24,6 +33,8 @@ class MG(MinorityGame):
     alpha: float = parameter("patterns per agent")
     lam: float = forgetting_rate()
     y0: float = start_score()
+    temperature: float = decision_temperature()
+    impact: float = impact_correction()
 
     def __post_init__(self) -> None:
         super().__post_init__()

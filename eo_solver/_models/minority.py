@@ -8,7 +8,7 @@ import numpy as np
 
 from .._runtime import checks
 from .._runtime.arrays import Array
-from .._runtime.parameters import parameter
+from .._runtime.parameters import option, optional, parameter
 from .base import Model, Moments, Present, Step
 from .windows import Window, averages
 
@@ -19,6 +19,14 @@ def forgetting_rate() -> Any:
 
 def start_score() -> Any:
     return parameter("the initial score", 0.0)
+
+
+def decision_temperature() -> Any:
+    return optional("the noise of the decisions, in units of the score")
+
+
+def impact_correction() -> Any:
+    return optional("the share of their own effect on the price that agents add back")
 
 
 class Rules(NamedTuple):
@@ -35,7 +43,7 @@ def rules(model: Any) -> Rules:
 
 
 class MinorityGame(Model):
-    """y(t+1) = (1 - λ) y(t) - αε - α Σ B(t,r) s(r) + √α z(t),
+    """y(t+1) = (1 - λ) y(t) - αε + αη s(t) - α Σ B(t,r) s(r) + √α z(t),
 
     with B = (I + G)⁻¹ and ⟨z zᵀ⟩ = L = B C Bᵀ. The Cholesky factor of L is A = B·W, and
     (I + G)·A = W gives its new row with no inversion, since G·A = (w/√α)·k.
@@ -44,6 +52,7 @@ class MinorityGame(Model):
     if TYPE_CHECKING:
         lam: float
         y0: float
+        impact: float
 
         @property
         def alpha(self) -> float: ...
@@ -51,14 +60,18 @@ class MinorityGame(Model):
     def __post_init__(self) -> None:
         super().__post_init__()
         checks.real("lambda", self.lam, minimum=0)
+        checks.real("temperature", option(self, "temperature"), minimum=0)
 
     def step(self, now: Present) -> Step:
         alpha = self.alpha
         root = math.sqrt(alpha)
         noise = now.factor * now.damping - self.weights()[0] / root * now.overlap
+        memory = -alpha * now.solve(noise * now.damping)
+        if impact := option(self, "impact"):
+            memory[now.t] += alpha * impact
         return Step(
             noise=noise,
-            memory=-alpha * now.solve(noise * now.damping),
+            memory=memory,
             decay=1 - self.lam,
             drift=-alpha * rules(self).threshold,
             gain=root,
@@ -74,6 +87,9 @@ class MinorityGame(Model):
     def initial_score(self) -> float:
         return self.y0
 
+    def decision_noise(self) -> float:
+        return option(self, "temperature")
+
     def allows_matched(self) -> bool:
         return True
 
@@ -85,7 +101,7 @@ class MinorityGame(Model):
 
     def transient(self) -> float:
         if not self.lam:  # Nothing is forgotten, but scores move by about α a step.
-            return 10 * abs(self.y0) / self.alpha
+            return 10 * (abs(self.y0) + self.decision_noise()) / self.alpha
         return self.memory_time() * (3 + math.log1p(abs(self.y0) / self.alpha))
 
 

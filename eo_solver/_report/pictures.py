@@ -23,6 +23,7 @@ SYMBOLS = {
     "n_act": r"$n_\mathrm{act}$",
     "ns": "$n_s$",
     "np": "$n_p$",
+    "temperature": "$T$",
     "y0": "$y_0$",
     **{name: f"$\\{name}$" for name in ("lambda", "epsilon", "alpha", "kappa", "eta")},
 }

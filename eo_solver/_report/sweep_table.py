@@ -7,6 +7,7 @@ from typing import Any
 
 from .._runtime.errors import InputError, RunError
 from .._runtime.lock import WriterLock
+from .._runtime.parameters import OPTIONAL
 from .curves import Curves
 from .summary import Estimate, Summary
 from .tables import read_csv, write_csv
@@ -48,6 +49,11 @@ def update(folder: Path, own: Sequence[Row], load: Callable[[Path], Curves]) -> 
             if path.name not in rows and (row := _other_row(path, old, load)):
                 rows[path.name] = row
         ordered = [rows[name] for name in old | rows if name in rows]
+        for name in OPTIONAL:  # A run leaves it out if it is 0.
+            models = {row.get("model") for row in ordered if row.get(name)}
+            for row in ordered:
+                if row.get("model") in models and row.get(name) is None:
+                    row[name] = 0.0
         write_csv(table, ordered)
     return ordered
 

@@ -13,7 +13,7 @@ from .._models.base import Model, check_model
 from .._runtime import console, paths, pools
 from .._runtime.errors import InputError, RunError
 from .._runtime.mpi import world_of
-from .._runtime.parameters import parameters_of
+from .._runtime.parameters import OPTIONAL, parameters_of
 from . import datasets, sweep_table
 from .curves import Curves
 from .summary import Summary, against, describe, in_columns
@@ -86,10 +86,13 @@ class Sweep(Sequence[Point]):
         return "\n".join([heading, *in_columns(rows), *notes])
 
     def _parameters(self) -> list[dict[str, Any]]:
-        return [{"model": point.model.name, **parameters_of(point.model)} for point in self]
+        models = [point.model for point in self]
+        return [{"model": each.name, **parameters_of(each, models)} for each in models]
 
     def _measured(self) -> list[tuple[dict[str, float], Summary]]:
-        return [(parameters_of(point.model), point.summary) for point in self if point.summary]
+        return [
+            (point.summary.info["parameters"], point.summary) for point in self if point.summary
+        ]
 
 
 def _run_point(
@@ -127,6 +130,9 @@ def _points(
             outcomes.append(call())
         except Exception as error:
             outcomes.append(error)
+    for model, outcome in zip(models, outcomes, strict=True):
+        if isinstance(outcome, Summary):  # A parameter that is swept is named where it is 0 too.
+            outcome.info["parameters"] = parameters_of(model, models)
     return [
         Point(model, path, outcome, None)
         if isinstance(outcome, Summary)
@@ -185,6 +191,13 @@ def _report(result: Sweep, folder: Path, load: Callable[[Path], Curves]) -> None
         with console.at_most_a_warning(str(folder / "summary.png")):
             from .pictures import draw_sweep
 
-            tables = [{key: row[key] for key in keys[row["model"]]} for row in rows]
+            tables = [
+                {
+                    key: row[key]
+                    for key in (*keys[row["model"]], *OPTIONAL)
+                    if row.get(key) is not None
+                }
+                for row in rows
+            ]
             points = zip(tables, map(sweep_table.measured, rows), strict=True)
             draw_sweep(list(points), folder / "summary.png")

@@ -33,7 +33,8 @@ def reported() -> Iterator[None]:
 
 
 def source(package: str) -> str:
-    return resources.files(package).joinpath("kernels.cu").read_text(encoding="utf-8")
+    parts = (resources.files(__package__) / "common.cu", resources.files(package) / "kernels.cu")
+    return "".join(each.read_text(encoding="utf-8") for each in parts)
 
 
 @cache

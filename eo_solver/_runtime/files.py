@@ -18,6 +18,7 @@ from . import paths
 from .arrays import Variable, plain_attributes
 from .errors import InputError, RunError
 from .lock import WriterLock
+from .parameters import OPTIONAL
 from .resources import require_space
 
 try:
@@ -41,6 +42,8 @@ def write_header(
     We read only text of fixed length. HDF5 keeps other text in a heap without a checksum, and can
     loop for ever on a damaged one.
     """
+    if any(parameters.get(name) for name in OPTIONAL):  # A reader of format 1 would ignore it.
+        format_version = max(format_version, 2)
     given = {key: value for key, value in settings.items() if value is not None}
     header = given | {"model": model, "kind": kind, "version": __version__}
     file.attrs.update(plain_attributes({**parameters, **header, "format_version": format_version}))

@@ -7,6 +7,7 @@ from typing import Any
 from . import files, paths, signals
 from .errors import Interrupted
 from .job import Job, Outcome
+from .parameters import with_options
 from .progress import Progress
 
 
@@ -44,7 +45,8 @@ def _open(job: Job[Any], seen: tuple[int, ...] | None) -> tuple[int, ...] | None
 
         def adopt() -> None:
             asked = job.continuation(stored.settings)
-            files.refuse_differences(path, stored.settings.fixed(), asked.fixed())
+            had, now = (with_options(each.fixed()) for each in (stored.settings, asked))
+            files.refuse_differences(path, had, now)
             files.refuse_shrinking(path, stored.settings.sizes(), asked.sizes())
             job.adopt(asked, stored)
 

@@ -192,6 +192,30 @@ def as_float64(_: Any, vector: Any) -> Any:
 
 
 @intrinsic
+def as_float32(_: Any, vector: Any) -> Any:
+    """Of signed integers or of float64, to the nearest."""
+    result = Vector(types.float32, vector.lanes)
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        convert = builder.sitofp if isinstance(vector.dtype, types.Integer) else builder.fptrunc
+        return convert(args[0], context.get_value_type(result))
+
+    return result(vector), emit
+
+
+@intrinsic
+def magnitude(_: Any, vector: Any) -> Any:
+    """Of float32."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        bits = builder.bitcast(args[0], ir.VectorType(_I32, vector.lanes))
+        unsigned = builder.and_(bits, bits.type([2**31 - 1] * vector.lanes))
+        return builder.bitcast(unsigned, args[0].type)
+
+    return vector(vector), emit
+
+
+@intrinsic
 def not_negative(_: Any, vector: Any) -> Any:
     """An integer whose bit j says whether lane j is at least 0."""
 
@@ -251,4 +275,5 @@ _define((operator.add, operator.iadd), "add", "fadd")
 _define((operator.sub, operator.isub), "sub", "fsub")
 _define((operator.mul,), "mul", "fmul")
 _define((operator.and_,), "and_", "and_")
+_define((operator.or_,), "or_", "or_")
 _define((operator.rshift,), "lshr", "lshr")

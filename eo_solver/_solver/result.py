@@ -172,9 +172,11 @@ class Result(Curves):
                 )
                 + ". Raise --max-steps"
             )
+        # At a high temperature, scores near 0 are such a start too.
+        biased = self.model and (self.model.initial_score() or self.model.decision_noise())
         if drifts:
             notes.append(f"{drift_note(drifts)}. {longer}")
-        elif self.model and self.model.initial_score() and info["window"][0] < transient:
+        elif biased and info["window"][0] < transient:
             notes.append(
                 "the window may lie on a plateau of the initial scores, which can last until "
                 f"about t = {transient:.0f}. {longer}"

@@ -31,8 +31,8 @@ def drifts(
 def time_scales(model: Any, settings: Settings) -> tuple[float, float]:
     """The model's memory time and its transient."""
     if settings.online:  # A batch score is α times the on-line one, and λ > 1 does not overshoot.
-        y0 = min(abs(model.alpha * model.y0), checks.LARGEST)
-        model = dataclasses.replace(model, lam=min(model.lam, 1), y0=y0)
+        y0, T = (min(abs(model.alpha * x), checks.LARGEST) for x in (model.y0, model.temperature))
+        model = dataclasses.replace(model, lam=min(model.lam, 1), y0=y0, temperature=T)
     return max(model.memory_time(), settings.interval), model.transient()
 
 

@@ -108,6 +108,11 @@ class Spectral(Method):
         notes = [_window_note(replicas, summary, settings), _limit_note(replicas, summary)]
         if not settings.tolerance:  # That has a warning of its own.
             notes.insert(0, _bias_note(system, *summary["sigma2"]))
+        if settings.online and not settings.interval and "temperature" in settings.parameters:
+            notes.append(
+                "phi0 and phi1 have no meaning here: with noise in ever more decisions, they fall "
+                "slowly to 0. Give --interval for those of a game"
+            )
         return [note for note in notes if note]
 
 

@@ -9,14 +9,14 @@ from numpy.typing import NDArray
 from .._models import GCMG, MG, SK
 from .._models.base import Model
 from .._models.minority import MinorityGame, rules
-from .._runtime import splitmix
+from .._runtime import coins, splitmix
 from .._runtime.arrays import Array
 from .._runtime.errors import InputError
 from . import spectra
 from .backends.base import PARTNER, Couplings, Dynamics, Floats
 from .clock import Clock
 
-_SIGNS, _PLACES, _BIDS, _TWIST_PLACES, _FRESH = range(5)
+_SIGNS, _PLACES, _BIDS, _TWIST_PLACES, _FRESH, _COINS = range(6)
 _RATE_TIMES_INTERVAL = 0.4
 
 
@@ -25,10 +25,11 @@ class _Draws:
 
     def __init__(self, seed: int, replica: int) -> None:
         key = splitmix.outputs(np.uint64(seed), range(1, 2))
-        self._keys = splitmix.outputs(splitmix.outputs(key, range(replica, replica + 1)), range(5))
+        self._keys = splitmix.outputs(splitmix.outputs(key, range(replica, replica + 1)), range(6))
 
-    def fresh_key(self, level: int) -> np.uint64:
-        return splitmix.outputs(self._keys[_FRESH], range(level, level + 1))[0]
+    def key(self, purpose: int, level: int) -> np.uint64:
+        """Of what is drawn afresh at each step."""
+        return splitmix.outputs(self._keys[purpose], range(level, level + 1))[0]
 
     def bits(self, purpose: int, count: int) -> NDArray[np.uint8]:
         """That many, packed."""
@@ -71,11 +72,11 @@ class System(ABC):
             halves = draws.scattered(_TWIST_PLACES, sizes, copies // 2).reshape(-1, PARTNER)
             twist = np.hstack([halves, -halves]).ravel()
         signs = draws.bits(_SIGNS, 4 * copies).reshape(4, -1)
-        return Couplings(signs, gains, twist, draws.fresh_key(level))
+        return Couplings(signs, gains, twist, draws.key(_FRESH, level), draws.key(_COINS, level))
 
 
 class Game(System):
-    """A = g∘Vs + b and y ← (1 - λ) y - α (Vᵀ(g∘A) + ε), on P = αM/w patterns.
+    """A = g∘Vs + b and y ← (1 - λ) y - α (Vᵀ(g∘A) + ε - ηs), on P = αM/w patterns.
 
     g² is the spectrum of the strategies' overlaps, and b the bid of those who never adapt. Of the
     P patterns, at most M couple to the copies, and the others carry b alone.
@@ -89,16 +90,17 @@ class Game(System):
         self.dynamics = Dynamics(
             *model.states,
             bid=math.sqrt(self._fixed_square),
-            own=0.0,
+            own=0.0 - model.impact,
             decay=1 - model.lam,
             gain=-model.alpha,
             drift=-model.alpha * rules(model).threshold,
+            sharpness=coins.sharpness(model.decision_noise()),
         )
 
     def online(self, clock: Clock) -> Dynamics:
-        """y ← exp(-λθ) y - a(λ) ε - Vᵀ(g∘(a(λ) A + √(a(2λ) L/α) ζ)), with a = `clock.span`.
+        """y ← exp(-λθ) y - a(λ) (ε - ηs) - Vᵀ(g∘(a(λ) A + √(a(2λ) L/α) ζ)).
 
-        The noise is that of the patterns which happen to come up in one interval.
+        a is `clock.span`. The noise is that of the patterns which come up in one interval.
         """
         lam = self._model.lam
         span = clock.span(lam)
@@ -113,7 +115,8 @@ class Game(System):
     def intervals(self, asked: float) -> list[float]:
         """For the limit, which is asked for by 0: two that are short beside the fastest rate."""
         root = 1 + math.sqrt(1 / self._model.patterns(1))
-        refreshes = math.ceil((root * root + self._model.lam) / _RATE_TIMES_INTERVAL)
+        rate = root * root + self._model.lam + abs(self._model.impact)
+        refreshes = math.ceil(rate / _RATE_TIMES_INTERVAL)
         return [asked] if asked else [1 / refreshes, 0.5 / refreshes]
 
     def spectrum(self) -> Floats:
@@ -140,7 +143,10 @@ class Glass(System):
         super().__init__(copies)
         self._eta, self._symmetric = model.eta, math.sqrt((1 + model.eta) / 2)
         own = model.kappa - 2 * self._symmetric
-        self.dynamics = Dynamics(*model.states, bid=0.0, own=own, decay=0.0, gain=1.0, drift=0.0)
+        sharpness = coins.sharpness(model.decision_noise())
+        self.dynamics = Dynamics(
+            *model.states, bid=0.0, own=own, decay=0.0, gain=1.0, drift=0.0, sharpness=sharpness
+        )
 
     def spectrum(self) -> Floats:
         values = spectra.semicircle(self.copies)

@@ -5,7 +5,7 @@ from typing import Any
 
 from .._models import GCMG, MG, Model
 from .._runtime.errors import InputError
-from . import _gcmg, _mg
+from . import _first_step, _gcmg, _mg
 from ._first_step import FirstStep, first_step
 from ._gcmg import critical_ns
 from ._mg import critical_alpha
@@ -35,4 +35,6 @@ def stationary(model: Model) -> Stationary:
     """The ergodic stationary state of a game with λ = 0. Raises `NonErgodic` if there is none."""
     if getattr(model, "lam", 0):
         raise InputError("the stationary theory holds for lambda = 0 only: use eo-solve otherwise")
+    if isinstance(model, Model):
+        _first_step.refuse_variations(model)
     return _solve(model)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from .._models.base import Model
 from .._models.minority import MinorityGame, rules
 from .._runtime.errors import InputError
+from .._runtime.parameters import option
 
 
 @dataclass(frozen=True)
@@ -22,9 +23,15 @@ class FirstStep:
     L_11: float
 
 
+def refuse_variations(model: Model) -> None:
+    if model.decision_noise() or option(model, "impact"):
+        raise InputError("the theory covers neither a temperature nor an impact: use eo-solve")
+
+
 def first_step(model: Model) -> FirstStep:
     if not isinstance(model, MinorityGame):
         raise InputError(f"the exact first step is known for GCMG and MG, not for {model!r}")
+    refuse_variations(model)
     (low, high), (weight, offset), alpha = model.states, model.weights(), model.alpha
     state = high if model.y0 >= 0 else low
     C_00 = weight * state**2 + offset

@@ -55,6 +55,23 @@ def revision():
     print(f"main job: {then:.1f} s at {name}, {now:.1f} s now: {1 - now / then:.0%} less time")
 
 
+def temperature():
+    """What decision noise costs."""
+    step = {"method": "spectral", "copies": 2**16, "steps": 4000, "replicas": 1, "backend": "cpu"}
+    for label, run in (
+        (
+            "a spectral step",
+            lambda T: timed(eo.solve, eo.GCMG(4, lam=0.01, temperature=T), **step)[1],
+        ),
+        (
+            "the main job",
+            lambda T: ours("eo_solver", f"{JOB} --backend cpu --temperature {T}").seconds,
+        ),
+    ):
+        cold, warm = in_turns(partial(run, 0), partial(run, 0.5), repeats=5)
+        print(f"{label}: {cold:.2f} s, at T = 0.5 {warm:.2f} s; {warm / cold:.2f}x")
+
+
 def replicas():
     """Many small replicas, in which the algebra takes nearly half of the time."""
     warnings.simplefilter("ignore", UserWarning)
@@ -167,6 +184,7 @@ if __name__ == "__main__":
         for each in (
             speed,
             revision,
+            temperature,
             replicas,
             accuracy,
             spectral,

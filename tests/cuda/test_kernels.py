@@ -20,6 +20,7 @@ from eo_solver._spectral.systems import system_of
 from tests.cuda import emulators, stand_in
 from tests.helpers import GAME, MAY_SKIP, assert_same_files, finish, start
 
+NOISY = eo.GCMG(2, lam=0.1, temperature=0.3, impact=0.5)
 SELF_TESTS = {"eo": choice.self_test, "spectral": spectral_choice.self_test}
 SOURCES = {method: cuda.source(f"eo_solver._{method}.backends") for method in SELF_TESTS}
 
@@ -53,13 +54,14 @@ def test_nvrtc_compiles_the_kernels_with_no_spills_and_exact_arithmetic(method, 
         (eo.GCMG(2, lam=0.01, y0=9), 256, "matched"),
         (eo.MG(1, 1.5, 1), 129, "plain"),
         (eo.SK(0.5), 257, "matched"),
+        (NOISY, 300, "matched"),
     ],
     ids=str,
 )
 def test_a_solve_equals_the_cpus_and_moves_both_ways(device, model, copies, estimator):
     size = {"copies": copies, "replicas": 1, "estimator": estimator}
     whole = eo.solve(model, **size, steps=40, backend="cpu", out="cpu.h5")
-    assert model is GAME or len(whole.dead_steps)
+    assert model in (GAME, NOISY) or len(whole.dead_steps)
     eo.solve(model, **size, steps=40, backend="gpu", out="gpu.h5")
     assert_same_files("gpu.h5", "cpu.h5")
     eo.solve(model, **size, steps=5, backend="gpu", out="moved.h5")
@@ -70,7 +72,7 @@ def test_a_solve_equals_the_cpus_and_moves_both_ways(device, model, copies, esti
 
 def test_a_history_longer_than_the_shared_window_of_copies_beyond_32_bits(device):
     t, random = 1056, np.random.default_rng(0)
-    arguments = (range(2**33, 2**33 + 300), t + 1, 5, 2, 1)
+    arguments = (range(2**33 + 1, 2**33 + 301), t + 1, 5, 2, 1)
     state = State(random.normal(size=300), random.integers(0, 2**32, (33, 300), np.uint32))
     backends = gpu.GpuBackend(*arguments), CpuBackend(*arguments)
     for backend in backends:
@@ -78,13 +80,13 @@ def test_a_history_longer_than_the_shared_window_of_copies_beyond_32_bits(device
     for length in (t, t + 1):
         noise_unit, noise_row = round_row(random.normal(size=length) * noise.UNIT, noise.LARGEST)
         memory_unit, memory_row = round_row(random.normal(size=length), 1)
-        rows = Rows(0.7, 0.1, noise_unit, memory_unit, noise_row, memory_row)
+        rows = Rows(0.7, 0.1, noise_unit, memory_unit, noise_row, memory_row, 1e-3 * (length - t))
         np.testing.assert_array_equal(*(backend.advance(rows) for backend in backends))
     np.testing.assert_array_equal(*(backend.state(t + 1).scores for backend in backends))
 
 
 @pytest.mark.parametrize(
-    "model", [GAME, eo.MG(2, 0.1, -1), eo.SK(0.1, 0.5), eo.GCMG(2, 1e-41, 0.5, 0.1)], ids=str
+    "model", [GAME, eo.MG(2, 0.1, -1), eo.SK(0.1, 0.5), eo.GCMG(2, 1e-41, 0.5, 0.1), NOISY], ids=str
 )
 def test_a_spectral_solve_equals_the_cpus_and_moves_both_ways(device, model):
     size = {"method": "spectral", "copies": 512, "threads": 2}
@@ -97,7 +99,8 @@ def test_a_spectral_solve_equals_the_cpus_and_moves_both_ways(device, model):
 
 @pytest.mark.parametrize("interval", [None, 0.3])
 def test_an_online_solve_equals_the_cpus_and_moves_both_ways(device, interval):
-    model, size = eo.MG(2, 0.1), {"mode": "online", "interval": interval, "copies": 512}
+    model = eo.MG(2, 0.1, temperature=interval or 0)
+    size = {"mode": "online", "interval": interval, "copies": 512}
     eo.solve(model, **size, steps=5, replicas=3, backend="cpu", out="cpu.h5")
     eo.solve(model, **size, steps=1, replicas=2, backend="gpu", out="moved.h5")
     eo.resume("moved.h5", steps=2, backend="cpu")
@@ -108,7 +111,7 @@ def test_an_online_solve_equals_the_cpus_and_moves_both_ways(device, interval):
 @pytest.mark.parametrize("power", [8, 11, 12, 13, 16, 17, 20, 21])
 def test_the_spectral_kernels_at_every_shape_of_sweep(device, power):
     copies, random = 2**power, np.random.default_rng(power)
-    model, replicas = (eo.SK(0.1, 0.3), 3) if power < 18 else (GAME, 1)
+    model, replicas = (eo.SK(0.1, 0.3, temperature=power % 2), 3) if power < 18 else (GAME, 1)
     system = system_of(model, copies)
     couplings = [system.couplings(system.spectrum(), 1, k) for k in range(replicas)]
     arguments = (couplings, system.dynamics, list(random.normal(size=(replicas, copies))))

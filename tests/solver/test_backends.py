@@ -90,11 +90,12 @@ def test_a_processor_without_avx2_gives_the_same_bits(tmp_path):
         "eo-solve --method spectral --model sk --eta 0.5 --steps 9 --replicas 1 --out glass",
         "eo-solve --method spectral --ns 4 --copies 65536 --steps 40 --replicas 1 --out spectral",
         "gcmg-sim --ns 9 --lambda 0.3 --patterns 10 --steps 2000 --samples 1 --out game",
+        "eo-solve --method spectral --ns 4 --temperature 0.3 --steps 40 --replicas 1 --out noisy",
     ]
     script = f"from tests.helpers import command\nfor line in {lines}: command(line + '-generic')"
     generic = {"NUMBA_CPU_NAME": "generic", "NUMBA_CACHE_DIR": str(tmp_path / "cache")}
     process = start("-c", script, env=generic)
     assert all(command(line).status == 0 for line in lines)
     assert finish(process).status == 0
-    for name in ("solver", "glass", "spectral", "game"):
+    for name in ("solver", "glass", "spectral", "game", "noisy"):
         assert_same_files(name, f"{name}-generic")

@@ -96,7 +96,7 @@ def test_a_file_of_an_undefined_model_loads_but_does_not_resume(monkeypatch):
     assert eo.load("echo.h5").model is None
     assert (
         command("eo-show echo.h5 --json --plot echo.png").json["m"]
-        == solved.summary()["m"]._asdict()
+        == solved.summary().as_dict()["m"]
     )
     assert "does not define" in command("eo-solve --resume echo.h5 --steps 9").err
 

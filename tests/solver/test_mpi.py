@@ -54,7 +54,9 @@ def test_one_two_and_three_ranks_write_the_same_file():
 @pytest.mark.parametrize("method", ["eo", "spectral"])
 def test_ranks_add_the_same_replicas_for_a_tolerance(method):
     flags = f"--method {method} --ns 1 --lambda 0.2 --copies 4096 --steps 32 --replicas 2"
-    flags += " --until-stationary --tolerance 0.004"
+    flags += (
+        " --until-stationary --tolerance 0.004 --temperature 0.1"  # Shares begin at odd copies.
+    )
     command(f"eo-solve {flags} --out serial.h5")
     assert finish(solve_on(3, f"{flags} --json --out run.h5")).json["tolerance_met"]
     assert_same_files("run.h5", "serial.h5")

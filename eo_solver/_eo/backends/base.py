@@ -23,7 +23,8 @@ class Rows(NamedTuple):
 
     y(t) = decay·y(t-1) + constant + noise_unit·Σ noise(r)·ξ(r) + memory_unit·Σ memory(s)·n(s)
 
-    with the two sums in int32 and the rest in float64, unfused. Then n(t) = 1 where y(t) ≥ 0.
+    with the two sums in int32 and the rest in float64, unfused. Then n(t) = 1 where y(t) ≥ 0,
+    or with a `sharpness`, where `coins.upper` says so.
     """
 
     decay: float
@@ -32,6 +33,7 @@ class Rows(NamedTuple):
     memory_unit: float
     noise: NDArray[np.int16]
     memory: NDArray[np.int16]
+    sharpness: float = 0.0
 
     def padded(self) -> NDArray[np.int16]:
         """The two rows, filled with zeros up to whole chunks."""
@@ -65,6 +67,7 @@ class Backend(ABC):
         self.copies = copies
         self.depth = chunks(steps + 1)
         self.keys = noise.keys(seed, replica, self.depth * CHUNK)
+        self.coin_key = noise.coin_key(seed, replica)
         self.threads = threads
         """The most that a pass may use. It can be lowered, and raised again, between passes."""
 

@@ -4,7 +4,7 @@ from contextlib import closing
 
 import numpy as np
 
-from ..._runtime import cuda, devices
+from ..._runtime import coins, cuda, devices
 from . import noise
 from .base import CHUNK, Backend, Rows, State
 from .cpu import CpuBackend
@@ -38,7 +38,8 @@ def self_test() -> None:
         for t in (0, 1, 2, late, late + 1):
             noise_unit, noise_row = round_row(random.normal(size=t) * noise.UNIT, noise.LARGEST)
             memory_unit, memory_row = round_row(random.normal(size=t), 1)
-            rows = Rows(0.9, 0.1, noise_unit, memory_unit, noise_row, memory_row)
+            sharpness = coins.sharpness(t % 2)
+            rows = Rows(0.9, 0.1, noise_unit, memory_unit, noise_row, memory_row, sharpness)
             for each in (gpu, cpu) if t == late else ():
                 each.restore(State(each.state(0).scores, history))
             devices.require_same(*((each.advance(rows), *each.state(t)) for each in (gpu, cpu)))

@@ -46,7 +46,8 @@ class CpuBackend(Backend):
             source = (self.keys, noise.QUANTILES, self.copies.start, len(self.copies))
             self._share(10, cpu_kernels.draw, self._xi, self._drawn, *source)
             self._drawn += 1
-        arrays = (self._xi, self._history, self._scores, len(self.copies), rows[:4], *rows[4:])
+        scalars = (*rows[:4], rows.sharpness, self.coin_key, self.copies.start)
+        arrays = (self._xi, self._history, self._scores, len(self.copies), scalars, *rows[4:6])
         first, *others = self._share(self._drawn + 2, cpu_kernels.advance, TURN, *arrays)
         return sum(others, first)
 

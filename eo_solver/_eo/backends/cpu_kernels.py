@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
+from ..._runtime import coin_kernels
 from ..._runtime.jit import inlined, jit
 from ..._runtime.simd import (
     BIT_OF_LANE,
@@ -30,7 +31,6 @@ from ..._runtime.simd import (
     where_set,
     widen,
 )
-from ..._runtime.splitmix import GOLDEN, MIX_1, MIX_2
 from ..._runtime.turns import give_way, wait_for
 from .base import CHUNK
 from .noise import LARGEST
@@ -60,6 +60,7 @@ class _Work(NamedTuple):
     """The first lines of the copies that switched."""
     signs: Any
     """Their n(t) - n(t-1), in both halves of a word."""
+    coins: Any
 
 
 @jit
@@ -69,12 +70,8 @@ def draw(
     """Fill chunk c of ξ in the tiles from `start` to `stop`, as `noise.draw` defines it."""
     for i in range(start * TILE, min(stop * TILE, copies)):
         line = xi[i // TILE, c, i % TILE]
-        counter = GOLDEN * np.uint64(first + i)
         for k in range(CHUNK // 4):
-            x = keys[np.uint64(c * CHUNK // 4 + k)] + counter
-            x = (x ^ (x >> np.uint64(30))) * MIX_1
-            x = (x ^ (x >> np.uint64(27))) * MIX_2
-            x ^= x >> np.uint64(31)
+            x = coin_kernels.output(keys[np.uint64(c * CHUNK // 4 + k)], first + i)
             for j in range(4):
                 line[4 * k + j] = table[np.uint16(x >> np.uint64(16 * j))]
 
@@ -92,7 +89,10 @@ def advance(
     start: int,
     stop: int,
 ) -> Any:
-    """`Backend.advance` for the tiles from `start` to `stop`."""
+    """`Backend.advance` for the tiles from `start` to `stop`.
+
+    `scalars` is the four of `Rows`, its sharpness, the coins' key and the first copy's number.
+    """
     give_way(turn)
     t = len(noise_row)
     span = (t // CHUNK + 1) * CHUNK
@@ -110,6 +110,7 @@ def advance(
         np.empty((2, TILE), np.int32),
         np.empty(TILE, np.int64),
         np.empty(TILE, np.int32),
+        coin_kernels.purse(scalars[4], scalars[5], t),
     )
     sums, lines = np.zeros((3, t + 1), np.int64), xi.shape[1] * TILE
     for first in range(start, stop, BATCH):
@@ -151,9 +152,12 @@ def _sweep(
             prefetch(scores, first + i)
         ahead = _read_history(work, t, base, following)
         newest = following + t // CHUNK * TILE
-        active, count = _advance_scores(
-            work, t, base, scores[first:], copies - first, scalars, newest
-        )
+        active = _advance_scores(work, scores[first:], scalars, newest)
+        if scalars[4]:
+            active = coin_kernels.upper(scores, first, work.coins, scalars[6] + first)
+        if copies - first < TILE:
+            active &= (1 << copies - first) - 1
+        count = _record_states(work, t, base, active)
         _read_switched(work, t, count, ahead, newest)
         fresh = load(work.fresh, 0, TILE)
         fresh_sum += total(fresh)
@@ -168,7 +172,7 @@ def _read_history(work: _Work, t: int, base: int, following: int) -> int:
 
     Returns the line of the next tile up to which it has fetched.
     """
-    noise, words, rows, sums, dots, fresh, _, _ = work
+    noise, words, rows, sums, dots, fresh = work[:6]
     span, now, ahead = rows.shape[1], t // CHUNK * TILE, following
     prefetch(words, following + now)
     for i in range(TILE):
@@ -207,11 +211,9 @@ def _take_dots(dots: Any, first: int) -> Any:
 
 
 @inlined
-def _advance_scores(
-    work: _Work, t: int, base: int, scores: Any, copies: int, scalars: Any, ahead: int
-) -> tuple[int, int]:
-    """The new scores. Returns the bits n(t), and how many copies it listed as switched."""
-    decay, constant, noise_unit, memory_unit = scalars
+def _advance_scores(work: _Work, scores: Any, scalars: Any, ahead: int) -> int:
+    """The new scores. Returns the bits of y ≥ 0."""
+    decay, constant, noise_unit, memory_unit = scalars[:4]
     active = 0
     for i in range(0, TILE, 8):
         y = splat(decay, 8) * load(scores, i, 8) + splat(constant, 8)
@@ -221,9 +223,12 @@ def _advance_scores(
         for j in range(8):
             prefetch(work.noise, (ahead + i + j) * CHUNK)
         active |= not_negative(y) << i
-    if copies < TILE:
-        active &= (1 << copies) - 1
+    return active
 
+
+@inlined
+def _record_states(work: _Work, t: int, base: int, active: int) -> int:
+    """Add the bits n(t) to the history, list the copies that switched, and return how many."""
     words, before = work.words, max(t - 1, 0)
     to_sign = splat(np.int32(1 << (31 - before % CHUNK)), TILE)
     was_idle = not_negative(load(words, base + before // CHUNK * TILE, TILE) * to_sign)
@@ -236,13 +241,13 @@ def _advance_scores(
         work.switched[np.uint64(count)] = base + i
         work.signs[np.uint64(count)] = ((active >> i & 1) - 1) | 0x10001
         switched, count = switched & (switched - 1), count + 1
-    return active, count
+    return count
 
 
 @inlined
 def _read_switched(work: _Work, t: int, count: int, ahead: int, end: int) -> None:
     """The history of those who switched, from the cache: the changes in Σ n·ξ(s) and Σ n·n(s)."""
-    noise, words, rows, sums, _, _, switched, signs = work
+    noise, words, rows, sums, _, _, switched, signs = work[:8]
     span, late = rows.shape[1], TILE // GROUP * (GROUP - _EARLY)
     for c in range((t + CHUNK - 1) // CHUNK):
         for j in range(late):

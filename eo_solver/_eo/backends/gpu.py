@@ -57,7 +57,8 @@ class GpuBackend(Backend):
             sums = cupy.zeros((3, span), np.int64)
             arrays = (self._xi, self._history, self._scores, padded, sums)
             sizes = map(np.int64, (t, span, self._width, len(self.copies)))
-            launch("advance", blocks, *arrays, *sizes, *map(np.float64, rows[:4]))
+            coins = (np.float64(rows.sharpness), self.coin_key, np.int64(self.copies.start))
+            launch("advance", blocks, *arrays, *sizes, *map(np.float64, rows[:4]), *coins)
             return sums.get()[:, : t + 1]
 
     def state(self, t: int) -> State:

@@ -9,9 +9,6 @@
 // between block barriers. Global sums change only by atomics, and are integers, so order is moot.
 // No thread leaves `advance` early, so every barrier and shuffle has all its threads.
 
-typedef long long i64;
-typedef unsigned long long u64;
-
 constexpr int CHUNK = 32;
 constexpr int BLOCK = 256;       // threads, and copies
 constexpr int WINDOW = 32;       // chunks whose sums wait in shared memory
@@ -28,10 +25,7 @@ draw(uint4* xi, const u64* keys, const short* quantiles, i64 chunk, i64 width, i
     unsigned packed[4];
 #pragma unroll
     for (int k = 0; k < 2; ++k) {
-        u64 x = keys[chunk * 8 + thread % 4 * 2 + k] + 0x9E3779B97F4A7C15ull * (first_copy + copy);
-        x = (x ^ (x >> 30)) * 0xBF58476D1CE4E5B9ull;
-        x = (x ^ (x >> 27)) * 0x94D049BB133111EBull;
-        x ^= x >> 31;
+        const u64 x = drawn(keys[chunk * 8 + thread % 4 * 2 + k], first_copy + copy);
 #pragma unroll
         for (int j = 0; j < 2; ++j) {
             const unsigned low = (unsigned short)quantiles[(x >> 32 * j) & 0xffff];
@@ -90,7 +84,8 @@ __device__ __forceinline__ void flush(int* waiting, u64* totals, i64 first, i64 
 extern "C" __global__ void __launch_bounds__(BLOCK, 3)
 advance(const uint4* __restrict__ xi, unsigned* history, double* scores,
         const uint4* __restrict__ rows, u64* sums, i64 t, i64 span, i64 width, i64 copies,
-        double decay, double constant, double noise_unit, double memory_unit) {
+        double decay, double constant, double noise_unit, double memory_unit, double sharpness,
+        u64 coin_key, i64 first_copy) {
     __shared__ int waiting[2][WINDOW * CHUNK];
     for (int k = threadIdx.x; k < WINDOW * CHUNK; k += BLOCK) waiting[0][k] = waiting[1][k] = 0;
     __syncthreads();
@@ -134,7 +129,7 @@ advance(const uint4* __restrict__ xi, unsigned* history, double* scores,
     }
 
     // Each lane now takes one copy. The rounding intrinsics keep the compiler from fusing a
-    // multiply with an add; -ftz=true affects only float32, which is not used.
+    // multiply with an add.
     const i64 copy = base + 8 * quarter + member;
     const int noise_total = transposed_sum<4, 1>(noise_dot, lane);
     const int memory_total = transposed_sum<4, 1>(memory_dot, lane);
@@ -145,6 +140,10 @@ advance(const uint4* __restrict__ xi, unsigned* history, double* scores,
         y = __dadd_rn(y, __dmul_rn(memory_unit, (double)memory_total));
         scores[copy] = y;
         active = y >= 0;
+        if (sharpness != 0) {
+            const u64 number = first_copy + copy;
+            active = noisy_upper(y, sharpness, drawn(drawn(coin_key, t), number / 2) >> number % 2 * 32);
+        }
         if (t > 0) was_active = history[(t - 1) / CHUNK * width + copy] >> (t - 1) % CHUNK & 1;
     }
     const unsigned switched = __ballot_sync(ALL, active != was_active);

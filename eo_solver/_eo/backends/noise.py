@@ -20,10 +20,19 @@ UNIT = math.sqrt(65536 / int(np.sum(QUANTILES.astype(np.int64) ** 2)))
 """What one integer step of ξ is worth, so that its variance is 1."""
 
 
+def _starts(seed: int, replica: int) -> NDArray[np.uint64]:
+    words = np.random.SeedSequence(seed, spawn_key=(replica,)).generate_state(2, np.uint64)
+    return words.astype(np.uint64)
+
+
+def coin_key(seed: int, replica: int) -> np.uint64:
+    """That of the decision noise."""
+    return _starts(seed, replica)[1]
+
+
 def keys(seed: int, replica: int, steps: int) -> NDArray[np.uint64]:
     """The key of each group of four steps, for at least `steps` steps."""
-    start = np.random.SeedSequence(seed, spawn_key=(replica,)).generate_state(1, np.uint64)
-    return outputs(np.uint64(start[0]), range(steps // 4 + 1))
+    return outputs(_starts(seed, replica)[0], range(steps // 4 + 1))
 
 
 def draw(keys: NDArray[np.uint64], copies: range, t: int) -> NDArray[np.int16]:

@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._runtime import coins
 from . import noise
 from .base import CHUNK, Backend, Rows, State, chunks
 
@@ -26,7 +27,7 @@ class ReferenceBackend(Backend):
             + rows.noise_unit * (rows.noise @ xi[:t])
             + rows.memory_unit * (rows.memory @ n[:t])
         )
-        n[t] = self.y >= 0
+        n[t] = coins.upper(self.y, rows.sharpness, self.coin_key, t, self.copies.start)
         change = n[t] - n[t - 1] if t else n[t]
         return np.array(
             [

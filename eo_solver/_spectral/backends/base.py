@@ -7,6 +7,7 @@ With H the Walsh-Hadamard matrix of ±1 and random signs S, mix(x) = H·S₂·H�
     f = S₁·mix(g∘B) + own·s (+ twisted)   twisted = S₃·mix'(k∘swap(mix'(S₃s))), with S₄ in mix'
     y ← decay·y + gain·f + drift          the next s is `high` where y ≥ 0, and `low` elsewhere
 
+With a `sharpness`, `coins.upper` decides the states, at the time that is the step's number.
 All but y is float32. Every back end adds in the order of `reference.py`, and so has its bits.
 """
 
@@ -17,6 +18,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._runtime import coins
 from ..._runtime.arrays import Array
 
 Floats = NDArray[np.float32]
@@ -41,6 +43,7 @@ class Couplings(NamedTuple):
     """k, which changes sign under `swap`. Empty if the couplings are symmetric."""
     key: np.uint64
     """The bits of its SplitMix64 sequence are the ζ of step 0, of step 1, and so on."""
+    coin_key: np.uint64
 
 
 class Dynamics(NamedTuple):
@@ -53,6 +56,12 @@ class Dynamics(NamedTuple):
     drift: float
     jitter: float = 0.0
     rest: float = 0.0
+    sharpness: float = 0.0
+
+
+def states_of(scores: Array, couplings: Couplings, dynamics: Dynamics, step: int) -> Bits:
+    upper = coins.upper(scores, dynamics.sharpness, couplings.coin_key, step)
+    return np.packbits(upper, bitorder="little")
 
 
 class Sums(NamedTuple):

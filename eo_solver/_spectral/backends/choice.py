@@ -34,12 +34,12 @@ def self_test() -> None:
         gains[::3] = 0
         signs = random.integers(0, 256, (4, copies // 8), np.uint8)
         twist = (sizes - sizes[np.arange(copies) ^ PARTNER]) / copies
-        return Couplings(signs, gains, twist, random.integers(0, 2**64, dtype=np.uint64))
+        return Couplings(signs, gains, twist, *random.integers(0, 2**64, 2, np.uint64))
 
     couplings = [drawn() for _ in range(max(2, tiles * TILE // copies))]
     scores = list(random.normal(size=(len(couplings), copies)))
     earlier = [each.signs[:1] for each in couplings]
-    for dynamics in (plain, plain._replace(jitter=1 / copies, rest=3.0)):
+    for dynamics in (plain, plain._replace(jitter=1 / copies, rest=3.0, sharpness=0.01)):
         arguments = (couplings, dynamics, scores, 2**33)
         cpu = CpuBatch(*arguments)
         with closing(GpuBatch(*arguments)) as gpu:

@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from ..._runtime.arrays import aligned, aligned_zeros
 from . import cpu_kernels
-from .base import Backend, Bits, Couplings, Dynamics, Floats, OneByOne, Sums
+from .base import Backend, Bits, Couplings, Dynamics, Floats, OneByOne, Sums, states_of
 
 _BITS_OF_BYTES = np.arange(256)[:, None] >> np.arange(8) & 1
 _SIGN_ROWS = aligned(np.array([1, -1], np.float32)[_BITS_OF_BYTES])
@@ -31,7 +31,7 @@ class CpuBackend(Backend):
         self._copies = cpu_kernels.Copies(
             _room(len(scores)),
             aligned(scores),
-            aligned(np.packbits(scores >= 0, bitorder="little")),
+            aligned(states_of(scores, couplings, dynamics, step)),
             aligned(couplings.signs),
             aligned(couplings.gains),
             _SIGN_ROWS,
@@ -47,7 +47,7 @@ class CpuBackend(Backend):
         last = np.empty(copies // 64, np.uint64)
         sums = (np.empty(steps), active, overlaps, np.zeros(copies, np.uint8), last)
         words, dynamics = earlier.view(np.uint64), tuple(map(float, self._dynamics))
-        stream = (self._couplings.key, self._next)
+        stream = (self._couplings.key, self._couplings.coin_key, self._next)
         cpu_kernels.advance(self._copies, dynamics, self._twisting, stream, words, sums)
         self._next += steps
         return Sums(*sums[:4], last.view(np.uint8))

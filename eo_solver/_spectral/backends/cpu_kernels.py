@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._runtime import coin_kernels
 from ..._runtime.jit import inlined, jit
 from ..._runtime.simd import (
     as_float64,
@@ -25,7 +26,6 @@ from ..._runtime.simd import (
     where_nonzero,
     where_set,
 )
-from ..._runtime.splitmix import GOLDEN, MIX_1, MIX_2
 from .base import GROUP, PARTNER
 from .butterflies import ROW, fall, load_rows, look_up, rise, store_rows
 
@@ -39,7 +39,7 @@ class Copies(NamedTuple):
     """Between steps, S₁s after its first sweep."""
     scores: Any
     states: Any
-    """The packed bits of y ≥ 0."""
+    """Packed bits."""
     signs: Any
     gains: Any
     sign_rows: Any
@@ -145,16 +145,6 @@ def _bid(copies: Copies, b: int, bid: Any, squares: Any, jittery: bool) -> None:
 
 
 @jit
-def _draw(words: Any, key: Any, first: int) -> None:
-    """`splitmix.outputs`, from that position on."""
-    for k in range(len(words)):
-        x = key + GOLDEN * np.uint64(first + k)
-        x = (x ^ (x >> np.uint64(30))) * MIX_1
-        x = (x ^ (x >> np.uint64(27))) * MIX_2
-        words[k] = x ^ (x >> np.uint64(31))
-
-
-@jit
 def _jolt(copies: Copies, b: int, size_of_jitter: Any, signs: Any) -> None:
     """Begin mix(g∘B), from A."""
     block, size = copies.x[b], copies.x.shape[1] - PAD
@@ -181,6 +171,15 @@ def _decide(copies: Copies, b: int, own: Any, terms: Any, twisted: Any) -> None:
         y = y + splat(gain, GROUP) * as_float64(field) + splat(drift, GROUP)
         store(copies.scores, copy, y)
         words[np.uint64(copy >> 6)] = not_negative(y)
+
+
+@jit
+def _toss(copies: Copies, b: int, coins: Any) -> None:
+    """Find a block's states again, with noise."""
+    size, words = copies.x.shape[1] - PAD, copies.states.view(np.int64)
+    for group in range(b * size // GROUP, (b + 1) * size // GROUP):
+        copy = GROUP * group
+        words[np.uint64(group)] = coin_kernels.upper(copies.scores, copy, coins, copy)
 
 
 @jit
@@ -237,10 +236,10 @@ def advance(
 ) -> None:
     """`Backend.advance`, into `sums`.
 
-    `twisting` is the twist and two arrays to work in, and `stream` the key and the next step.
+    `twisting` is the twist and two arrays to work in, and `stream` the two keys and the next step.
     """
     bid, own, terms = np.float32(dynamics[2]), np.float32(dynamics[3]), dynamics[4:7]
-    (jitter, rest), (key, step) = dynamics[7:9], stream
+    (jitter, rest, sharpness), (key, coin_key, step) = dynamics[7:], stream
     squares, active, overlaps, counts, last = sums
     twist, spare, twisted = twisting
     words, groups = copies.states.view(np.uint64), np.empty(len(copies.scores) // GROUP)
@@ -259,13 +258,17 @@ def advance(
             _bid(copies, b, bid, groups, jitter != 0)
         squares[t] = _halved(groups)
         if jitter:
-            _draw(fresh, key, (step + t) * len(fresh))
+            for k in range(len(fresh)):
+                fresh[k] = coin_kernels.output(key, (step + t) * len(fresh) + k)
             size_of_jitter = np.float32(np.sqrt(jitter * (squares[t] + rest)))
             for b in range(len(copies.x)):
                 _jolt(copies, b, size_of_jitter, fresh.view(np.uint8))
         _across(copies.x, copies.signs[1], copies.sign_rows)
         if len(twist):
             _twist(copies, twist, spare, twisted)
+        coins = coin_kernels.purse(sharpness, coin_key, step + t + 1)
         for b in range(len(copies.x)):
             _decide(copies, b, own, terms, twisted)
+            if sharpness:
+                _toss(copies, b, coins)
             enter(copies, b)

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from ..._runtime import cuda
 from ..._runtime.arrays import Array
 from . import cpu
-from .base import GROUP, Batch, Bits, Couplings, Dynamics, Floats, Sums
+from .base import GROUP, Batch, Bits, Couplings, Dynamics, Floats, Sums, states_of
 
 TILE = 4096
 MOST_COPIES = 2**30
@@ -59,6 +59,7 @@ class GpuBatch(Batch):
         self._sweeps = [tuple(map(np.int32, each)) for each in _sweeps(self._copies)]
         self._twisting, self._stream = len(couplings[0].twist) > 0, cuda.Stream(__package__)
         size, self._next = self._tiles * TILE, step
+        states = [states_of(y, c, dynamics, step) for y, c in zip(scores, couplings, strict=True)]
         with self._stream.current() as cupy:
 
             def numbers(parts: Sequence[NDArray[Any]]) -> Any:
@@ -73,8 +74,9 @@ class GpuBatch(Batch):
                 "groups": cupy.zeros(size // GROUP, np.float64),
                 "scores": numbers(scores),
                 "gains": numbers([each.gains for each in couplings]),
-                "states": bits([np.packbits(each >= 0, bitorder="little") for each in scores]),
+                "states": bits(states),
                 "keys": cupy.asarray(np.array([each.key for each in couplings], np.uint64)),
+                "coin_keys": cupy.asarray(np.array([c.coin_key for c in couplings], np.uint64)),
                 "last": cupy.zeros(size // 8, np.uint8),
                 **{f"S{k + 1}": bits([each.signs[k] for each in couplings]) for k in range(4)},
             }
@@ -109,6 +111,7 @@ class GpuBatch(Batch):
         sizes = tuple(map(np.int32, (replicas, rows, self._copies // GROUP, size // GROUP)))
         bidding = (self._stages, np.float32(dynamics.bid), np.int32(dynamics.jitter != 0))
         jolting = (sizes[0], sizes[2], self._stages, *np.array([dynamics.jitter, dynamics.rest]))
+        tossing = (sizes[0], sizes[2], np.float64(dynamics.sharpness))
         with self._stream.current() as cupy:
             own["counts"] = cupy.zeros(size, np.uint8)
             then = cupy.asarray(self._joined(earlier, size // 8)) if rows else own["last"]
@@ -129,7 +132,8 @@ class GpuBatch(Batch):
                     self._across("spare S4")
                     self._launch("twist", "spare twist", self._stages)
                     self._across("spare S4")
-                self._launch("decide", "x spare scores states last counts S1 S3", *terms)
+                coins = (own["coin_keys"], np.int64(self._next + step + 1), *tossing)
+                self._launch("decide", "x spare scores states last counts S1 S3", *terms, *coins)
             squares, overlaps = squares.get().T, overlaps.get().T
             counts = self._split(own.pop("counts").get(), self._copies)
             last = self._split(own["last"].get(), self._copies // 8)

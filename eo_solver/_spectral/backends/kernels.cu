@@ -11,38 +11,10 @@
 // Races: a launch changes a tile's memory from that tile's block alone, and each address from the
 // thread that read it. `tally` gives each output a block of its own.
 
-typedef long long i64;
-typedef unsigned long long u64;
 typedef unsigned short bits16;
 
 constexpr int BLOCK = 256, EACH = 16, TILE = BLOCK * EACH;
 constexpr unsigned ALL = 0xffffffffu;
-
-// CuPy compiles with -ftz=true, which would flush the tiny numbers that the CPU keeps.
-#ifdef __CUDA_ARCH__
-#define EXACT(name, instruction, sign)                                   \
-    __device__ __forceinline__ float name(float a, float b) {            \
-        asm(instruction " %0, %0, %1;" : "+f"(a) : "f"(b));              \
-        return a;                                                        \
-    }
-__device__ __forceinline__ double widen(float a) {
-    double wide;
-    asm("cvt.f64.f32 %0, %1;" : "=d"(wide) : "f"(a));
-    return wide;
-}
-__device__ __forceinline__ float narrow(double a) {
-    float near;
-    asm("cvt.rn.f32.f64 %0, %1;" : "=f"(near) : "d"(a));
-    return near;
-}
-#else
-#define EXACT(name, instruction, sign) inline float name(float a, float b) { return a sign b; }
-inline double widen(float a) { return a; }
-inline float narrow(double a) { return a; }
-#endif
-EXACT(add, "add.rn.f32", +)
-EXACT(subtract, "sub.rn.f32", -)
-EXACT(times, "mul.rn.f32", *)
 
 // -x if the lowest bit is set.
 __device__ __forceinline__ float flip(float x, unsigned bit) {
@@ -192,14 +164,6 @@ bid(float* x, const float* __restrict__ gains, double* groups, int stages, float
     }
 }
 
-// That output of the SplitMix64 sequence which starts at the key.
-__device__ __forceinline__ u64 drawn(u64 key, u64 position) {
-    u64 x = key + 0x9E3779B97F4A7C15ull * position;
-    x = (x ^ (x >> 30)) * 0xBF58476D1CE4E5B9ull;
-    x = (x ^ (x >> 27)) * 0x94D049BB133111EBull;
-    return x ^ (x >> 31);
-}
-
 // Begin mix(g B), from A. `squares` is what `tally` wrote at `step`, which is step `number` of the run.
 extern "C" __global__ void __launch_bounds__(BLOCK)
 jolt(float* x, const float* __restrict__ gains, const u64* keys, const double* squares, int step,
@@ -234,12 +198,12 @@ __device__ __forceinline__ unsigned spread(unsigned bits) {
 }
 
 // Finish the field, find the next scores and states, and begin the next step. The old states go
-// into `last` and `counts`.
+// into `last` and `counts`. The next step has that `number` in the run.
 extern "C" __global__ void __launch_bounds__(BLOCK)
 decide(float* __restrict__ x, const float* __restrict__ twisted, double* __restrict__ scores,
        bits16* states, bits16* last, uint4* counts, const bits16* signs, const bits16* twist_signs,
        int twisting, int stages, float low, float high, float own, double decay, double gain,
-       double drift) {
+       double drift, const u64* keys, i64 number, int replicas, int words, double sharpness) {
     __shared__ float room[ROOM];
     const int me = thread_number();
     const unsigned upper = states[me], sign = signs[me];
@@ -262,6 +226,17 @@ decide(float* __restrict__ x, const float* __restrict__ twisted, double* __restr
         double y = __dadd_rn(__dmul_rn(decay, scores[stored(k)]), __dmul_rn(gain, widen(v[k])));
         scores[stored(k)] = y = __dadd_rn(y, drift);
         next |= (unsigned)(y >= 0) << k;
+    }
+    if (sharpness != 0) {
+        const int replica = me / 4 / words < replicas ? me / 4 / words : 0;  // Or it is padding.
+        const u64 key = drawn(keys[replica], number);
+        next = 0;
+#pragma unroll 1
+        for (int k = 0; k < EACH; k += 2) {
+            const u64 random = drawn(key, (me % (4 * words) * EACH + k) / 2);
+            next |= (unsigned)noisy_upper(scores[stored(k)], sharpness, random) << k;
+            next |= (unsigned)noisy_upper(scores[stored(k + 1)], sharpness, random >> 32) << (k + 1);
+        }
     }
     const uint4 had = counts[me];
     counts[me] = make_uint4(had.x + spread(upper), had.y + spread(upper >> 4),

@@ -6,7 +6,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._runtime import splitmix
-from .base import GROUP, PARTNER, Backend, Bits, Couplings, Dynamics, Floats, OneByOne, Sums
+from .base import (
+    GROUP,
+    PARTNER,
+    Backend,
+    Bits,
+    Couplings,
+    Dynamics,
+    Floats,
+    OneByOne,
+    Sums,
+    states_of,
+)
 
 
 def hadamard(x: Floats, falling: bool) -> Floats:
@@ -40,25 +51,29 @@ class ReferenceBackend(Backend):
         self._signs = 1 - 2 * _unpacked(couplings.signs).astype(np.float32)
         self._gains, self._twist = couplings.gains, couplings.twist
         self._dynamics, self._scores = dynamics, scores.copy()
-        self._key, self._next = couplings.key, step
+        self._couplings, self._next = couplings, step
 
     def advance(self, steps: int, earlier: Bits) -> Sums:
         states, squares = np.empty((steps, len(self._scores)), bool), np.empty(steps)
         for t in range(steps):
-            states[t] = self._scores >= 0
+            states[t] = _unpacked(
+                states_of(self._scores, self._couplings, self._dynamics, self._next)
+            )
             squares[t] = self._step(states[t])
         overlaps = _unpacked(earlier).astype(np.int64) @ states.T
         last = np.packbits(states[-1], bitorder="little")
         return Sums(squares, states.sum(axis=1), overlaps, states.sum(0, np.uint8), last)
 
     def _step(self, upper: NDArray[np.bool_]) -> float:
-        low, high, _, own, decay, gain, drift, jitter, rest = self._dynamics
+        low, high, _, own, decay, gain, drift, jitter, rest, _ = self._dynamics
         signs, s = self._signs, np.where(upper, high, low).astype(np.float32)
         A = self.bids(s)
         squares = float(_halved(_halved((A * A).reshape(-1, GROUP)).astype(np.float64)))
         if jitter:
             words = range(self._next * len(s) // 64, (self._next + 1) * len(s) // 64)
-            bits = _unpacked(splitmix.outputs(self._key, words).astype("<u8").view(np.uint8))
+            bits = _unpacked(
+                splitmix.outputs(self._couplings.key, words).astype("<u8").view(np.uint8)
+            )
             A += np.float32(np.sqrt(jitter * (squares + rest))) * (1 - 2 * bits.astype(np.float32))
         self._next += 1
         field = signs[0] * mix(self._gains * A, signs[1]) + np.float32(own) * s
