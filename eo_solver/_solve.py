@@ -159,6 +159,8 @@ def resume(
         stored |= {"until_stationary": True, "max_steps": had.max_steps}
     stored["steps"] = had.steps if steps is None else steps
     stored["replicas"] = had.replicas if replicas is None else checks.whole("replicas", replicas)
+    if replicas is None and options.get("tolerance") is not None:
+        stored["replicas"] = max(had.replicas, 2)
     if had.max_replicas and options.get("tolerance", True) is not None:
         limit = max(had.max_replicas, stored["replicas"])
         stored |= {"tolerance": had.tolerance, "max_replicas": limit}

@@ -5,18 +5,19 @@ from study import Study, main
 
 import eo_solver as eo
 
-RATES = (0.001, 0.0015, 0.002, 0.0025, 0.003, 0.0035, 0.004, 0.0045, 0.005, 0.006, 0.01)
+RATES = (0.001, 0.002, 0.0025, 0.003, 0.0035, 0.004, 0.0045, 0.005, 0.006, 0.01)
 
 
 def draw(study: Study) -> None:
     axes = {"xlabel": r"$\lambda$", "ylabel": r"$\sigma^2$", "xscale": "log", "yscale": "log"}
     fig, panels = eo.plots.figure(axes | {"title": "batch"}, axes | {"title": "on-line"})
-    rates = study.size(RATES, RATES[::10])
+    rates = study.size(RATES, RATES[::9])
     for ax, mode in zip(panels, ("batch", "online"), strict=True):
         size = {"copies": study.size(2**16, 512), "replicas": 2}
         unit, deepest, lifetimes = 1, -1, 20
         if mode == "online":  # An on-line score is N/P times a batch one.
             size = {"copies": study.size(2**13, 512), "replicas": 2, "interval": 0.025}
+            rates = study.size(RATES[3:], rates)
             unit, deepest, lifetimes = 20, -21, 10
         for style, y0 in enumerate((0, deepest), 1):
             solved, played = [], []

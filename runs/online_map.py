@@ -6,15 +6,17 @@ from study import Study, main
 import eo_solver as eo
 
 NAMES = {"sigma2": r"$\sigma^2$", "H": "$H$", "phi": r"$\phi$"}
-STEPS = {0.01: 1280, 0.03: 512, 0.1: 256, 0.3: 128, 1: 128}
+STEPS = {0.01: 1280, 0.03: 512, 0.1: 384, 0.3: 256, 1: 256}
 
 
 def both(study: Study, model: eo.GCMG, interval: float | None = None) -> tuple:
-    """The solver and 8 games of P = 800, over the last quarter."""
+    """The solver and 8 games of P = 800, over the last half."""
     steps, P = study.size(STEPS[model.lam], 4), study.size(800, 100)
     size = {"copies": study.size(2**14, 256), "replicas": 4}
-    solved = study.solve(model, mode="online", interval=interval, steps=steps, **size)
-    times = {"steps": steps * P - 1, "burn_in": 3 * steps * P // 4 - 1}
+    solved = study.solve(
+        model, [(steps // 2 + 1, steps)], mode="online", interval=interval, steps=steps, **size
+    )
+    times = {"steps": steps * P - 1, "burn_in": steps * P // 2 - 1}
     every = round(interval * P) if interval else 1
     game = study.simulate(model, patterns=P, update_every=every, samples=8, **times).summary()
     where = f"lambda = {model.lam}, ns = {model.ns}, interval = {interval}"
@@ -37,8 +39,8 @@ def draw(study: Study) -> None:
     ]
     last = {"xlabel": r"interval $\theta$", "ylabel": NAMES["sigma2"], "title": "$n_s = 4$"}
     fig, (*panels, by_interval) = eo.plots.figure(*axes, last)
-    grid = study.size((0.5, 1, 2, 3, 4, 6, 8), (1, 2))
-    intervals = study.size((None, 0.02, 0.05, 0.1, 0.15, 0.2, 0.25), (None, 0.1))
+    grid = study.size((0.5, 1, 2, 4, 8), (1, 2))
+    intervals = study.size((None, 0.05, 0.1, 0.25), (None, 0.1))
     for style, lam in enumerate(study.size(STEPS, (0.1,))):
         pairs = [both(study, eo.GCMG(ns, lam=lam)) for ns in grid]
         for ax, name in zip(panels, NAMES, strict=True):

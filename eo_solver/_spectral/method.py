@@ -167,10 +167,16 @@ def _window_note(replicas: Sequence[Trace], summary: Any, settings: Settings) ->
     start, stop = ends
     doubt = "chi is inferred from H, which holds in a stationary, ergodic state only, and"
     if stop - start == 1:
-        return f"{doubt} this window is too short to check that"
+        also = ", or to free H of up to sigma2/length" * settings.online
+        return f"{doubt} this window is too short to check that{also}"
+    if settings.online and summary["H"].mean < 4 * (summary["H"].stderr or 0):
+        return f"{doubt} here H is lost in the noise"
+    spans = [(start, stop), (start, (start + stop) // 2)]
+    if settings.online and start:  # Half of it may be too short for `OnlineTrace.between`.
+        spans = [(max(2 * start - stop, 0), stop), (start, stop)]
     whole, half = (
-        np.array([each.between(start, end, {}).integrated_response() for each in replicas])
-        for end in (stop, (start + stop) // 2)
+        np.array([each.between(*span, {}).integrated_response() for each in replicas])
+        for span in spans
     )
     change = estimate(whole - half)
     if abs(change.mean) <= max(3 * (change.stderr or 0), 0.02 * abs(1 + whole.mean())):

@@ -71,6 +71,23 @@ class OnlineTrace(Trace):
     parts: Sequence[Trace]
     """If it is a limit, what each interval gave."""
 
+    def between(self, start: int, stop: int, means: dict[str, float]) -> "Window":
+        """The lasting parts of L and C come from the product of the two halves' means.
+
+        The square of the whole mean would keep the patterns' noise, as σ²/length more in H.
+        """
+        whole, middle = super().between(start, stop, means), (start + stop) // 2
+        if middle == start:
+            return whole
+        early, late = np.diff(marks.marks(self.t)[[start, middle, stop]]).astype(float)
+        squares = self.windows[:2, [start, start, middle], [stop - 1, middle - 1, stop - 1]]
+        products = (squares * [(early + late) ** 2, -(early**2), -(late**2)]).sum(axis=1)
+        # Where nothing lasts, noise may make a product negative, and χ needs its root.
+        noise, correlation = np.maximum(
+            products / (2 * early * late), 1e-3 * squares[:, 0]
+        ).tolist()
+        return whole._replace(noise=noise, correlation=correlation)
+
     def write(self, group: Any) -> None:
         super().write(group)
         files.put(group, "intervals", self.intervals)

@@ -69,13 +69,21 @@ def test_a_game_without_the_noise_of_the_patterns_does_not(monkeypatch):
 
 @pytest.mark.parametrize("model", [eo.GCMG(1, epsilon=0.1), eo.GCMG(2), eo.MG(1)], ids=str)
 def test_the_stationary_state_without_forgetting(model):
-    """A window of finite length adds about 1/length² to H."""
+    """A window of finite length leaves about 1/length² in H."""
     summary = online(model, copies=2**13, steps=512).summary((257, 512))
     state = eo.theory.stationary(model)
     for name in ("H", "phi"):
         exact = getattr(state, name)
         assert agrees(summary[name], exact, allowance=0.005 * exact), name
         assert not agrees(summary[name], 1.04 * exact, allowance=0.005 * exact), name
+
+
+def test_h_is_the_games_even_where_the_window_is_short_and_the_volatility_high():
+    model = eo.GCMG(8, lam=0.1)
+    solved = online(model, copies=2**13, steps=256, replicas=8).summary()
+    game = gcmg_sim.simulate(model, patterns=400, steps=1000 * 400, samples=8).summary()["H"]
+    assert agrees(solved["H"], *game, allowance=0.1 * game.mean)
+    assert not agrees(solved["H"], game.mean + solved["sigma2"].mean / 64 / 2)
 
 
 def test_the_clock():
