@@ -8,10 +8,10 @@ import eo_solver as eo
 
 def never_active(study: Study, model: eo.GCMG, mode: str) -> list:
     """(length, φ₀, error). Windows end on 16 marks, so each run covers a factor of about ten."""
-    lengths = [1024, 8192, 2**17 if mode == "batch" or (model.ns, model.lam) == (4, 0.01) else 0]
+    lengths = [1024, 8192, 2**17] if mode == "batch" else [1024, 4096]
     size = {"copies": study.size(2**14 if mode == "batch" else 2**12, 256), "mode": mode}
     rows = []
-    for steps in study.size(filter(None, lengths), [16]):
+    for steps in study.size(lengths, [16]):
         mark = steps // 16
         start = mark * (8 if steps <= 1024 else 1)
         windows = [

@@ -26,9 +26,9 @@ def draw(study: Study) -> None:
                 steps = round(study.size(lifetimes, 0.02) / lam)
                 run = study.solve(model, method="spectral", mode=mode, steps=steps, **size)
                 times = {"steps": steps * unit, "burn_in": 3 * steps * unit // 4}
-                game = study.simulate(model, mode=mode, patterns=20, samples=48, **times)
+                game = study.averages(model, mode=mode, patterns=20, samples=48, **times)
                 solved.append(run["sigma2"])
-                played.append(game.summary()["sigma2"])
+                played.append(game["sigma2"])
                 study.report(
                     f"{mode}, y0 = {y0}, lambda = {lam}", solver=solved[-1], game=played[-1]
                 )

@@ -27,8 +27,8 @@ def draw(study: Study) -> None:
                 model = eo.GCMG(20, 1, 0.01, lam, **{name: value})
                 size = {"copies": study.size(2**15, 512), "replicas": 2, "steps": steps}
                 solved.append(study.solve(model, method="spectral", **size)["sigma2"])
-                game = study.simulate(model, mode="batch", patterns=100, steps=steps, samples=4)
-                played.append(game.summary()["sigma2"])
+                game = study.averages(model, mode="batch", patterns=100, steps=steps, samples=4)
+                played.append(game["sigma2"])
                 where = f"lambda = {lam}, {name} = {value}"
                 study.report(where, solver=solved[-1], game=played[-1])
             label = rf"$\lambda = {lam}$"

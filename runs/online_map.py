@@ -18,7 +18,7 @@ def both(study: Study, model: eo.GCMG, interval: float | None = None) -> tuple:
     )
     times = {"steps": steps * P - 1, "burn_in": steps * P // 2 - 1}
     every = round(interval * P) if interval else 1
-    game = study.simulate(model, patterns=P, update_every=every, samples=8, **times).summary()
+    game = study.averages(model, patterns=P, update_every=every, samples=8, **times)
     where = f"lambda = {model.lam}, ns = {model.ns}, interval = {interval}"
     for label, run in (("solver", solved), ("game", game)):
         study.report(f"{where}, {label}", **{name: run[name] for name in NAMES})

@@ -18,7 +18,7 @@ def oscillates(study: Study, model: eo.GCMG, lifetimes: float, size: dict) -> bo
         run = study.solve(model, method="spectral", steps=steps, replicas=count, **size)
     else:
         count = 16 if size["patterns"] < 100 else 4
-        run = study.simulate(model, mode="batch", steps=steps, samples=count, **size).summary()
+        run = study.averages(model, mode="batch", steps=steps, samples=count, **size)
     mean, error = run["sigma2"]
     return mean > model.np + model.ns / 2 and error * math.sqrt(count - 1) < 1.3 * mean
 

@@ -17,7 +17,7 @@ def draw(study: Study) -> None:
         for epsilon in (-0.1, 0.1)
     ]
     fig, panels = eo.plots.figure(*axes)
-    grid, rows = study.size((0.5, 1, 2, 3, 4, 6, 8), (1, 2)), []
+    grid, rows = study.size((0.5, 1, 2, 3, 4, 8), (1, 2)), []
     size = {"copies": study.size(None, 512), "steps": 200, "replicas": 8, "until_stationary": True}
     for column, epsilon in zip((panels[::2], panels[1::2]), (-0.1, 0.1), strict=True):
         for style, lam in enumerate(study.size((0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1), (1,))):
@@ -28,7 +28,7 @@ def draw(study: Study) -> None:
                 steps, values = run.info["steps"], {name: run[name] for name in NAMES}
                 study.report(where, **values, steps=steps, stationary=run.info["stationary"])
                 rows.append([epsilon, lam, model.ns, *np.ravel(list(values.values())), steps])
-                if model.ns in (2, 8) and steps <= 1200:
+                if model.ns in (2, 8) and steps <= 1200 and epsilon < 0:
                     copies = study.size(12_500, 2000) * model.ns
                     spot = study.solve(model, [run.info["window"]], copies=copies, steps=steps)
                     study.report(f"{where}, eo", **{name: spot[name] for name in NAMES})

@@ -60,6 +60,15 @@ class Study:
         path = self._path("simulate", model, options)
         return gcmg_sim.simulate(model, out=path, progress=sys.stderr.isatty(), **options)
 
+    def averages(self, model: eo.Model, **options: Any) -> dict[str, eo.Estimate]:
+        """Of a simulation of which nothing else is kept."""
+        if not (path := self._path("simulate", model, options).with_suffix(".json")).exists():
+            summary = gcmg_sim.simulate(model, progress=sys.stderr.isatty(), **options).summary()
+            path.parent.mkdir(parents=True, exist_ok=True)
+            (partial := path.with_suffix(".partial")).write_text(json.dumps(dict(summary)))
+            partial.replace(path)
+        return {name: eo.Estimate(*pair) for name, pair in json.loads(path.read_text()).items()}
+
     def report(self, label: str, **values: Any) -> None:
         self._findings.append(f"{label}: " + "; ".join(f"{k} = {v}" for k, v in values.items()))
         print(" ", self._findings[-1], flush=True)

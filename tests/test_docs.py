@@ -34,14 +34,20 @@ def test_examples(page, monkeypatch):
             continue
         for name, flags in CALL.findall(text.replace("\\\n", " ")):
             smaller = "" if "--resume" in flags else SMALLER.get(name, "")
+            smaller += " --max-replicas 4" * ("--tolerance" in flags)
             outcome = command(f"{name} {flags.replace('--backend gpu', '')} {smaller}")
             assert outcome.status == 0, (name, flags, outcome.err)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links(page):
-    for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text()):
-        assert (page.parent / target).exists(), target
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)", page.read_text()):
+        path = page.parent / target if target else page
+        assert path.exists(), target
+        headings = re.findall(r"^#+ (.*)", path.read_text(), re.MULTILINE) if anchor else [""]
+        assert anchor in [
+            re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings
+        ]
 
 
 def test_ci_runs_the_readmes_test_command():

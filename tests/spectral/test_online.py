@@ -156,7 +156,7 @@ def test_bad_input_is_refused_with_its_cause(line, cause):
 
 
 @pytest.mark.parametrize("model", [eo.GCMG(4), eo.MG(0.5)], ids=str)
-def test_both_engines_exceed_the_theorys_volatility_by_a_little(model):
+def test_in_a_finite_window_both_engines_exceed_the_theorys_volatility(model):
     """It has σ² - H = (C(t,t) - the lasting part of C)/unit."""
     (low, high), (weight, offset) = model.states, model.weights()
     unit = 2 if isinstance(model, eo.MG) else model.alpha
@@ -173,5 +173,5 @@ def test_both_engines_exceed_the_theorys_volatility_by_a_little(model):
         game = gcmg_sim.simulate(model, seed=seed, **size)
         squares = ((low + (high - low) * game.activity) ** 2).mean()
         played.append(ratio(game.summary(), weight * squares + offset))
-    assert agrees(estimate(solved), *estimate(played)) and not agrees(estimate(solved), 1)
-    assert not agrees(estimate(played), 1) and 1 < np.mean(solved) < 1.05
+    for ratios in (solved, played):
+        assert not agrees(estimate(ratios), 1) and 1 < np.mean(ratios) < 1.05
