@@ -19,7 +19,8 @@ GUARD = 4096
 _NORESERVE = 0x4000
 _RUNNING = threading.RLock()
 """Kernels run one after another, whichever thread launched them."""
-SCALARS = {"i64": np.int64, "int": np.int32, "float": np.float32, "double": np.float64}
+SCALARS = {"i64": np.int64, "u64": np.uint64, "int": np.int32}
+SCALARS |= {"float": np.float32, "double": np.float64}
 POINTEES = {
     "uint4": "i2 u1",
     "short": "i2",
