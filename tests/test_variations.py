@@ -82,6 +82,7 @@ def test_an_extended_game_equals_an_uninterrupted_one(how):
         (4, 0.1, 0.05, 0.2, 0.5, [(0.1778, 4e-4), (0.1784, 8e-4), (0.179, 1e-3)]),
     ],
 )
+@pytest.mark.slow
 def test_the_values_of_separate_programs(ns, epsilon, lam, temperature, impact, expected):
     """σ² over t = 91 to 120, from prototypes of the three engines, independent of this code."""
     model = eo.GCMG(ns, 1, epsilon, lam, temperature=temperature, impact=impact)

@@ -20,6 +20,7 @@ from eo_solver._spectral.systems import system_of
 from tests.cuda import emulators, stand_in
 from tests.helpers import GAME, MAY_SKIP, assert_same_files, finish, start
 
+pytestmark = pytest.mark.slow
 NOISY = eo.GCMG(2, lam=0.1, temperature=0.3, impact=0.5)
 SELF_TESTS = {"eo": choice.self_test, "spectral": spectral_choice.self_test}
 SOURCES = {method: cuda.source(f"eo_solver._{method}.backends") for method in SELF_TESTS}
@@ -137,7 +138,6 @@ def test_offsets_beyond_32_bits(emulated):
     assert ended.status == 0, ended.err
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("sanitizers", ["thread", "address,undefined"])
 @pytest.mark.parametrize("method", SELF_TESTS)
 def test_the_sanitizers_find_nothing(install, method, sanitizers):
@@ -146,7 +146,6 @@ def test_the_sanitizers_find_nothing(install, method, sanitizers):
     assert {name for name, _ in cupy.log} == {*emulators.signatures(SOURCES[method]), "get"}
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "right", "wrong", "symptom"),
     [
@@ -179,7 +178,6 @@ def test_a_broken_kernel_is_caught(install, monkeypatch, method, right, wrong, s
         SELF_TESTS[method]()
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("right", "wrong"),
     [

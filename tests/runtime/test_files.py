@@ -35,6 +35,7 @@ def rows(folder="grid"):
 
 @pytest.mark.parametrize("line", LINES)
 @pytest.mark.parametrize("mode", [0o600, 0o664])
+@pytest.mark.slow
 def test_runs_tables_and_pictures_keep_their_rights(line, mode):
     command(f"{line} --ns 1 2 --out grid")
     group = 4321 if os.geteuid() == 0 else os.getegid()
@@ -54,6 +55,7 @@ def test_a_link_stays_a_link():
 
 
 @pytest.mark.parametrize("line", LINES)
+@pytest.mark.slow
 def test_the_table_covers_every_run_in_the_folder(line):
     command(f"{line} --ns 1 2 --lambda 0.01 --out grid")
     first = rows()
@@ -110,6 +112,7 @@ def test_long_parameter_names_make_names_that_fit_and_differ():
 
 
 @pytest.mark.parametrize("name", ["x" * 252, "é" * 126, "[a]*? b\n", "\udcff$", "./-a"], ids=ascii)
+@pytest.mark.slow
 def test_any_name_that_the_file_system_takes(name):
     assert command(f"{LINES[0]} --ns 1 --out", f"{name}.h5").status == 0
     assert command("eo-solve --steps 12 --resume", f"{name}.h5").status == 0

@@ -32,6 +32,7 @@ def test_an_extended_run_equals_an_uninterrupted_one_on_any_threads(options):
 
 
 @pytest.mark.parametrize("signum", [signal.SIGTERM, signal.SIGKILL])
+@pytest.mark.slow
 def test_a_stopped_process_resumes(signum):
     flags = "--ns 20 --epsilon 0.01 --patterns 20 --steps 2e6 --samples 3 --threads 2"
     process = start("-m", "gcmg_sim", *flags.split(), "--out", "run.h5", "--checkpoint-every", 0)

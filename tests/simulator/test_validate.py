@@ -27,6 +27,7 @@ def test_the_engines_agree(model, stationary):
 
 
 @pytest.mark.parametrize("flags", ["--ns 1 --epsilon 0.1", "--model mg --alpha 1 --interval 0.25"])
+@pytest.mark.slow
 def test_online_games_agree_and_fail_without_the_noise_of_the_patterns(flags, monkeypatch):
     line = f"{SMALL} --mode online --copies 8192 {flags}"
     report = command(f"{line} --json --plot curves.png").json
@@ -53,6 +54,7 @@ def test_a_wrong_spectrum_fails(monkeypatch):
         lambda step: {"memory": 0.9 * step.memory},
     ],
 )
+@pytest.mark.slow
 def test_a_wrong_term_in_the_solver_fails(wrong, monkeypatch):
     right = eo.GCMG.step
 

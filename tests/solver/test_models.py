@@ -16,6 +16,7 @@ from tests.helpers import SK_ENERGIES, agrees, command
 @pytest.mark.parametrize("y0", [0, 2])
 @pytest.mark.parametrize("lam", [0, 0.1])
 @pytest.mark.parametrize("alpha", [0.2, 1])
+@pytest.mark.slow
 def test_mg_follows_the_batch_game(alpha, lam, y0):
     model = eo.MG(alpha, lam, y0)
     solved = eo.solve(model, copies=100_000, steps=60, replicas=8)

@@ -57,10 +57,12 @@ def differences(model, interval):
     ],
     ids=str,
 )
+@pytest.mark.slow
 def test_the_simulated_game_agrees(model, interval):
     assert not differences(model, interval)
 
 
+@pytest.mark.slow
 def test_a_game_without_the_noise_of_the_patterns_does_not(monkeypatch):
     right = Game.online
     monkeypatch.setattr(Game, "online", lambda *given: right(*given)._replace(jitter=0.0))
@@ -68,6 +70,7 @@ def test_a_game_without_the_noise_of_the_patterns_does_not(monkeypatch):
 
 
 @pytest.mark.parametrize("model", [eo.GCMG(1, epsilon=0.1), eo.GCMG(2), eo.MG(1)], ids=str)
+@pytest.mark.slow
 def test_the_stationary_state_without_forgetting(model):
     """A window of finite length leaves about 1/length² in H."""
     summary = online(model, copies=2**13, steps=512).summary((257, 512))
@@ -78,6 +81,7 @@ def test_the_stationary_state_without_forgetting(model):
         assert not agrees(summary[name], 1.04 * exact, allowance=0.005 * exact), name
 
 
+@pytest.mark.slow
 def test_h_is_the_games_even_where_the_window_is_short_and_the_volatility_high():
     model = eo.GCMG(8, lam=0.1)
     solved = online(model, copies=2**13, steps=256, replicas=8).summary()
@@ -127,6 +131,7 @@ def test_the_file_the_json_and_the_plots():
     assert command(f"{QUICK} --ns 1 2 --until-stationary --out grid").status == 0
 
 
+@pytest.mark.slow
 def test_a_limit_from_long_intervals_draws_a_note(monkeypatch):
     model, size = eo.GCMG(8, epsilon=0.05, lam=0.03), {"copies": 2**13, "steps": 128}
     close = online(model, **size).summary()
@@ -156,6 +161,7 @@ def test_bad_input_is_refused_with_its_cause(line, cause):
 
 
 @pytest.mark.parametrize("model", [eo.GCMG(4), eo.MG(0.5)], ids=str)
+@pytest.mark.slow
 def test_in_a_finite_window_both_engines_exceed_the_theorys_volatility(model):
     """It has σ² - H = (C(t,t) - the lasting part of C)/unit."""
     (low, high), (weight, offset) = model.states, model.weights()

@@ -11,6 +11,7 @@ from eo_solver._report.summary import estimate
 from eo_solver._spectral.backends import reference
 from tests.helpers import SK_ENERGIES, agrees, misses, reference_games, table
 
+pytestmark = pytest.mark.slow
 GAMES = reference_games()
 
 
@@ -100,7 +101,6 @@ def test_every_window_average_is_that_of_the_other_method(model):
         assert abs(mean - theirs.C[s + 2 :: 2, s].mean()) < 4 * math.sqrt(2) * error, s
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("row", table("long_runs.csv"))
 def test_long_runs(row):
     model = eo.GCMG(row["ns"], row["np"], row["epsilon"], row["lambda"], row["y0"])
