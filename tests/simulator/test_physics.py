@@ -18,6 +18,7 @@ def batch_game(model):
 
 
 @pytest.mark.parametrize("model", GAMES, ids=str)
+@pytest.mark.slow
 def test_every_row_of_the_reference_game(model):
     assert not misses(GAMES[model], batch_game(model).average)
 
@@ -29,6 +30,7 @@ def test_the_reference_rejects_another_game():
 @pytest.mark.parametrize(
     "model", [eo.GCMG(1, 1, 0), eo.GCMG(2, 1, 0.1), eo.GCMG(4, 1, -0.1), eo.MG(1)], ids=str
 )
+@pytest.mark.slow
 def test_the_online_game_reaches_the_theory(model):
     run = gcmg_sim.simulate(model, patterns=200, steps=200_000, burn_in=100_000, samples=32)
     summary, state = run.summary(), eo.theory.stationary(model)

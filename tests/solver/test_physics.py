@@ -18,6 +18,7 @@ def solver_misses(model, rows):
 
 
 @pytest.mark.parametrize("model", GAMES, ids=str)
+@pytest.mark.slow
 def test_every_row_of_the_reference_game(model):
     assert not solver_misses(model, GAMES[model])
 
@@ -47,6 +48,7 @@ def test_first_step(model, estimator):
 
 
 @pytest.mark.parametrize("row", [row for row in table("stationary.csv") if row["ns"] <= 2])
+@pytest.mark.slow
 def test_stationary_state_without_forgetting(row):
     result = eo.solve(
         eo.GCMG(row["ns"], row["np"], row["epsilon"]), copies=40_000, steps=200, replicas=8
