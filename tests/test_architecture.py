@@ -84,7 +84,7 @@ def test_the_solver_does_not_know_the_simulator_which_stands_on_shared_and_publi
 def test_an_underscore_keeps_other_modules_out():
     for name in FILES:
         tree = nodes(name)
-        own = {"_asdict", "_fields", "_make", "_replace"}  # Public members of named tuples.
+        own = {"_asdict", "_fields", "_replace"}  # Public members of named tuples.
         own |= {node.name for node in tree if isinstance(node, ast.FunctionDef)}
         own |= {n.id for n in tree if isinstance(n, ast.Name) and isinstance(n.ctx, ast.Store)}
         used = {

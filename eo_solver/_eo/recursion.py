@@ -74,8 +74,8 @@ class Recursion:
         now = Present(t, rows[0], rows[1], rows[2], self._solve)
         decay, *step, gain = self._checked(self.model.step(now))
         self._response_weights[t] = self._weights[0] / gain
-        rounded = recursion_kernels.round_step(tables, *step, gain, states)
-        self.rows = Rows._make((decay, *rounded, self.rows.sharpness))
+        rounded = Rows(decay, *recursion_kernels.round_step(tables, *step, gain, states))
+        self.rows = rounded._replace(sharpness=self.rows.sharpness)
 
     def matrices(self, threads: int) -> tuple[Array, Array, Array]:
         """C, G and L so far. No step needs G or L, so their rows are computed only now."""

@@ -179,28 +179,27 @@ def neighbour_sums(_: Any, vector: Any) -> Any:
     return Vector(vector.dtype, vector.lanes // 2)(vector), emit
 
 
+def _conversion(vector: Any, dtype: Any, from_floats: str) -> Any:
+    """An intrinsic's signature and code. `from_floats` names the instruction for those."""
+    result = Vector(dtype, vector.lanes)
+    name = "sitofp" if isinstance(vector.dtype, types.Integer) else from_floats
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return getattr(builder, name)(args[0], context.get_value_type(result))
+
+    return result(vector), emit
+
+
 @intrinsic
 def as_float64(_: Any, vector: Any) -> Any:
     """Of signed integers or of float32."""
-    result = Vector(types.float64, vector.lanes)
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        convert = builder.sitofp if isinstance(vector.dtype, types.Integer) else builder.fpext
-        return convert(args[0], context.get_value_type(result))
-
-    return result(vector), emit
+    return _conversion(vector, types.float64, "fpext")
 
 
 @intrinsic
 def as_float32(_: Any, vector: Any) -> Any:
     """Of signed integers or of float64, to the nearest."""
-    result = Vector(types.float32, vector.lanes)
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        convert = builder.sitofp if isinstance(vector.dtype, types.Integer) else builder.fptrunc
-        return convert(args[0], context.get_value_type(result))
-
-    return result(vector), emit
+    return _conversion(vector, types.float32, "fptrunc")
 
 
 @intrinsic

@@ -4,8 +4,6 @@ import bisect
 import math
 from collections.abc import Sequence
 
-from scipy.special import chdtri
-
 from .._models.base import Model
 from .._report.summary import estimate
 from .._runtime import checks
@@ -29,6 +27,8 @@ def relative_error(replicas: Sequence[Replica], settings: Settings) -> tuple[str
 
 def needed(replicas: Sequence[Replica], settings: Settings) -> int:
     """The replicas in all that would meet the tolerance, if they scatter as these do."""
+    from scipy.special import chdtri  # Slow to import, and a refusal should not wait for it.
+
     spread = relative_error(replicas, settings)[1] * math.sqrt(len(replicas))
 
     def enough(count: int) -> bool:
@@ -58,8 +58,7 @@ def outlook(replicas: Sequence[Replica], settings: Settings, needed: int) -> str
 
 def bias_warning(method: Method, model: Model, settings: Settings) -> str | None:
     """If more replicas would only make a biased answer look better."""
-    bias = method.bias(model, settings)
-    if not settings.tolerance or bias <= settings.tolerance:
+    if not settings.tolerance or (bias := method.bias(model, settings)) <= settings.tolerance:
         return None
     copies = method.copies(model, math.ceil(settings.copies * bias / settings.tolerance))
     return (
