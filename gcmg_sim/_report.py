@@ -5,12 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from eo_solver._report.drift import drift_note, drifts
+from eo_solver._report.groups import groups_note
 from eo_solver._report.summary import Estimate, Summary, describe, estimate
+from eo_solver._runtime.arrays import Array
 from eo_solver._runtime.parameters import parameters_of
 from eo_solver._runtime.paths import for_shell
 
 from . import _facts
+from ._judgement import Judgement
 from ._measures import Measures
 
 _ALWAYS = ("sigma2", "H", "phi", "n_act", "phi0", "phi1")
@@ -18,7 +20,7 @@ _BURST = 5.0
 Fits = dict[str, _facts.Fit | None]
 
 
-def _averages(run: Measures) -> dict[str, Estimate]:
+def _by_sample(run: Measures) -> dict[str, Array]:
     people, activity = run.settings.population, run.activity()
     squares = _facts.moment(run.counts, 2)
     sums, visits = run.stack("by_pattern").transpose(1, 0, 2)
@@ -35,7 +37,7 @@ def _averages(run: Measures) -> dict[str, Estimate]:
         values["n_act"] = activity.sum(axis=1) / run.settings.patterns
     if squares.all():
         values["kurtosis"] = _facts.moment(run.counts, 4) / squares**2
-    return {name: estimate(each) for name, each in values.items()}
+    return values
 
 
 def _add_fits(fits: Fits, values: Any, info: dict[str, Any], notes: list[str]) -> None:
@@ -76,7 +78,9 @@ def _burst_note(run: Measures, mean: float) -> str | None:
     )
 
 
-def _cautions(run: Measures, values: dict[str, Estimate], info: dict[str, Any]) -> list[str]:
+def _cautions(
+    run: Measures, judged: Judgement, values: dict[str, Estimate], info: dict[str, Any]
+) -> list[str]:
     notes = []
     visits = run.measured * run.settings.returns_per_step / run.settings.patterns
     info["H_bias"] = bias = values["sigma2"].mean / max(visits, 1)
@@ -84,15 +88,10 @@ def _cautions(run: Measures, values: dict[str, Estimate], info: dict[str, Any]) 
         notes.append(
             f"H is not corrected for its upward bias, of about sigma2/visits = {bias:.2g} or less"
         )
-    inside = run.t - (run.bin_width - 1) / 2 > run.settings.burn_in
-    moves = drifts({name: each[:, inside] for name, each in run.series.items()})
     burst = _burst_note(run, values["sigma2"].mean)
-    info["drifting"] = bool(moves or burst)
-    if burst:
-        notes.append(burst)
-    if moves:
-        notes.append(f"{drift_note(moves)}. Start again with a longer --burn-in")
-    return notes
+    info["drifting"] = bool(judged.verdict.moving or burst)
+    info |= {"period": judged.period, "still_to_come": judged.verdict.amounts()}
+    return [*notes, *filter(None, (burst, judged.time_note(), judged.cycle_note()))]
 
 
 def summarise(run: Measures, fits: Fits, path: Path | None) -> Summary:
@@ -103,6 +102,7 @@ def summarise(run: Measures, fits: Fits, path: Path | None) -> Summary:
     info |= {"agents": people.agents, "producers": people.producers}
     info["file"] = path and str(path)
     values: dict[str, Estimate] = {}
+    by_sample: dict[str, Array] = {}
     notes = []
     if not run.complete:
         notes.append(
@@ -110,8 +110,12 @@ def summarise(run: Measures, fits: Fits, path: Path | None) -> Summary:
             f"To finish: gcmg-sim --resume {for_shell(str(path))}"
         )
     if run.measured:
-        values = _averages(run)
-        notes += _cautions(run, values, info)
+        judged = Judgement(run)
+        by_sample = _by_sample(run) | judged.in_whole_cycles()
+        values = {name: estimate(each) for name, each in by_sample.items()}
+        notes += _cautions(run, judged, values, info)
+        series = {name: by_sample[name] for name in run.series}
+        notes += filter(None, [groups_note(series, 2 / people.agents, "samples")])
         _add_fits(fits, values, info, notes)
     if people.rounding > 0.005:
         notes.append(f"whole numbers of agents differ from the parameters by {people.rounding:.1%}")
@@ -126,4 +130,4 @@ def summarise(run: Measures, fits: Fits, path: Path | None) -> Summary:
     )
     span = f"averages over t = {settings.burn_in + 1} to {run.steps}"
     heading += span if run.measured else f"in the burn-in, at t = {run.steps}"
-    return Summary(heading, values, info, notes, unmeasured=_ALWAYS)
+    return Summary(heading, values, info, notes, _ALWAYS, by_sample)

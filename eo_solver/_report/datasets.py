@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._runtime.arrays import Variable, plain_attributes
+from .._runtime.arrays import Variable, plain_attributes, unused_name
 from .._runtime.errors import InputError
 from .summary import Summary
 
@@ -27,6 +27,12 @@ def _dataset(variables: Mapping[str, Variable], attributes: Mapping[str, Any]) -
 
 def of_run(variables: Mapping[str, Variable], summary: Summary) -> Any:
     info = {key: value for key, value in summary.info.items() if not key.endswith("_fit")}
+    info |= {f"{name}_to_come": left for name, left in info.pop("still_to_come", {}).items()}
+    variables = dict(variables)
+    axis = unused_name("replica", variables)
+    for name, values in summary.by_replica.items():
+        variables[axis] = Variable((axis,), np.arange(len(values)))
+        variables[unused_name(f"{name}_by_replica", variables)] = Variable((axis,), values)
     return _dataset(variables, info | {"notes": "\n".join(summary.notes)})
 
 

@@ -64,10 +64,6 @@ def student(freedom: float, chance: float) -> float:
     return -float(stdtrit(freedom, chance / 2))
 
 
-def estimates(samples: Sequence[Mapping[str, float]]) -> dict[str, Estimate]:
-    return {name: estimate([each[name] for each in samples]) for name in samples[0]}
-
-
 def against(
     points: Iterable[tuple[Mapping[str, float], Mapping[str, Estimate]]], x: str, y: str
 ) -> tuple[list[float], list[float], list[float] | None]:
@@ -91,7 +87,8 @@ def in_columns(rows: Sequence[Sequence[str]]) -> list[str]:
 class Summary(Mapping[str, Estimate]):
     """Maps each measured quantity to its `Estimate`. Printing it gives a few readable lines.
 
-    `info` holds the parameters and the status, and `notes` the warnings.
+    `info` holds the parameters and the status, and `notes` the warnings. `by_replica` maps each
+    quantity to the values of the single replicas, or samples, that its estimate is the mean of.
     """
 
     def __init__(
@@ -101,11 +98,14 @@ class Summary(Mapping[str, Estimate]):
         info: dict[str, Any],
         notes: list[str],
         unmeasured: Sequence[str] = (),
+        by_replica: Mapping[str, Array] | None = None,
     ) -> None:
         order = [name for name in MEANINGS if name in values]
         self._values = {name: values[name] for name in (*order, *values)}
         self._heading, self._unmeasured = heading, unmeasured
         self.info, self.notes = info, notes
+        own = by_replica or {}
+        self.by_replica = {name: np.array(own[name], float) for name in self if name in own}
 
     def __getitem__(self, name: str) -> Estimate:
         return self._values[name]

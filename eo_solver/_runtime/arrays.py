@@ -1,7 +1,7 @@
 """Arrays for compiled loops, and arrays with named axes."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,6 +25,13 @@ def with_error(name: str, axis: str, mean: Any, error: Any) -> dict[str, Variabl
         note = "NaN: one replica or sample gives no standard error"
         found = Variable((axis,), np.full(len(mean), np.nan), {"note": note})
     return {name: Variable((axis,), mean), f"{name}_err": found}
+
+
+def unused_name(name: str, taken: Container[str]) -> str:
+    """With underscores after it, if a user's model has taken the name."""
+    while name in taken:
+        name += "_"
+    return name
 
 
 def plain_attributes(values: Mapping[str, Any]) -> dict[str, Any]:

@@ -12,8 +12,8 @@ from .._runtime import console
 from .._runtime.errors import NoRoom
 from .._runtime.job import Job, Options, Stored
 from .._runtime.scheduler import Scheduler, Task
-from . import stationarity, storage, tolerance
-from .method import Engine, Method, Population, Replica, Snapshot, furthest
+from . import growth, storage, tolerance
+from .method import Engine, Method, Population, Replica, Snapshot
 from .result import Result
 from .settings import Settings
 
@@ -54,11 +54,16 @@ class SolverJob(Job[Result]):
         """The replicas that the tolerance seems to take."""
         self._full = False
         """Whether the memory has refused more of them."""
+        self._warned = False
+        """Whether it has said that the run will not settle."""
 
     def read(self, path: Path) -> Stored:
         stored = storage.read(path, self._methods)
-        self._replicas = dict(stored.parts)
-        return stored._replace(parts={index: each.t for index, each in stored.parts.items()})
+        self._replicas, had = dict(stored.parts), stored.settings
+        # An earlier release may have ended a run that today's rule carries on.
+        ended = stored.complete and (had != self.continuation(had) or self._plan(had)[0] == had)
+        times = {index: each.t for index, each in stored.parts.items()}
+        return stored._replace(parts=times, complete=ended)
 
     def continuation(self, had: Settings) -> Settings:
         asked = self._asked
@@ -151,9 +156,9 @@ class SolverJob(Job[Result]):
         if not world.is_root:
             return
         few = self._method.size_warning(self._model, settings, settings.steps)
-        for warning in filter(
-            None, (few, tolerance.bias_warning(self._method, self._model, settings))
-        ):
+        biased = tolerance.bias_warning(self._method, self._model, settings)
+        short = growth.too_short(self._model, settings)
+        for warning in filter(None, (few, biased, short)):
             console.warn(warning, stacklevel=5)
         if self.options.progress:
             details = f", threads: {self.options.threads}" if "cpu" in names else ""
@@ -186,44 +191,47 @@ class SolverJob(Job[Result]):
         self._scheduler.add([self._compute(group) for group in self._short])
 
     def _schedule(self) -> None:
-        """Queue the replicas that are short. If none is, the run may grow: first in its steps."""
+        """Queue the replicas that are short. If none is, the run may grow."""
         settings = self._settings
         short = [k for k in range(settings.replicas) if self._times.get(k) != settings.steps]
-        if not short and (self._lengthen() or self._add_replicas()):
+        if not short and self._grow():
             self._schedule()
         else:
             self._queue(short)
 
-    def _lengthen(self) -> bool:
-        had = self._settings
-        if had.max_steps:
-            steps = self._world.on_root(
-                lambda: stationarity.next_steps(self._model, furthest(self._replicas), had)
-            )
-            self._settings = dataclasses.replace(had, steps=steps)
+    def _plan(self, settings: Settings) -> growth.Plan:
+        """On the root, which has all the replicas."""
+        if not (settings.max_steps or settings.max_replicas):
+            return growth.Plan(settings)
+        return growth.plan(growth.evidence_of(self._replicas, self._model, settings), settings)
+
+    def _grow(self) -> bool:
+        had, world = self._settings, self._world
+        plan = world.on_root(lambda: self._plan(had))
+        if plan.warning and world.is_root and not self._warned:
+            self._warned = True
+            console.warn(plan.warning)
+        if plan.settings.replicas == had.replicas:
+            self._settings = plan.settings
+        elif not self._full and self._make_room(plan.settings):
+            if plan.expected > 1.5 * self._expected:
+                self.news = plan.news
+            self._expected = plan.expected
         return self._settings != had
 
-    def _add_replicas(self) -> bool:
-        had, engine, world = self._settings, self._engine, self._world
-        if self._full or not had.max_replicas:
-            return False
-        needed = world.on_root(lambda: tolerance.needed(furthest(self._replicas), had))
-        if (count := tolerance.next_replicas(had, needed)) == had.replicas:
-            return False
-        self._settings = dataclasses.replace(had, replicas=count)
+    def _make_room(self, larger: Settings) -> bool:
+        """More replicas may fill more lanes, or the memory."""
+        had, engine, self._settings = self._settings, self._engine, larger
         try:
-            world.together(self.prepare)  # More replicas may fill more lanes, or the memory.
+            self._world.together(self.prepare)
         except NoRoom as refusal:
             self._settings, self._engine, self._full = had, engine, True
-            if world.is_root:
-                console.warn(f"no more replicas for the tolerance: with {count}, {refusal}")
+            if self._world.is_root:
+                console.warn(
+                    f"no more replicas for the tolerance: with {larger.replicas}, {refusal}"
+                )
             return False
         self._start_engine()
-        expected, self._expected = self._expected, min(needed, had.max_replicas)
-        if world.is_root and self._expected > 1.5 * expected:
-            self.news = tolerance.outlook(furthest(self._replicas), had, needed)
-            if needed > had.max_replicas:
-                self.news += f", but --max-replicas is {had.max_replicas}"
         return True
 
     def _compute(self, group: Group) -> Task:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any, ClassVar, Protocol
 
 from .._models.base import Model
+from .._report.cycles import whole_cycles
 from .._runtime.arrays import Array
 from .._runtime.job import Options
 from .settings import Settings
@@ -25,9 +26,9 @@ class Replica(ABC):
     def series_means(self, first: int, last: int) -> dict[str, float]:
         return {name: float(each[first : last + 1].mean()) for name, each in self.series.items()}
 
-    def window(self, first: int, last: int) -> tuple[int, int]:
-        """The nearest window that it can average over."""
-        return first, last
+    def window(self, first: int, last: int, period: int) -> tuple[int, int]:
+        """The nearest window that it can average over, in whole cycles of that period."""
+        return whole_cycles(first, last, period)
 
     def unmeasured(self, model: Model | None) -> Sequence[str]:
         """The names that `averages` may leave out."""

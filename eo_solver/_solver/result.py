@@ -10,15 +10,16 @@ from numpy.typing import NDArray
 
 from .._models.base import Model
 from .._report.curves import Curves
-from .._report.drift import drift_note
-from .._report.summary import Summary, describe, estimates, mean_and_error
-from .._runtime import checks
-from .._runtime.arrays import Array, Variable
+from .._report.groups import groups_note
+from .._report.summary import Summary, describe, estimate, mean_and_error
+from .._report.verdict import Evidence
+from .._runtime.arrays import Array, Variable, unused_name
 from .._runtime.errors import InputError
 from .._runtime.job import Stored
 from .._runtime.parameters import rebuild
 from .._runtime.paths import for_shell
-from . import stationarity, tolerance
+from . import growth, tolerance
+from .judgement import Judgement
 from .method import Method, furthest
 from .settings import Settings
 
@@ -93,21 +94,19 @@ class Result(Curves):
         """C(t,s) of a spectral run: shape (waiting times, t), and NaN for t < s."""
         return self._array("C_waiting")
 
-    def _window_for(self, asked: tuple[int, int] | None) -> tuple[int, int]:
-        times = checks.window(self._window if asked is None else asked, self.steps)
-        return self._replicas[0].window(*times)
+    def _evidence(self) -> Evidence:
+        return growth.evidence_of(dict(enumerate(self._replicas)), self.model, self._settings)
 
     def summary(self, window: tuple[int, int] | None = None) -> Summary:
-        """Averages over the times (first, last); by default the last quarter of the run.
+        """Averages over the times (first, last); by default the last quarter, in whole cycles.
 
         The spectral method moves the ends a little, and `info["window"]` has those that it used.
         """
-        first, last = self._window_for(window)
-        values = estimates([each.averages(self.model, first, last) for each in self._replicas])
-        settings = self._settings
-        transient = stationarity.time_scales(self.model, settings)[1] if self.model else 0
-        # So early, a drift is expected, and takes less evidence.
-        drifts = stationarity.drifts(self._replicas, self.copies, (first, last), first < transient)
+        settings, evidence = self._settings, self._evidence()
+        used = evidence.window(self._window if window is None else window)
+        averages = [each.averages(self.model, used.first, used.last) for each in self._replicas]
+        by_replica = {name: np.array([each[name] for each in averages]) for name in averages[0]}
+        judged = Judgement(evidence, used, settings, self.complete, self.model is not None)
         info = {
             "model": settings.model_name,
             "parameters": settings.parameters,
@@ -119,94 +118,68 @@ class Result(Curves):
             "mode": self.mode,
             "interval": self.interval,
             "estimator": self.estimator,
-            "window": [first, last],
+            "window": [used.first, used.last],
             "complete": self.complete,
-            "drifting": bool(drifts),
+            "drifting": judged.verdict.moving,
             "dead_steps": len(self.dead_steps),
             "file": self.path and str(self.path),
+            **judged.info(),
         }
-        if settings.max_steps is not None and self.model:
-            info["stationary"] = stationarity.is_stationary(self.model, self._replicas, settings)
-        if settings.tolerance:
-            met = self.complete and tolerance.needed(self._replicas, settings) <= self.replicas
-            info |= {"tolerance": settings.tolerance, "tolerance_met": met}
+        values = {name: estimate(each) for name, each in by_replica.items()}
+        unmeasured = self._replicas[0].unmeasured(self.model)
+        summary = Summary(self._heading(info, evidence), values, info, [], unmeasured, by_replica)
+        summary.notes += self._progress_notes(judged) + self._accuracy_notes(summary, judged)
+        return summary
+
+    def _heading(self, info: dict[str, Any], evidence: Evidence) -> str:
         how = f"{self.estimator} estimator" if self.estimator else f"{self.method} method"
-        if settings.online:
+        if self._settings.online:
             how += (
                 f", on-line at an interval {f'of {self.interval:g}' if self.interval else '-> 0'}"
             )
-        heading = (
-            f"{describe(settings.model_name, settings.parameters)}\n"
+        within = f"; stationary within the errors or {100 * evidence.share:.2g}%"
+        return (
+            f"{describe(info['model'], info['parameters'])}\n"
             f"{self.replicas} x {self.copies:,} copies, {self.steps} steps, {how}, "
-            f"seed {self.seed}; averages over t = {first} to {last}"
-            + ("; stationary" if info.get("stationary") else "")
+            f"seed {self.seed}; averages over t = {info['window'][0]} to {info['window'][1]}"
+            + (within if info.get("stationary") else "")
             + ("; tolerance met" if info.get("tolerance_met") else "")
         )
-        notes = self._progress_notes(drifts, transient, info)
-        summary = Summary(heading, values, info, notes, self._replicas[0].unmeasured(self.model))
-        summary.notes += self._accuracy_notes(summary)
-        return summary
 
-    def _progress_notes(self, drifts: dict[str, float], transient: float, info: Any) -> list[str]:
+    def _progress_notes(self, judged: Judgement) -> list[str]:
         settings = self._settings
         resume = f"eo-solve --resume {for_shell(self.path)}" if self.path else "rerun with"
-        if not self.complete:
-            reached = ", ".join(
-                f"{t}" if count == 1 else f"{t} ({count} of them)"
-                for t, count in Counter(self._reached).items()
-            )
-            return [
-                f"unfinished: {settings.replicas} replicas of {settings.steps} steps are planned, "
-                f"and have reached t = {reached}. To finish: {resume}"
-            ]
-        notes = []
-        longer = f"To extend the run: {resume} --steps {2 * self.steps}"
-        if info.get("stationary") is False and self.model:
-            least = stationarity.least_steps(self.model, settings)
-            notes.append(
-                f"not stationary by the limit of {settings.max_steps} steps"
-                + (
-                    f": it takes {least} to outlast the model's memory"
-                    if least > self.steps
-                    else ""
-                )
-                + ". Raise --max-steps"
-            )
-        # At a high temperature, scores near 0 are such a start too.
-        biased = self.model and (self.model.initial_score() or self.model.decision_noise())
-        if drifts:
-            notes.append(f"{drift_note(drifts)}. {longer}")
-        elif biased and info["window"][0] < transient:
-            notes.append(
-                "the window may lie on a plateau of the initial scores, which can last until "
-                f"about t = {transient:.0f}. {longer}"
-            )
-        if notes:
-            notes[0] += self._method.longer_runs(self.model)
-        return notes
+        if self.complete:
+            return judged.time_notes(resume, self._method.longer_runs(self.model))
+        reached = ", ".join(
+            f"{t}" if count == 1 else f"{t} ({count} of them)"
+            for t, count in Counter(self._reached).items()
+        )
+        return [
+            f"unfinished: {settings.replicas} replicas of {settings.steps} steps are planned, "
+            f"and have reached t = {reached}. To finish: {resume}"
+        ]
 
-    def _accuracy_notes(self, summary: Summary) -> list[str]:
+    def _accuracy_notes(self, summary: Summary, judged: Judgement) -> list[str]:
         model, method, settings = self.model, self._method, self._settings
-        few = model and method.size_warning(model, settings, self.steps)
-        biased = model and tolerance.bias_warning(method, model, settings)
-        notes = [note for note in (few, biased) if isinstance(note, str)]
-        if self.complete and summary.info.get("tolerance_met") is False:
-            needed = tolerance.needed(self._replicas, settings)
-            outlook = tolerance.outlook(self._replicas, settings, needed)
-            notes.append(f"tolerance not met: {outlook}. Raise --max-replicas or --copies")
-        notes += method.notes(model, settings, self._replicas, summary)
-        if self.replicas == 1:
-            notes.append("one replica gives no error bars: use --replicas 4")
-        return notes
+        series = {name: each for name, each in summary.by_replica.items() if name in self._series}
+        notes = [
+            judged.cycle_note(),
+            groups_note(series, 2 / self.copies, "replicas"),
+            method.size_warning(model, settings, self.steps) if model else None,
+            tolerance.bias_warning(method, model, settings) if model else None,
+            judged.tolerance_note(),
+            *method.notes(model, settings, self._replicas, summary),
+            "one replica gives no error bars: use --replicas 4" * (self.replicas == 1),
+        ]
+        return [note for note in notes if note]
 
     def _averaged(self, window: tuple[int, int] | None) -> tuple[Summary, Any]:
         summary = self.summary(window)
         return summary, summary.info["window"]
 
     def _variables(self) -> dict[str, Variable]:
-        second = "s"
-        while second in self._series:  # A user's model may have taken the name.
-            second += "_"
+        second = unused_name("s", self._series)
         variables = super()._variables()
         for name, axes in self._method.arrays.items():
             if "s" in axes:
@@ -215,4 +188,5 @@ class Result(Curves):
         return variables
 
     def _panels(self, window: tuple[int, int] | None) -> dict[str, Any]:
-        return self._method.panels(self._replicas, *self._window_for(window))
+        first, last, _ = self._evidence().window(self._window if window is None else window)
+        return self._method.panels(self._replicas, first, last)

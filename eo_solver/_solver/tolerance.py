@@ -2,12 +2,12 @@
 
 import bisect
 import math
-from collections.abc import Sequence
+from typing import NamedTuple
 
 from .._models.base import Model
-from .._report.summary import estimate
-from .._runtime import checks
-from .method import Method, Replica
+from .._report.summary import estimate, student
+from .._report.verdict import Evidence, Window
+from .method import Method
 from .settings import Settings
 
 LEAST_REPLICAS = 8
@@ -15,45 +15,70 @@ _CONFIDENCE = 0.9
 """That the true standard error, and not only its estimate, is within the tolerance."""
 _GROWTH = 3
 """An estimate from few replicas is trusted with no more than this many times as many."""
+_DOUBT = 0.01
+"""The chance that the mean is larger, or the scatter smaller, than a hopeful look allows."""
+_TOO_MANY = 10**9
 
 
-def relative_error(replicas: Sequence[Replica], settings: Settings) -> tuple[str, float]:
-    """The first series, and the standard error of its mean as a share of that mean."""
-    window = replicas[0].window(*checks.window(settings.window, replicas[0].t))
-    name = next(iter(replicas[0].series))
-    mean, stderr = estimate([each.series_means(*window)[name] for each in replicas])
-    return name, 0.0 if stderr == 0 else stderr / abs(mean) if stderr and mean else math.inf
+class Need(NamedTuple):
+    """What the tolerance takes, for the first series."""
+
+    replicas: int
+    """In all, if they scatter as those so far."""
+    hopeless: bool
+    """Whether the limit falls short even on a hopeful reading of them."""
+    may_be_zero: bool
+    outlook: str
 
 
-def needed(replicas: Sequence[Replica], settings: Settings) -> int:
-    """The replicas in all that would meet the tolerance, if they scatter as these do."""
+def need(evidence: Evidence, window: Window, settings: Settings) -> Need:
     from scipy.special import chdtri  # Slow to import, and a refusal should not wait for it.
 
-    spread = relative_error(replicas, settings)[1] * math.sqrt(len(replicas))
+    (name, values), count = next(iter(evidence.series.items())), evidence.replicas
+    mean, stderr = estimate(window.of(values).mean(axis=1))
+    error = 0.0 if stderr == 0 else stderr / abs(mean) if stderr and mean else math.inf
+    tolerance = settings.tolerance or math.inf
 
-    def enough(count: int) -> bool:
-        at_most = spread * math.sqrt((count - 1) / chdtri(count - 1, _CONFIDENCE))
-        return at_most / math.sqrt(count) <= (settings.tolerance or math.inf)
+    def replicas_for(error: float) -> int:
+        def enough(total: int) -> bool:
+            at_most = error * math.sqrt((total - 1) / chdtri(total - 1, _CONFIDENCE))
+            return at_most * math.sqrt(count / total) <= tolerance
 
-    return bisect.bisect_left(range(10**9), True, max(len(replicas), LEAST_REPLICAS), key=enough)
+        return bisect.bisect_left(range(_TOO_MANY), True, max(count, LEAST_REPLICAS), key=enough)
+
+    replicas, hopeless, may_be_zero = replicas_for(error), False, False
+    if stderr and count > 1:
+        reach = student(count - 1, _DOUBT) * stderr
+        least = stderr * math.sqrt((count - 1) / chdtri(count - 1, _DOUBT)) / (abs(mean) + reach)
+        hopeless = count >= LEAST_REPLICAS and replicas_for(least) > (settings.max_replicas or 0)
+        may_be_zero = abs(mean) <= reach
+    takes = f"about {replicas:,} replicas" if replicas < _TOO_MANY else "too many replicas"
+    outlook = (
+        f"with {count} replicas {name} has a relative error of {error:.2g}, and to be sure of "
+        f"{tolerance:g} takes {takes}"
+    )
+    return Need(replicas, hopeless, may_be_zero, outlook)
 
 
-def next_replicas(settings: Settings, needed: int) -> int:
+def next_replicas(settings: Settings, need: Need) -> int:
     """The replicas that a run should have now."""
     had = settings.replicas
-    if needed <= had:
+    if need.replicas <= had or need.hopeless:
         return had
-    wanted = max(min(needed, _GROWTH * had), had + had // 16)
+    wanted = max(min(need.replicas, _GROWTH * had), had + had // 16)
     return min(wanted + wanted % 2, settings.max_replicas or had)
 
 
-def outlook(replicas: Sequence[Replica], settings: Settings, needed: int) -> str:
-    name, error = relative_error(replicas, settings)
-    takes = f"about {needed:,} replicas" if needed < 10**9 else "too many replicas"
-    return (
-        f"with {len(replicas)} replicas {name} has a relative error of {error:.2g}, and to be "
-        f"sure of {settings.tolerance:g} takes {takes}"
-    )
+def unmet_note(evidence: Evidence, need: Need, settings: Settings) -> str:
+    if need.may_be_zero and evidence.replicas >= LEAST_REPLICAS:
+        return (
+            f"tolerance not met: the mean of {next(iter(evidence.series))} may be zero, and no "
+            "number of replicas gives a zero a relative accuracy. Quote its interval, and narrow "
+            "that with more --replicas in place of a --tolerance"
+        )
+    early = f". The limit of {settings.max_replicas} plainly cannot suffice, so it stopped early"
+    stopped = need.hopeless and evidence.replicas < (settings.max_replicas or 0)
+    return f"tolerance not met: {need.outlook}{early * stopped}. Raise --max-replicas or --copies"
 
 
 def bias_warning(method: Method, model: Model, settings: Settings) -> str | None:

@@ -24,11 +24,22 @@ def marks(t: int) -> NDArray[np.int64]:
 
 
 @lru_cache
-def snap(t: int, first: int, last: int) -> tuple[int, int] | None:
-    """The indices of the marks nearest to a window's ends; None if it is too short to have two."""
-    start, stop = (int(np.abs(marks(t) - end).argmin()) for end in (first - 1, last))
-    exact = (marks(t)[start], marks(t)[stop]) == (first - 1, last)
-    return (start, stop) if start < stop and (exact or last - first + 1 >= spacing(t)) else None
+def snap(t: int, first: int, last: int, period: int = 1) -> tuple[int, int] | None:
+    """The indices of the marks nearest to a window's ends; None if it is too short to have two.
+
+    They are a whole number of periods apart. None too, if that would move the window far.
+    """
+    at, length = marks(t), last - first + 1
+    start, stop = (int(np.abs(at - end).argmin()) for end in (first - 1, last))
+    exact = (at[start], at[stop]) == (first - 1, last)
+    if start == stop or not (exact or length >= spacing(t)):
+        return None
+    if (at[stop] - at[start]) % period:
+        moved, spans = abs(at - first + 1)[:, None] + abs(at - last), at - at[:, None]
+        moved[(spans <= 0) | (spans % period != 0)] = 2 * t
+        start, stop = divmod(int(moved.argmin()), len(at))
+        return (start, stop) if moved[start, stop] <= length / 2 else None
+    return start, stop
 
 
 def waiting_times(t: int) -> NDArray[np.int64]:

@@ -41,9 +41,10 @@ class Trace(Replica):
     """[what, first stretch, last stretch]: the means of L and of C over the window's block, and
     the fractions never and always active. Empty for a model that reports none of these."""
 
-    def window(self, first: int, last: int) -> tuple[int, int]:
-        if not (self.windows.size and (ends := marks.snap(self.t, first, last))):
-            return first, last
+    def window(self, first: int, last: int, period: int) -> tuple[int, int]:
+        """Between two marks, unless no pair near it holds whole cycles."""
+        if not (self.windows.size and (ends := marks.snap(self.t, first, last, period))):
+            return super().window(first, last, period)
         start, stop = marks.marks(self.t)[list(ends)]
         return int(start) + 1, int(stop)
 

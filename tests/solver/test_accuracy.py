@@ -81,9 +81,7 @@ def test_it_says_early_how_long_it_will_take(monkeypatch):
 
 def test_a_lucky_estimate_from_few_replicas_does_not_stop_it(monkeypatch):
     assert eo.solve(CALM, copies=999, steps=9, replicas=2, tolerance=0.5).replicas == 8
-    monkeypatch.setattr(
-        tolerance, "relative_error", lambda few, _: ("", 0.09 / math.sqrt(len(few)))
-    )
+    monkeypatch.setattr(tolerance, "estimate", lambda few: (1, 0.09 / math.sqrt(len(few))))
     assert 0.09 / math.sqrt(8) < 0.032  # The estimate alone would be content with 8.
     assert eo.solve(CALM, copies=999, steps=9, tolerance=0.032).replicas >= 14
 
@@ -92,15 +90,15 @@ def test_a_lucky_estimate_from_few_replicas_does_not_stop_it(monkeypatch):
 def test_a_stopped_run_goes_on_to_the_same_file(method, monkeypatch):
     size = {"method": method, "copies": 4096, "steps": 9, "tolerance": 0.006, "window": (3, 8)}
     whole = eo.solve(CALM, **size, out="whole.h5", threads=2)
-    right = tolerance.needed
+    right = tolerance.need
 
-    def failing(replicas, settings):
-        if len(replicas) == whole.replicas:
+    def failing(evidence, *more):
+        if evidence.replicas == whole.replicas:
             raise KeyboardInterrupt
-        return right(replicas, settings)
+        return right(evidence, *more)
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(tolerance, "needed", failing)
+        patch.setattr(tolerance, "need", failing)
         eo.solve(CALM, **size, out="run.h5", threads=1, checkpoint_every=0)
     assert not eo.load("run.h5").summary().info["tolerance_met"]
     assert eo.resume("run.h5").summary().info["window"] == [3, 8]
@@ -122,8 +120,17 @@ def test_the_limit_is_a_note_and_can_be_raised():
     outcome = command(f"{QUICK} --tolerance 0.004 --max-replicas 3 --out run.h5")
     assert outcome.status == 0 and "3 x 4,096" in outcome.out and "tolerance not met" in outcome.out
     assert command("eo-solve --resume run.h5 --max-replicas 99 --json").json["tolerance_met"]
-    zero = eo.solve(eo.SK(eta=0), copies=500, steps=4, tolerance=0.01, max_replicas=20)
-    assert zero.replicas == 20 and "tolerance not met" in str(zero)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_it_stops_when_the_limit_plainly_cannot_suffice(method):
+    size = {"method": method, "copies": 512, "steps": 4}
+    zero = eo.solve(eo.SK(eta=0), **size, tolerance=0.01)
+    assert zero.replicas <= 16 and "may be zero" in str(zero)
+    assert not zero.summary().info["tolerance_met"]
+    with pytest.warns(UserWarning, match="bias"):
+        fine = eo.solve(CALM, **size, tolerance=1e-5)
+    assert fine.replicas <= 16 and "cannot suffice" in str(fine) and "zero" not in str(fine)
 
 
 def test_replicas_that_do_not_fit_cost_none_of_the_others(monkeypatch):

@@ -1,0 +1,96 @@
+"""When a run grows. This maps the replicas' series to the next size, and knows nothing else."""
+
+import dataclasses
+import math
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from .._models.base import Model
+from .._report.time_scales import TimeScales, time_scales
+from .._report.verdict import SHARE, Evidence
+from . import tolerance
+from .method import Replica, furthest
+from .settings import Settings
+
+_LEEWAY = 2
+"""A forecast is rough, so it is of when this many times the allowed remainder is left."""
+
+
+class Plan(NamedTuple):
+    settings: Settings
+    """With the steps and replicas that the run should have now. If they are the same, it ends."""
+    expected: int = 0
+    """The replicas that the tolerance seems to take, within the limit."""
+    news: str = ""
+    """Why so many."""
+    warning: str = ""
+    """If the run will plainly not settle within its limit."""
+
+
+def _scales_of(model: Model | None, settings: Settings) -> TimeScales:
+    return time_scales(model, settings.online, settings.interval) if model else TimeScales()
+
+
+def evidence_of(
+    replicas: Mapping[int, Replica], model: Model | None, settings: Settings
+) -> Evidence:
+    """Of the replicas that got furthest."""
+    first, *_ = own = furthest(replicas)
+    return Evidence(
+        {name: np.array([each.series[name] for each in own]) for name in first.series},
+        _scales_of(model, settings),
+        min(SHARE, settings.tolerance or SHARE),
+        2 / math.sqrt(settings.copies),
+        first.window,
+    )
+
+
+def plan(evidence: Evidence, settings: Settings) -> Plan:
+    """For a run whose replicas have all reached its last time. The length is settled first."""
+    limit = settings.max_steps or 0
+    if settings.steps < limit and not evidence.is_stationary():
+        steps = min(max(settings.steps * 3 // 2, evidence.scales.least_steps()), limit)
+        longer = dataclasses.replace(settings, steps=steps)
+        return Plan(longer, warning=_too_slow(evidence, limit))
+    if not settings.max_replicas:
+        return Plan(settings)
+    need = tolerance.need(evidence, evidence.window(settings.window), settings)
+    more = dataclasses.replace(settings, replicas=tolerance.next_replicas(settings, need))
+    beyond = f", but --max-replicas is {settings.max_replicas}"
+    news = need.outlook + beyond * (need.replicas > settings.max_replicas)
+    return Plan(more, min(need.replicas, settings.max_replicas), news)
+
+
+def too_short(model: Model, settings: Settings) -> str:
+    """A warning, if that is known before the run."""
+    limit = settings.max_steps
+    if not limit or (least := _scales_of(model, settings).least_steps()) <= limit:
+        return ""
+    return (
+        f"this run cannot become stationary by its limit of {limit} steps: it takes "
+        f"{least} to outlast the model's start and its memory. Raise --max-steps"
+    )
+
+
+def _forecast(evidence: Evidence) -> float:
+    """The binary logarithm of the length before which the run can hardly settle."""
+    verdict = evidence.verdict(evidence.window())
+    left = verdict.to_come.items()
+    doublings = (each.fewest_doublings(_LEEWAY * verdict.allowed(name)) for name, each in left)
+    return math.log2(evidence.steps) + max(doublings, default=0)
+
+
+def _too_slow(evidence: Evidence, limit: int) -> str:
+    """The forecast must hold at half the time too, since a burst can look endless for a while."""
+    if evidence.steps // 2 < evidence.scales.least_steps():
+        return ""
+    half = {name: each[:, : evidence.steps // 2 + 1] for name, each in evidence.series.items()}
+    earlier = Evidence(half, evidence.scales, evidence.share)
+    if min(_forecast(evidence), _forecast(earlier)) <= math.log2(limit):
+        return ""
+    return (
+        f"at this rate the run will not settle by its limit of {limit} steps. At t = "
+        f"{evidence.steps} it is {evidence.verdict(evidence.window()).note()}"
+    )

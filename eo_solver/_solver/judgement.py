@@ -1,0 +1,91 @@
+"""What a summary says of its window: the verdicts, and the notes that explain them."""
+
+from typing import Any
+
+from .._report.verdict import Evidence, Window
+from . import tolerance
+from .settings import Settings
+
+
+class Judgement:
+    """Every verdict is of the window that is reported, so none can contradict another."""
+
+    def __init__(
+        self, evidence: Evidence, window: Window, settings: Settings, complete: bool, known: bool
+    ) -> None:
+        """If the model is not `known`, neither are its time scales."""
+        self._evidence, self._window, self._settings = evidence, window, settings
+        self._complete, self._default = complete, evidence.window()
+        self.verdict = evidence.verdict(window)
+        self._settled = evidence.is_stationary() if settings.max_steps and known else None
+        self._need = tolerance.need(evidence, window, settings) if settings.tolerance else None
+
+    def info(self) -> dict[str, Any]:
+        evidence, window = self._evidence, self._window
+        info: dict[str, Any] = {"period": window.period, "still_to_come": self.verdict.amounts()}
+        if self._settled is not None:
+            fit = window == self._default or not self._fault(window)
+            info["stationary"] = self._complete and self._settled and fit
+        if self._need:
+            met = self._complete and self._need.replicas <= evidence.replicas
+            info |= {"tolerance": self._settings.tolerance, "tolerance_met": met}
+        return info
+
+    def _fault(self, window: Window) -> str:
+        """Why the window does not show a stationary state, if it does not."""
+        evidence, scales = self._evidence, self._evidence.scales
+        verdict = self.verdict if window == self._window else evidence.verdict(window)
+        if evidence.between_decisions(window):
+            start = ", and shows only the start" * (window.last <= scales.hold)
+            return f"the window spans less than two intervals between decisions{start}"
+        if verdict.moving:
+            return verdict.note()
+        if evidence.on_a_plateau(window):
+            return (
+                "the window may lie on a plateau of the initial scores, which can last until "
+                f"about t = {scales.transient:.0f}"
+            )
+        if self._settled and window.first < scales.transient:
+            return f"the window begins in the transient, before t = {scales.transient:.0f}"
+        return ""
+
+    def time_notes(self, resume: str, alternative: str) -> list[str]:
+        """Of a finished run. `resume` begins a command, and `alternative` ends the advice."""
+        evidence, default, notes = self._evidence, self._default, []
+        least, limit = evidence.scales.least_steps(), self._settings.max_steps or 0
+        if self._settled is False and evidence.steps < limit:
+            notes.append(f"not stationary yet. To go on: {resume} --until-stationary")
+        elif self._settled is False:
+            start = f": it takes {least} to outlast the model's start and its memory"
+            notes.append(
+                f"not stationary by the limit of {limit} steps{start * (least > evidence.steps)}. "
+                "Raise --max-steps"
+            )
+        if (fault := self._fault(self._window)) and not self._fault(default):
+            later = f"The last quarter is free of that: --window {default.first} {default.last}"
+            return [*notes, f"{fault}. {later}"]
+        if fault:
+            steps = max(2 * evidence.steps, least * evidence.shows_the_start(default))
+            notes.append(f"{fault}. To extend the run: {resume} --steps {steps}")
+        if notes:
+            return [notes[0] + alternative, *notes[1:]]
+        return list(filter(None, [self.verdict.creep_note()]))
+
+    def cycle_note(self) -> str | None:
+        if not self._window.length % self._window.period:
+            return None
+        first, last = self._evidence.fit(*self._window)
+        return (
+            f"the window cuts a cycle of {self._window.period} steps, and the error bars do not "
+            f"allow for that. For whole cycles: --window {first} {last}"
+        )
+
+    def tolerance_note(self) -> str | None:
+        evidence, need = self._evidence, self._need
+        if not (need and self._complete and need.replicas > evidence.replicas):
+            return None
+        if (own := evidence.window(self._settings.window)) != self._window:
+            return (
+                f"tolerance not met in this window: it was asked of t = {own.first} to {own.last}"
+            )
+        return tolerance.unmet_note(evidence, need, self._settings)
