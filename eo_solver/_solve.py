@@ -58,8 +58,8 @@ def solve(
     `replicas` independent populations of `copies` copies give the error bars, and each method has
     its own defaults for the two. With `out`, the run is saved as it goes, and the same call
     finishes, extends or reloads it. `until_stationary` goes on beyond `steps`, up to `max_steps`,
-    until the last quarter has stopped drifting. `tolerance` adds replicas, up to `max_replicas`,
-    until the standard error of the first series' mean is at most that share of it. With an mpi4py
+    until the series have settled. `tolerance` adds replicas, up to `max_replicas`, until the
+    standard error of the first series' mean is at most that share of it. With an mpi4py
     communicator `comm`, all its ranks make this call and share the work.
     """
     check_model(model)

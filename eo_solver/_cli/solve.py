@@ -42,7 +42,7 @@ def _parser() -> Parser:
         "--backend", choices=defaults.BACKENDS, help="numpy is a slow reference (default: auto)"
     )
     parser.window()
-    parser.switch("--until-stationary", "go on beyond --steps until the window stops drifting")
+    parser.switch("--until-stationary", "go on beyond --steps until the series have settled")
     parser.count(
         "--max-steps",
         f"the limit of --until-stationary (default: {defaults.MAX_STEPS}, if the copies allow; "
