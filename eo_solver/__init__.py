@@ -14,18 +14,18 @@ from ._version import __version__
 
 if TYPE_CHECKING:
     from . import plots, theory
+    from ._report.points import Sweep
     from ._report.summary import Estimate, Summary
-    from ._report.sweeps import Sweep
-    from ._solve import load, resume, solve, sweep
+    from ._solve import load, load_sweep, resume, solve, sweep
     from ._solver.result import Result
 
 __getattr__ = lazy.loader(
     __name__,
     {
-        **dict.fromkeys(("load", "resume", "solve", "sweep"), "_solve"),
+        **dict.fromkeys(("load", "load_sweep", "resume", "solve", "sweep"), "_solve"),
         **dict.fromkeys(("Estimate", "Summary"), "_report.summary"),
         "Result": "_solver.result",
-        "Sweep": "_report.sweeps",
+        "Sweep": "_report.points",
         "plots": "plots",
         "theory": "theory",
     },
@@ -48,6 +48,7 @@ __all__ = [
     "Sweep",
     "__version__",
     "load",
+    "load_sweep",
     "plots",
     "resume",
     "solve",

@@ -1,20 +1,23 @@
 """The solver's entry points, which join a model, a method and the run loop."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from concurrent.futures import Executor
+from pathlib import Path
 from typing import Any
 
 from ._eo.method import EissfellerOpper
 from ._models.base import Model, check_model
 from ._models.minority import MinorityGame
-from ._report.sweeps import Sweep, run_sweep
-from ._runtime import checks, files, loop
+from ._report import sweep_table
+from ._report.points import Sweep
+from ._report.sweeps import run_sweep
+from ._runtime import checks, console, loop, refusals
 from ._runtime.errors import InputError
 from ._runtime.job import CHECKPOINT_EVERY, Options
 from ._runtime.mpi import world_of
 from ._runtime.parameters import parameters_of, rebuild
 from ._runtime.paths import PathLike, as_path
-from ._solver import storage
+from ._solver import clashes, storage
 from ._solver.job import SolverJob
 from ._solver.method import Method
 from ._solver.result import Result
@@ -103,7 +106,10 @@ def solve(
             "add --no-mpi, or leave out comm"
         )
     job = SpreadJob if chosen.whole_replicas and options.world.size > 1 else SolverJob
-    return loop.run(job(model, _METHODS, settings, backend, window, options))
+    result = loop.run(job(model, _METHODS, settings, backend, window, options))
+    if options.world.is_root and (clash := clashes.warning(result, settings.parameters)):
+        console.warn(clash)
+    return result
 
 
 def _replicas(
@@ -133,16 +139,29 @@ def load(path: PathLike) -> Result:
     return Result(_METHODS[stored.settings.method], stored, as_path(path))
 
 
+def load_finished(path: Path) -> Result:
+    """While an extension is unfinished, the result that it began from."""
+    stored = storage.read(path, _METHODS)
+    return Result(_METHODS[stored.settings.method], stored.earlier or stored, path)
+
+
 def resume(
     path: PathLike, *, steps: int | None = None, replicas: int | None = None, **options: Any
 ) -> Result:
     """Finish a saved run, or extend it to more `steps` or `replicas`.
 
+    An unfinished run's target can also be lowered, as far as the work that is done.
     The result is that of an uninterrupted run, bit for bit. `options` are those of `solve`. The
     class of a model of your own must be defined before this call.
     """
-    path = as_path(path)
-    had = world_of(options.get("comm")).on_root(lambda: storage.read_settings(path))
+    with refusals.resuming(options):
+        path = as_path(path)
+        had = world_of(options.get("comm")).on_root(lambda: storage.read_settings(path))
+        model, stored = _model_of(path, had), _options_of(had, steps, replicas, options)
+        return solve(model, out=path, **stored | options)
+
+
+def _model_of(path: Path, had: Settings) -> Model:
     model = rebuild(had.model_name, had.parameters)
     if model is None:
         raise InputError(
@@ -150,31 +169,53 @@ def resume(
             f"{', '.join(had.parameters)}, which this program does not define. "
             "Resume it from the script that defines that class"
         )
-    files.refuse_moving(options)
+    return model
+
+
+def _options_of(had: Settings, steps: Any, replicas: Any, options: Any) -> dict[str, Any]:
+    """Those that carry a saved run on, in the light of the `options` that were given."""
     stored: dict[str, Any] = {"method": had.method, "copies": had.copies, "seed": had.seed}
     stored |= {"mode": had.mode, "interval": had.interval or None}
     if had.estimator:
         stored["estimator"] = had.estimator
     if had.max_steps and steps is None and options.get("until_stationary", True):
         stored |= {"until_stationary": True, "max_steps": had.max_steps}
-    stored["steps"] = had.steps if steps is None else steps
-    stored["replicas"] = had.replicas if replicas is None else checks.whole("replicas", replicas)
+    # A limit that is given anew bounds the target. The job raises that to the work which is done.
+    stored["steps"] = _within(had.steps, "max_steps", options) if steps is None else steps
+    stored["replicas"] = _within(had.replicas, "max_replicas", options)
+    if replicas is not None:
+        stored["replicas"] = checks.whole("replicas", replicas)
     if replicas is None and options.get("tolerance") is not None:
-        stored["replicas"] = max(had.replicas, 2)
+        stored["replicas"] = max(stored["replicas"], 2)
     if had.max_replicas and options.get("tolerance", True) is not None:
         limit = max(had.max_replicas, stored["replicas"])
         stored |= {"tolerance": had.tolerance, "max_replicas": limit}
         if steps is None and not options.get("until_stationary"):
             stored["window"] = had.window
-    return solve(model, out=path, **stored | options)
+    return stored
+
+
+def _within(size: int, limit: str, options: Any) -> int:
+    return size if options.get(limit) is None else min(size, checks.whole(limit, options[limit]))
 
 
 def sweep(
-    models: Iterable[Model], out: PathLike, *, executor: Executor | None = None, **options: Any
+    models: Iterable[Model],
+    out: PathLike,
+    *,
+    over: Mapping[str, Iterable[Any]] | None = None,
+    executor: Executor | None = None,
+    **options: Any,
 ) -> Sweep:
     """Solve each model into its own file in the folder `out`, with a table and a plot of them all.
 
+    `over` solves each at several values of "seed", "copies" or "interval": {"seed": [1, 2, 3]}.
     A rerun does only what is missing, and a point that fails does not stop the others. With an
     `executor` the points run on it, by default on one thread each. `options` are those of `solve`.
     """
-    return run_sweep(solve, load, models, out, executor, options)
+    return run_sweep(solve, load_finished, models, out, executor, over, options)
+
+
+def load_sweep(folder: PathLike) -> Sweep:
+    """The runs in a folder, as in its table. Nothing is solved, and nothing is written."""
+    return sweep_table.read(folder, load_finished)

@@ -11,18 +11,28 @@ from eo_solver._runtime import lazy
 if TYPE_CHECKING:
     from ._facts import Fit
     from ._result import Curve, Simulation
-    from ._simulate import load, resume, simulate, sweep
+    from ._simulate import load, load_sweep, resume, simulate, sweep
 
 __getattr__ = lazy.loader(
     __name__,
     {
-        **dict.fromkeys(("load", "resume", "simulate", "sweep"), "_simulate"),
+        **dict.fromkeys(("load", "load_sweep", "resume", "simulate", "sweep"), "_simulate"),
         **dict.fromkeys(("Curve", "Simulation"), "_result"),
         "Fit": "_facts",
     },
 )
 
-__all__ = ["Curve", "Fit", "Simulation", "__version__", "load", "resume", "simulate", "sweep"]
+__all__ = [
+    "Curve",
+    "Fit",
+    "Simulation",
+    "__version__",
+    "load",
+    "load_sweep",
+    "resume",
+    "simulate",
+    "sweep",
+]
 
 
 def __dir__() -> list[str]:

@@ -12,13 +12,16 @@ from eo_solver._runtime.scheduler import Scheduler, Task
 from . import _storage
 from ._record import Record
 from ._result import Simulation
-from ._settings import CORRELATION_TIMES, Settings
+from ._settings import CORRELATION_TIMES, Settings, check
 
 
 class SimulationJob(Job[Simulation]):
+    parts = "samples"
+
     def __init__(self, settings: Settings, any_burn_in: bool, options: Options) -> None:
         """With `any_burn_in`, a file's own burn-in is kept."""
-        self.options, self._settings, self._any_burn_in = options, settings, any_burn_in
+        self.options, self._any_burn_in = options, any_burn_in
+        self._asked = self._settings = settings
         self._records: dict[int, Record] = {}
         self._lanes = min(options.threads, settings.samples)
         self._scheduler = Scheduler(self._lanes, inline=self._lanes == 1)
@@ -26,13 +29,16 @@ class SimulationJob(Job[Simulation]):
     def read(self, path: Path) -> Stored:
         return _storage.read(path)
 
-    def continuation(self, had: Settings) -> Settings:
-        asked = self._settings
+    def continuation(self, stored: Stored) -> Settings:
+        asked, had = self._asked, stored.settings
         return dataclasses.replace(asked, burn_in=had.burn_in) if self._any_burn_in else asked
 
+    def is_answer(self, stored: Stored) -> bool:
+        return stored.complete and stored.settings.sizes() == self._asked.sizes()
+
     def adopt(self, settings: Settings, stored: Stored) -> None:
+        check(settings)  # A target that was lowered may now lie within the file's burn-in.
         self._settings, self._records = settings, dict(stored.parts)
-        self.complete = stored.complete and stored.settings.sizes() == settings.sizes()
 
     def prepare(self) -> float:
         _check_memory(self._settings, self._lanes)

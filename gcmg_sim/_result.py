@@ -1,7 +1,6 @@
 """The result of a simulation."""
 
 from collections.abc import Mapping
-from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -10,7 +9,7 @@ from numpy.typing import NDArray
 
 from eo_solver import InputError
 from eo_solver._report import datasets
-from eo_solver._report.curves import Curves
+from eo_solver._report.curves import Curves, handed_out
 from eo_solver._report.summary import Estimate, Summary, estimate, mean_and_error
 from eo_solver._runtime import checks
 from eo_solver._runtime.arrays import Array, Variable, with_error
@@ -48,7 +47,8 @@ class Simulation(Curves):
         self._settings, self._data = settings, Measures(settings, records)
         data = self._data
         self.steps, self.samples, self.complete = data.steps, len(data.records), data.complete
-        self.t, self.bin_width = data.t, data.bin_width
+        self._records = dict(records)
+        self._t, self.bin_width = data.t, data.bin_width
         self._steps_a_time = 1 if settings.batch else settings.patterns
         self._series = {name: mean_and_error(each) for name, each in data.series.items()}
 
@@ -58,13 +58,20 @@ class Simulation(Curves):
         return summarise(self._data, fits, self.path)
 
     def average(self, name: str, first: int, last: int) -> Estimate:
-        """The mean of `sigma2` or `phi` over the bins that are centred from `first` to `last`."""
+        """The mean of `sigma2` or `phi` over the bins that are centred from `first` to `last`.
+
+        In an unfinished run it takes every sample that has passed those times.
+        """
         first, last = checks.window((first, last), self.steps)
-        inside = (self.t >= first) & (self.t <= last)
-        if not inside.any():
-            raise InputError(f"no bin of {self.bin_width} steps is centred in {first} to {last}")
-        values = self._data.series[checks.choice("name", name, self._data.series)]
-        return estimate(values[:, inside].mean(axis=1))
+        name, means = checks.choice("name", name, self._series), []
+        for t in sorted({each.t for each in self._records.values() if each.t >= last}):
+            alike = {k: each for k, each in self._records.items() if each.t == t}
+            data = self._data if t == self.steps else Measures(self._settings, alike)
+            if not (inside := (data.t >= first) & (data.t <= last)).any():
+                width = data.bin_width
+                raise InputError(f"no bin of {width} steps is centred in {first} to {last}")
+            means += list(data.series[name][:, inside].mean(axis=1))
+        return estimate(means)
 
     @property
     def activity(self) -> Array:
@@ -129,7 +136,7 @@ class Simulation(Curves):
         inside = (lags >= first) & (lags <= (last or self._settings.max_lag))
         return _facts.clustering(lags[inside], curves[:, inside], self._data.measured)
 
-    @cached_property
+    @handed_out
     def C(self) -> Array:
         """The batch game's C(t,s) for times up to 1000, normalised as the solver's is."""
         from ._tallies import add_agreements
@@ -186,10 +193,10 @@ class Simulation(Curves):
                 variables["agent"] = Variable(("agent",), np.arange(len(values)))
                 variables[name] = Variable(("agent",), values)
         if self.complete and self._settings.batch:
-            times = np.arange(len(self.C))
-            first = "t" if np.array_equal(times, self.t) else "t_early"
+            times = np.arange(len(C := self.C))
+            first = "t" if np.array_equal(times, self._t) else "t_early"
             variables |= {axis: Variable((axis,), times) for axis in (first, "s")}
-            variables["C"] = Variable((first, "s"), self.C)
+            variables["C"] = Variable((first, "s"), C)
         return variables
 
     def _panels(self, window: tuple[int, int] | None) -> dict[str, tuple[Any, ...]]:

@@ -93,10 +93,10 @@ def _begin(settings: Settings, sample: int, market: _games.Market) -> Record:
     )
 
 
-def _lengthened(array: NDArray[Any], rows: int) -> NDArray[Any]:
-    longer = np.zeros((rows, *array.shape[1:]), array.dtype)
-    longer[: len(array)] = array
-    return longer
+def _resized(array: NDArray[Any], rows: int) -> NDArray[Any]:
+    resized = np.zeros((rows, *array.shape[1:]), array.dtype)
+    resized[: len(array)] = array[:rows]
+    return resized
 
 
 class Sample:
@@ -106,13 +106,14 @@ class Sample:
         self.record = record = record or _begin(settings, index, self._market)
 
         record.scores = aligned(record.scores)
-        times, width = settings.steps + 1, settings.bin_width
+        # Bins that were merged for a longer target stay so.
+        times, width = settings.steps + 1, max(settings.bin_width, record.bin_width)
         record.bins, record.bin_width = record.binned(width, -(-times // width)), width
         if settings.batch:
-            record.states = _lengthened(record.states, min(times, CORRELATION_TIMES))
+            record.states = _resized(record.states, min(times, CORRELATION_TIMES))
         if settings.series:
-            record.returns = _lengthened(record.returns, times)
-            record.patterns = _lengthened(record.patterns, 0 if settings.batch else times)
+            record.returns = _resized(record.returns, times)
+            record.patterns = _resized(record.patterns, 0 if settings.batch else times)
 
         # A block takes some tens of milliseconds. Its buffers are kept: fresh pages are slow.
         block = min(

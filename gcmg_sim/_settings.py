@@ -46,6 +46,10 @@ class Settings:
         return population(self.model, self.patterns, self.strategies)
 
     @property
+    def parameters(self) -> dict[str, float]:
+        return parameters_of(self.model)
+
+    @property
     def batch(self) -> bool:
         return self.mode == "batch"
 
@@ -77,12 +81,12 @@ class Settings:
         return {"steps": self.steps, "samples": self.samples}
 
     def fixed(self) -> dict[str, Any]:
-        """What can never change in a run."""
+        """What can never change in a run, beside the parameters."""
         own = {key: value for key, value in self.scalars().items() if key not in self.sizes()}
         for name in PER_AGENT:
             values = getattr(self, name)
             own[name] = "none" if values is None else hashlib.sha256(values).hexdigest()[:12]
-        return {"model": self.model.name, **parameters_of(self.model), **own}
+        return {"model": self.model.name, **own}
 
 
 SCALARS = [each.name for each in dataclasses.fields(Settings)][1 : -len(PER_AGENT)]

@@ -1,12 +1,15 @@
 """The simulator's entry points, which check a request and hand it to the run loop."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from concurrent.futures import Executor
+from pathlib import Path
 from typing import Any
 
 from eo_solver import InputError, Model
-from eo_solver._report.sweeps import Sweep, run_sweep
-from eo_solver._runtime import checks, files, loop
+from eo_solver._report import sweep_table
+from eo_solver._report.points import Sweep
+from eo_solver._report.sweeps import run_sweep
+from eo_solver._runtime import checks, loop, refusals
 from eo_solver._runtime.job import CHECKPOINT_EVERY, Options
 from eo_solver._runtime.paths import PathLike, as_path
 
@@ -87,16 +90,36 @@ def load(path: PathLike) -> Simulation:
     return Simulation(stored.settings, stored.parts, as_path(path))
 
 
+def load_finished(path: Path) -> Simulation:
+    """While an extension is unfinished, the result that it began from."""
+    stored = _storage.read(path)
+    stored = stored.earlier or stored
+    return Simulation(stored.settings, stored.parts, path)
+
+
 def resume(path: PathLike, **options: Any) -> Simulation:
     """Finish a saved run, or extend it to more `steps` or `samples`. It keeps its burn-in."""
-    files.refuse_moving(options)
-    had = _storage.read_settings(as_path(path))
-    stored = had.scalars() | {name: getattr(had, name) for name in PER_AGENT}
-    return simulate(had.model, out=path, **stored | options)
+    with refusals.resuming(options):
+        had = _storage.read_settings(as_path(path))
+        stored = had.scalars() | {name: getattr(had, name) for name in PER_AGENT}
+        return simulate(had.model, out=path, **stored | options)
 
 
 def sweep(
-    models: Iterable[Model], out: PathLike, *, executor: Executor | None = None, **options: Any
+    models: Iterable[Model],
+    out: PathLike,
+    *,
+    over: Mapping[str, Iterable[Any]] | None = None,
+    executor: Executor | None = None,
+    **options: Any,
 ) -> Sweep:
-    """`eo_solver.sweep`, with `simulate` and its `options` in place of `solve`."""
-    return run_sweep(simulate, load, models, out, executor, options)
+    """`eo_solver.sweep`, with `simulate` and its `options` in place of `solve`.
+
+    `over` takes "seed".
+    """
+    return run_sweep(simulate, load_finished, models, out, executor, over, options)
+
+
+def load_sweep(folder: PathLike) -> Sweep:
+    """The simulations in a folder, as in its table. Nothing is played, and nothing is written."""
+    return sweep_table.read(folder, load_finished)

@@ -20,12 +20,12 @@ from ._settings import PER_AGENT, SCALARS, Settings
 _FIELDS = dataclasses.fields(Record)
 
 
-def _settings(file: h5py.File, path: Path) -> Settings:
+def _settings(file: h5py.Group, path: Path) -> Settings:
     header = reading.header(file)
     model = rebuild(header["model"], header["parameters"])
     if model is None:
         raise InputError(f"{path} holds the model {header['model']!r}, which is not defined here")
-    per_agent = {name: file[name][()] for name in PER_AGENT if name in file}
+    per_agent = {name: file.file[name][()] for name in PER_AGENT if name in file.file}
     return Settings(model, **{name: header[name] for name in SCALARS}, **per_agent)
 
 
@@ -34,7 +34,7 @@ def read_settings(path: Path) -> Settings:
 
 
 def read(path: Path) -> Stored:
-    def stored(file: h5py.File) -> Stored:
+    def stored(file: h5py.Group) -> Stored:
         records = {}
         for index in sorted(map(int, file["samples"])):
             group = file[f"samples/{index}"]
@@ -43,7 +43,9 @@ def read(path: Path) -> Stored:
                 each.name: int(group.attrs[each.name]) for each in _FIELDS if each.type is int
             }
             records[index] = Record(**arrays, **numbers)  # type: ignore[arg-type]
-        return Stored(_settings(file, path), records, reading.header(file)["complete"])
+        earlier = stored(file[reading.FINISHED]) if reading.FINISHED in file else None
+        complete = reading.header(file)["complete"]
+        return Stored.of(_settings(file, path), records, complete, earlier=earlier)
 
     return reading.read(path, "simulation", stored)
 

@@ -1,20 +1,25 @@
 import contextlib
 import csv
 import io
+import itertools
 import json
 import math
 import os
+import signal
 import subprocess
 import sys
 import time
 from pathlib import Path
 from typing import NamedTuple
+from unittest import mock
 
 import h5py
 import numpy as np
 
 import eo_solver as eo
 from eo_solver._cli import solve, theory
+from eo_solver._runtime.progress import Progress
+from eo_solver._spectral.backends.base import Batch
 from gcmg_sim._cli import show, simulate, validate
 
 ROOT = Path(__file__).parents[1]
@@ -55,6 +60,23 @@ def command(line, *more):
     with contextlib.redirect_stdout(out), contextlib.redirect_stderr(err):
         status = COMMANDS[name]([*arguments, *map(str, more)])
     return Outcome(status, out.getvalue(), err.getvalue())
+
+
+@contextlib.contextmanager
+def signalled(after):
+    """A signal reaches a run of this process after that many short pieces of its work."""
+    pieces = itertools.count(1)
+
+    def update(*_):
+        if next(pieces) == after:
+            signal.raise_signal(signal.SIGTERM)
+
+    with (
+        mock.patch.object(Progress, "update", update),
+        mock.patch.object(Batch, "work_at_once", 1),
+        mock.patch.dict(os.environ, OMP_NUM_THREADS="1"),
+    ):
+        yield
 
 
 def start(*arguments, launcher=(), env=None, **options):

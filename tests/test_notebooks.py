@@ -1,6 +1,7 @@
 """Figures, datasets, and a real Jupyter kernel."""
 
 import dataclasses
+import re
 import shutil
 import sys
 
@@ -84,6 +85,7 @@ def test_the_axes_of_an_old_file_and_of_its_extension():
     assert data.G.sel(t=25, s=24) == result.G[25, 24] != 0
 
 
+@pytest.mark.filterwarnings("ignore:the name of the parameter tolerance")
 def test_a_users_names_may_be_ours():
     @dataclasses.dataclass(frozen=True)
     class Clashing(eo.SK):
@@ -129,3 +131,36 @@ def test_0d_arrays_are_numbers(wrap):
     for wrong in (wrap([4]), wrap(True), wrap(np.nan), wrap("4"), np.ma.masked):
         with pytest.raises(eo.InputError):
             eo.GCMG(wrong)
+
+
+def test_the_xarray_extra_brings_a_writer_that_takes_an_attribute_named_mode():
+    """On Python 3.10, xarray prefers netCDF4, and then SciPy, which that attribute breaks."""
+    (extra,) = re.findall(r"^xarray = .*", (ROOT / "pyproject.toml").read_text(), re.MULTILINE)
+    assert "netCDF4" in extra and eo.load(DATA / "solver_v1.h5").to_xarray().mode == "batch"
+
+
+@pytest.mark.parametrize(
+    ("line", "names"),
+    [
+        ("eo-solve --model sk --kappa 2 --copies 999 --steps 9", "energy_err C G L dead_steps"),
+        ("eo-solve --ns 2 --method spectral --copies 256 --steps 9", "phi waiting_times C_waiting"),
+        ("gcmg-sim --ns 2 --mode batch --patterns 9 --steps 9 --series", "phi C returns activity"),
+    ],
+)
+def test_what_a_result_hands_out_is_the_users_own(line, names):
+    command(line, "--out", "run.h5")
+    result = (eo if line.startswith("eo") else gcmg_sim).load("run.h5")
+    dataset, report = result.to_xarray(), result.summary().as_dict()
+    for name in ("t", *names.split()):
+        before = np.array(own := getattr(result, name))
+        own += 3
+        np.testing.assert_array_equal(getattr(result, name), before, err_msg=name)
+    summary = result.summary()
+    summary.as_dict()["notes"].append("mine")
+    assert summary.as_dict() == report
+    summary.info["parameters"].clear()
+    for values in summary.by_replica.values():
+        values /= 3
+    result.t += 1
+    xr.testing.assert_identical(result.to_xarray(), dataset)
+    assert result.summary().as_dict() == report

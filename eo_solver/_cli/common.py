@@ -18,7 +18,6 @@ from .._models.base import Model
 from .._runtime import console, seats, signals
 from .._runtime.errors import InputError, Interrupted, RunError
 from .._runtime.parameters import key_of
-from .._runtime.paths import for_shell
 from .._solver.settings import MODES
 from .._version import __version__
 from . import numbers
@@ -60,8 +59,8 @@ class Parser(argparse.ArgumentParser):
         more.setdefault("metavar", "N")
         self.add_argument(flag, type=numbers.whole, help=help, **more)
 
-    def real(self, flag: str, help: str, metavar: str = "X") -> None:
-        self.add_argument(flag, type=numbers.real, help=help, metavar=metavar)
+    def real(self, flag: str, help: str, metavar: str = "X", **more: Any) -> None:
+        self.add_argument(flag, type=numbers.real, help=help, metavar=metavar, **more)
 
     def file(self, flag: str, help: str, **more: Any) -> None:
         self.add_argument(flag, metavar="FILE", help=help, **more)
@@ -70,13 +69,17 @@ class Parser(argparse.ArgumentParser):
         text = "the times to average over (default: the last quarter)"
         self.count("--window", text, nargs=2, metavar=("FIRST", "LAST"))
 
-    def mode_flags(self) -> None:
+    def mode_flags(self, **more: Any) -> None:
         text = "online implies the spectral method, and a time is then P steps (default: batch)"
         self.add_argument("--mode", choices=MODES, help=text)
-        self.real("--interval", "online: the time between decisions (default: the limit of 0)")
+        self.real(
+            "--interval", "online: the time between decisions (default: the limit of 0)", **more
+        )
 
     def model_flags(self, models: Models, sweeps: bool) -> None:
-        group = self.add_argument_group("model", "Several values make a sweep." if sweeps else None)
+        group = self.add_argument_group(
+            "model", "Several values make a sweep, as do several seeds." if sweeps else None
+        )
         group.add_argument("--model", choices=list(models), help=f"default: {next(iter(models))}")
         for key, (field, owners) in _parameter_flags(models).items():
             default = "" if field.default is dataclasses.MISSING else f"; default {field.default:g}"
@@ -180,11 +183,10 @@ def run_command(prog: str, body: Callable[[], int], launch: Launch | None = None
             status = body()
             print(end="", flush=True)
     except Interrupted as stop:
-        resume = f"{prog} --resume {for_shell(stop.path or '')}"
-        say(f"{stop}. To go on, repeat the command, or run: {resume}" if stop.path else str(stop))
+        say(f"{stop}. {stop.advice}" if stop.advice else str(stop))
         status = 128 + stop.signum
     except BrokenPipeError:
-        status = 128 + signal.SIGPIPE
+        status = 128 + getattr(signal, "SIGPIPE", 13)  # Windows has none.
     except (InputError, RunError, OSError, MemoryError) as error:
         say(f"error: {str(error) or 'out of memory'}")
         status = 2 if isinstance(error, InputError) else 1

@@ -1,20 +1,25 @@
 """What `eo-solve` and `gcmg-sim` share: one run, a resumed run or a sweep, and the printing."""
 
-from collections.abc import Callable
+import dataclasses
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from .._runtime import console, paths
-from .._runtime.errors import InputError
+from .._report.points import Sweep, asked_of, models_of
+from .._report.sweeps import sweepable
+from .._runtime import console, paths, refusals
+from .._runtime.errors import InputError, Interrupted
 from .._runtime.job import CHECKPOINT_EVERY
 from .._runtime.mpi import world_of
-from .._runtime.parameters import OPTIONAL, option, parameters_of, rebuild
+from .._runtime.parameters import key_of, parameters_of
 from .common import Models, Parser, build_models, deliver, draw, print_json, take_model_flags
 
 _RUNS = Path("runs")
 
 
 class Engine(NamedTuple):
+    command: str
     run: Callable[..., Any]
     resume: Callable[..., Any]
     sweep: Callable[..., Any]
@@ -24,7 +29,7 @@ class Engine(NamedTuple):
 
 
 def add_run_flags(parser: Parser) -> None:
-    parser.count("--seed", "the seed of all random numbers (default: 0)")
+    parser.count("--seed", "the seed of all random numbers (default: 0)", nargs="+")
     parser.count("--threads", "default: the CPUs allotted to this process")
     parser.file("--out", "result and checkpoint; a folder for a sweep (default: under runs/)")
     parser.file("--resume", "finish or extend the run in this file")
@@ -36,18 +41,40 @@ def add_run_flags(parser: Parser) -> None:
     parser.launcher_flag()
 
 
-def _check_against_file(path: str, given: dict[str, Any]) -> None:
+def _check_against_file(path: str, given: dict[str, Any], models: Models) -> None:
     """Model flags beside --resume must agree with the file."""
-    from .._runtime import files, reading
+    from .._runtime import reading  # Imports h5py.
 
     header = reading.read(path, None, reading.header)
-    if model := rebuild(header["model"], header["parameters"]):
-        header |= {name: option(model, name) for name in OPTIONAL if hasattr(model, name)}
+    name, had = header["model"], header["parameters"]
+    takes = map(key_of, dataclasses.fields(models[name])) if name in models else had
+    for key in given.keys() - {"model", *takes}:
+        raise InputError(f"--{key} does not apply to the model {name} in {path}")
     for key, values in given.items():
-        if key not in header:
-            raise InputError(f"--{key} does not apply to the model {header['model']} in {path}")
-        for value in values if isinstance(values, list) else [values]:
-            files.refuse_differences(Path(path), header, {key: value})
+        for value in [values] if key == "model" else values:
+            own, model = ({}, value) if key == "model" else ({key: value}, name)
+            names = ({"model": name}, {"model": model})
+            refusals.refuse_differences(Path(path), (had, had | own), names)
+
+
+def _take_several(engine: Engine, flags: dict[str, Any]) -> dict[str, list[Any]]:
+    """The settings that were given more than one value."""
+    lists = {name: flags.pop(name) for name in sweepable(engine.run) if name in flags}
+    flags |= {name: values[0] for name, values in lists.items() if len(values) == 1}
+    return {name: values for name, values in lists.items() if len(values) > 1}
+
+
+@contextmanager
+def _advising(command: str, overwrites: bool, sweeps: bool) -> Iterator[None]:
+    """Say how to go on after a signal, without losing what has been saved."""
+    try:
+        yield
+    except Interrupted as stop:
+        if stop.path:
+            resume = f", or run: {command} --resume {paths.for_shell(stop.path)}"
+            again = "repeat the command" + " without --overwrite" * overwrites
+            stop.advice = f"To go on, {again}{resume * (not sweeps)}"
+        raise
 
 
 def run(engine: Engine, flags: dict[str, Any]) -> int:
@@ -60,24 +87,31 @@ def run(engine: Engine, flags: dict[str, Any]) -> int:
         if "out" in flags and Path(plot).resolve() == Path(flags["out"]).resolve():
             raise InputError("--plot and --out name the same file")
 
-    if "resume" in flags:
-        path = flags.pop("resume")
-        world.on_root(lambda: _check_against_file(path, given))
-        outcome, report = engine.resume(path, **flags), _report_run
-    elif len(models := build_models(given, engine.models)) > 1:
-        name = paths.file_in(_RUNS, f"sweep_{models[0].name}", engine.name_parts(flags))
-        flags.setdefault("out", name.with_suffix(""))
-        outcome, report = engine.sweep(models, **flags), _report_sweep
-    else:
-        name = paths.file_in(
-            _RUNS, models[0].name, parameters_of(models[0]) | engine.name_parts(flags)
-        )
-        flags.setdefault("out", name)
-        outcome, report = engine.run(models[0], **flags), _report_run
+    over = _take_several(engine, flags)
+    models = [] if "resume" in flags else build_models(given, engine.models)
+    sweeps = len(models) > 1 or bool(over)
+    with _advising(engine.command, "overwrite" in flags, sweeps):
+        if not models:
+            path = flags.pop("resume")
+            for name in over:
+                raise InputError(f"--resume goes on with one run, which has one --{name}")
+            with refusals.resuming(flags):
+                world.on_root(lambda: _check_against_file(path, given, engine.models))
+            outcome = engine.resume(path, **flags)
+        elif sweeps:
+            parts = engine.name_parts(flags | dict.fromkeys(over, "swept"))
+            folder = paths.file_in(_RUNS, f"sweep_{models[0].name}", parts)
+            flags.setdefault("out", folder.with_suffix(""))
+            outcome = engine.sweep(models, over=over, **flags)
+        else:
+            parts = parameters_of(models[0]) | engine.name_parts(flags)
+            flags.setdefault("out", paths.file_in(_RUNS, models[0].name, parts))
+            outcome = engine.run(models[0], **flags)
+    report = _report_sweep if sweeps else _report_run
 
     def finish() -> int:
         deliver(lambda: report(outcome, as_json), lambda: draw(plot, outcome.plot))
-        return 1 if report is _report_sweep and outcome.failures else 0
+        return 1 if sweeps and outcome.failures else 0
 
     with world.guard():
         return world.on_root(finish)
@@ -93,21 +127,20 @@ def _report_run(outcome: Any, as_json: bool) -> None:
         print(f"{outcome.summary()}\nfile: {outcome.path}")
 
 
+def sweep_as_json(sweep: Sweep) -> list[dict[str, Any]]:
+    return [
+        point.summary.as_dict()
+        if point.summary is not None
+        else {**name, "parameters": parameters, **asked, "error": str(point.error)}
+        for point, (name, parameters), asked in zip(
+            sweep, models_of(sweep), asked_of(sweep), strict=True
+        )
+    ]
+
+
 def _report_sweep(outcome: Any, as_json: bool) -> None:
     if as_json:
-        models = [point.model for point in outcome]
-        print_json(
-            [
-                summary.as_dict()
-                if error is None
-                else {
-                    "model": model.name,
-                    "parameters": parameters_of(model, models),
-                    "error": str(error),
-                }
-                for model, _, summary, error in outcome
-            ]
-        )
+        print_json(sweep_as_json(outcome))
     else:
         summaries = [str(point.summary) for point in outcome if point.error is None]
         print(*summaries, f"table: {outcome[0].path.with_name('summary.csv')}", sep="\n\n")

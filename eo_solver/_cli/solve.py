@@ -22,10 +22,11 @@ def _parser() -> Parser:
         choices=defaults.METHODS,
         help="eo (the default) gives C, G and L; spectral has a cost that is linear in time",
     )
-    parser.mode_flags()
+    parser.mode_flags(nargs="+")
     parser.count(
         "--copies",
         f"copies of the agent (default: {defaults.COPIES}; spectral: a power of two, by the model)",
+        nargs="+",
     )
     parser.count("--steps", f"the last time (default: {defaults.STEPS})")
     parser.count(
@@ -77,7 +78,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         launch.connect()
         from .._solve import resume, solve, sweep
 
-        engine = running.Engine(solve, resume, sweep, BUILT_IN, _name_parts)
+        engine = running.Engine("eo-solve", solve, resume, sweep, BUILT_IN, _name_parts)
         return running.run(engine, flags | {"comm": launch.comm})
 
     return run_command("eo-solve", body, launch)

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from typing import Any
 
 from .._models.base import Model
-from .._runtime import cuda, devices, resources
-from .._runtime.errors import InputError
+from .._runtime import devices, resources
+from .._runtime.errors import InputError, RunError
 from .._runtime.job import Options
-from .._solver.method import Engine
+from .._solver.method import Engine, changed_equations
 from .._solver.settings import Settings
 from . import storage
 from .backends.base import MAX_STEPS, Backend
@@ -58,26 +58,25 @@ class EoEngine(Engine):
     def start(self, indices: Sequence[int], steps: int, saved: Sequence[Any]) -> Population:
         model, settings, options = self._model, self._settings, self._options
         recursion = Recursion(model, settings.copies, steps, settings.estimator == "matched")
-        population = Population(recursion, self._new_backend(indices[0], steps), options.world)
-        if saved and not population.restore(saved[0][1]):
-            population.close()
-            raise InputError(
-                f"the equations of the model {model.name} have changed since "
-                f"{options.path} was saved: restore them, or start a new run"
-            )
-        return population
+        share = options.world.share(settings.copies)
+        arguments = (share, steps, settings.seed, indices[0], options.threads)
 
-    def _new_backend(self, index: int, steps: int) -> Backend:
-        share = self._options.world.share(self._settings.copies)
-        arguments = (share, steps, self._settings.seed, index, self._options.threads)
-        try:
-            return self._backend(*arguments)
-        except cuda.GpuFull as error:
+        def stand_in(error: RunError) -> Backend:
             needed = self.lanes * len(share) * (steps + 32) * CpuBackend.host_bytes
             devices.fall_back(
                 self._asked if needed < resources.available_memory() else "gpu", error
             )
-        return CpuBackend(*arguments)
+            return CpuBackend(*arguments)
+
+        try:
+            backend = self._backend(*arguments)
+        except RunError as error:
+            backend = stand_in(error)
+        population = Population(recursion, backend, options.world, stand_in)
+        if saved and not population.restore(saved[0][1]):
+            population.close()
+            raise changed_equations(model, options.path)
+        return population
 
     def read_snapshot(self, group: Any, t: int) -> storage.Snapshot:
         return storage.read_snapshot(group, t, self._settings.copies, self._options.world)

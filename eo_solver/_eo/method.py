@@ -1,17 +1,19 @@
 """The Eissfeller-Opper method, as the solver sees it."""
 
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from .._models import BUILT_IN
 from .._models.base import Model
 from .._models.minority import MinorityGame
 from .._report.summary import mean_and_error
 from .._runtime.arrays import Array
 from .._runtime.errors import InputError, NoRoom
 from .._runtime.job import Options
-from .._solver.method import Engine, Method
+from .._solver.method import Engine, Method, changed_equations
 from .._solver.settings import COPIES, MAX_STEPS, REPLICAS, Settings
 from . import sizes
 from .replica import ARRAYS, Matrices
@@ -49,6 +51,16 @@ class EissfellerOpper(Method):
             return EoEngine(model, settings, backend, options)
         except NoRoom as refusal:
             raise NoRoom(f"{refusal}{sizes.other_method(model)}") from None
+
+    def check_saved(self, model: Model, settings: Settings, path: Path, index: int) -> None:
+        if type(model) not in BUILT_IN.values():
+            from .replay import same_equations  # Imports numba.
+
+            if not same_equations(model, settings, path, index):
+                raise changed_equations(model, path)
+
+    def step_capacity(self, model: Model, copies: int) -> float:
+        return sizes.step_capacity(model, copies)
 
     def read_replica(self, group: Any, series: dict[str, Array]) -> Matrices:
         return Matrices(series, *(group[name][()] for name in ARRAYS))

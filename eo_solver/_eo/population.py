@@ -1,9 +1,12 @@
 """One replica while it is computed: the recursion on the host, and the copies on a back end."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from .._models.base import Model, Moments
 from .._runtime.arrays import Array
+from .._runtime.cuda import GpuFull
 from .._runtime.errors import InputError, RunError
 from .._runtime.world import World
 from .backends.base import Backend
@@ -17,8 +20,16 @@ _RESERVED = ("C", "G", "L", "t", "dead", "replicas", "steps", "copies", "model",
 
 
 class Population:
-    def __init__(self, recursion: Recursion, backend: Backend, world: World) -> None:
+    def __init__(
+        self,
+        recursion: Recursion,
+        backend: Backend,
+        world: World,
+        stand_in: Callable[[GpuFull], Backend],
+    ) -> None:
+        """`stand_in` gives the back end that takes over from a full GPU, or raises that error."""
         self._recursion, self._backend, self._world = recursion, backend, world
+        self._stand_in = stand_in
 
     @property
     def t(self) -> int:
@@ -29,19 +40,27 @@ class Population:
         for t in range(snapshot.t + 1):
             self._recursion.absorb(row(snapshot.sums, t))
         self._backend.restore(snapshot.state)
-        replayed = self._recursion.fingerprints[: snapshot.t + 1]
-        return np.allclose(replayed, snapshot.fingerprints, rtol=1e-7, atol=1e-9)
+        return self._recursion.has(snapshot.fingerprints)
 
     def advance(self, threads: int) -> None:
         self._backend.threads = threads
-        self._recursion.absorb(self._world.total(self._backend.advance(self._recursion.rows)))
+        try:
+            sums = self._backend.advance(self._recursion.rows)
+        except GpuFull as error:
+            other = self._stand_in(error)
+            if self.t >= 0:
+                other.restore(self._backend.state(self.t))
+            self._backend.close()
+            self._backend = other
+            sums = other.advance(self._recursion.rows)
+        self._recursion.absorb(self._world.total(sums))
 
     def record(self, threads: int) -> list[tuple[Matrices, Snapshot]]:
         recursion, times = self._recursion, self.t + 1
         state = self._backend.state(self.t)
         streaks = self._world.total(count_frozen(state.history, self.t)) / recursion.copies
         C, G, L = recursion.matrices(threads)
-        series = _observe(recursion.model, recursion.active[:times], C, G, L)
+        series = observe(recursion.model, recursion.active[:times], C, G, L)
         sums, fingerprints = recursion.sums[:, : size(times)], recursion.fingerprints[:times]
         measured = Matrices(series, recursion.dead[:times].copy(), C, G, L, streaks)
         return [(measured, Snapshot(self.t, sums, fingerprints, state))]
@@ -50,7 +69,7 @@ class Population:
         self._backend.close()
 
 
-def _observe(model: Model, active: Array, C: Array, G: Array, L: Array) -> dict[str, Array]:
+def observe(model: Model, active: Array, C: Array, G: Array, L: Array) -> dict[str, Array]:
     times, (low, high) = len(active), model.states
     moments = Moments(
         low + (high - low) * active,

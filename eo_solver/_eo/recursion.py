@@ -77,6 +77,10 @@ class Recursion:
         rounded = Rows(decay, *recursion_kernels.round_step(tables, *step, gain, states))
         self.rows = rounded._replace(sharpness=self.rows.sharpness)
 
+    def has(self, fingerprints: Array) -> bool:
+        """Whether the steps so far were those of a saved run."""
+        return np.allclose(self.fingerprints[: self.t + 1], fingerprints, rtol=1e-7, atol=1e-9)
+
     def matrices(self, threads: int) -> tuple[Array, Array, Array]:
         """C, G and L so far. No step needs G or L, so their rows are computed only now."""
         tables, times = self._tables, self.t + 1

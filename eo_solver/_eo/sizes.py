@@ -28,8 +28,8 @@ def check_enough_copies(model: Model, copies: int, steps: int) -> None:
     if steps >= step_capacity(model, copies) * (1 - 1e-12):
         raise InputError(
             f"too few copies: {copies} carry fewer than {step_capacity(model, copies):.4g} steps "
-            f"of this model, not {steps}. Use --copies {_copies_for(model, copies, steps)} or more"
-            + other_method(model)
+            f"of this model, not {steps}. Start a run with --copies "
+            f"{_copies_for(model, copies, steps)} or more" + other_method(model)
         )
 
 

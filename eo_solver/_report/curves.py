@@ -1,13 +1,15 @@
 """What the solver's results and the simulator's have in common."""
 
+import copy
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._runtime.arrays import Array, Variable, with_error
+from .._runtime.names import flattened
 from .._runtime.paths import PathLike
 from . import datasets
 from .summary import Summary, describe
@@ -16,30 +18,59 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 Series = dict[str, tuple[Array, Array | None]]
+T = TypeVar("T")
+
+
+class handed_out(Generic[T]):
+    """A property that is computed once, and of which each access gives a copy to keep or edit."""
+
+    def __init__(self, compute: Callable[[Any], T]) -> None:
+        self.fget, self.__doc__ = compute, compute.__doc__
+
+    def __get__(self, result: Any, owner: Any = None) -> T:
+        if result is None:
+            return self  # type: ignore[return-value]
+        if (key := f"_kept_{self.fget.__name__}") not in vars(result):
+            vars(result)[key] = self.fget(result)
+        return copy.copy(vars(result)[key])
 
 
 class Curves(ABC):
     """Series over the times `t`. Each is an attribute, and so is its error: `phi`, `phi_err`."""
 
-    t: NDArray[Any]
+    _t: NDArray[Any]
     _series: Series
     _steps_a_time = 1
     """P if `t` counts single on-line steps. Everything else counts P of them, or batch steps."""
     _delay = 0.0
     """How far before its `t` a value is centred, if it is a mean since the time before."""
 
+    @handed_out
+    def t(self) -> NDArray[Any]:
+        """The times of the series."""
+        return self._t
+
+    def _attributes(self) -> dict[str, Any]:
+        """The series and their errors. One with the name of another attribute gains a _."""
+        series = vars(self).get("_series", {})
+        errors = {f"{name}_err": error for name, (_, error) in series.items()}
+        means = {name: mean for name, (mean, _) in series.items()}
+        ours = {
+            name for name in (*errors, *means) if name in vars(self) or hasattr(type(self), name)
+        }
+        named = flattened(errors, means, dict.fromkeys(ours))
+        return {name: values for name, values in named.items() if name not in ours}
+
     def __getattr__(self, name: str) -> Any:
-        series = self.__dict__.get("_series", {})
-        if name in series:
-            return series[name][0]
-        if name.removesuffix("_err") in series:
-            return series[name.removesuffix("_err")][1]
-        if isinstance(found := getattr(type(self), name, None), property) and found.fget:
-            return found.fget(self)  # Shows the property's own error, which led here.
-        raise AttributeError(f"this result has no {name!r}; its series are {', '.join(series)}")
+        if name in (attributes := self._attributes()):
+            return copy.copy(attributes[name])
+        if compute := getattr(getattr(type(self), name, None), "fget", None):
+            return compute(self)  # Shows the property's own error, which led here.
+        series = ", ".join(vars(self).get("_series", {}))
+        raise AttributeError(f"this result has no {name!r}; its series are {series}")
 
     def __dir__(self) -> list[str]:
-        return [*super().__dir__(), *self._series, *(f"{name}_err" for name in self._series)]
+        return [*super().__dir__(), *self._attributes()]
 
     def __repr__(self) -> str:
         return repr(self.summary())
@@ -61,10 +92,10 @@ class Curves(ABC):
 
     def _variables(self) -> dict[str, Variable]:
         """What is at the root of a file."""
-        variables = {"t": Variable(("t",), self.t)}
-        for name, values in self._series.items():
-            variables |= with_error(name, "t", *values)
-        return variables
+        # A series may have the name of another's error. It keeps that name, by coming later.
+        names = sorted(self._series, key=lambda name: name.count("_err"))
+        own = (with_error(name, "t", *self._series[name]) for name in names)
+        return flattened({"t": Variable(("t",), self._t)}, *own)
 
     @abstractmethod
     def _panels(self, window: tuple[int, int] | None) -> dict[str, Any]:
@@ -105,9 +136,9 @@ def overlay(
     for k, each in enumerate(results):
         summary, span = each._averaged(window)
         unit = each._steps_a_time if mixed else 1
-        t, *ends = (np.maximum(at - each._delay, 0) / unit for at in (each.t, *(span or ())))
+        t, *ends = (np.maximum(at - each._delay, 0) / unit for at in (each._t, *(span or ())))
         more = {name: values for name, values in panels[k].items() if name in common}
         label = describe(summary.info["model"], summary.info["parameters"])
         label = labels[k] if len(results) > 1 else label
-        runs.append(Run(label, t, series_of(each), ends, summary, more))
+        runs.append(Run(label, t, copy.deepcopy(series_of(each)), ends, summary, more))
     return draw_curves(runs, path)

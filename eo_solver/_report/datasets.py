@@ -5,8 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from .._runtime.arrays import Variable, plain_attributes, unused_name
+from .._runtime.arrays import Variable, plain_attributes
+from .._runtime.console import warn
 from .._runtime.errors import InputError
+from .._runtime.names import unused_name
 from .summary import Summary
 
 
@@ -36,16 +38,20 @@ def of_run(variables: Mapping[str, Variable], summary: Summary) -> Any:
     return _dataset(variables, info | {"notes": "\n".join(summary.notes)})
 
 
-def of_sweep(parameters: Sequence[Mapping[str, Any]], rows: Sequence[Mapping[str, Any]]) -> Any:
-    """Each point has its model's name and parameters, and its row of the sweep's table."""
-    if len({frozenset(each) for each in parameters}) > 1:
+def of_sweep(points: Sequence[tuple[Mapping[str, Any], Mapping[str, Any]]]) -> Any:
+    """Each point is its place (the model, its parameters and any swept settings), and its row."""
+    parameters, rows = [place for place, _ in points], [row for _, row in points]
+    if len({frozenset(each) for each in parameters}) != 1:
         raise InputError("these models have different parameters, so they share no axes")
     values = {key: sorted({each[key] for each in parameters}) for key in parameters[0]}
     axes = {key: ticks for key, ticks in values.items() if len(ticks) > 1}
     variables = {key: Variable((key,), ticks) for key, ticks in axes.items()}
     places = [tuple(axes[key].index(each[key]) for key in axes) for each in parameters]
+    if len(set(places)) < len({row["file"] for row in rows}):
+        warn("several runs have the same parameters and settings, so the dataset has the last one")
     for column in dict.fromkeys(key for row in rows for key in row if key not in values):
-        found = {at: row[column] for at, row in zip(places, rows, strict=True) if column in row}
+        cells_of = ((at, row.get(column)) for at, row in zip(places, rows, strict=True))
+        found = {at: cell for at, cell in cells_of if cell is not None}
         text = any(isinstance(cell, str) for cell in found.values())
         blank = "not asked for" if column == "status" else "" if text else np.nan
         cells = np.full([len(ticks) for ticks in axes.values()], blank, object)

@@ -10,7 +10,7 @@ from .._runtime.arrays import Array
 from .cycles import whole_cycles
 from .summary import Estimate, estimate, student
 
-_FALSE_ALARMS = 0.004
+_FALSE_ALARMS = 0.003
 """The share of settled runs in which noise passes one test, in any of the series."""
 SLOWEST = 0.9
 """The most that a move is taken to be of the one before, when the time doubles."""
@@ -26,11 +26,13 @@ class Noise(NamedTuple):
     """In its own standard errors."""
     lone: float = math.inf
     """One replica has no errors, so there it must exceed this, and 1% of the series."""
+    onward: float = 0.6
+    """The share of the errors that is enough for a move which goes on from a sure one."""
 
     @classmethod
     def rarely_fooled(cls, replicas: int, series: int, lone: float = math.inf) -> "Noise":
         """By Student's test, which asks for more than three errors where the replicas are few."""
-        return cls(max(3.0, student(max(replicas - 1, 1), _FALSE_ALARMS / series)), lone)
+        return cls(max(3.0, student(max(replicas - 1, 1), _FALSE_ALARMS / series)), lone, 1.0)
 
     def sees(self, move: Estimate, level: Estimate, share: float = 1.0) -> bool:
         """Whether the move exceeds that share of the noise."""
@@ -91,9 +93,9 @@ def _extrapolated(
     early, middle, late = (last_quarter(values, end, period) for end in ends)
     level, before, move = estimate(late), estimate(middle - early), estimate(late - middle)
     onward = before.mean * move.mean >= 0
-    if stride == 2:  # A move that goes on from a sure one takes less evidence.
+    if stride == 2:
         sure = onward and noise.sees(estimate(late - early), level)
-        seen = noise.sees(move, level, 0.6 if sure else 1)
+        seen = noise.sees(move, level, noise.onward if sure else 1)
     else:
         seen = onward and noise.sees(before, level) and noise.sees(move, level)
     if not seen:

@@ -1,5 +1,6 @@
 """Measured numbers with their standard errors, for people and for scripts."""
 
+import copy
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
@@ -8,7 +9,8 @@ import numpy as np
 
 from .._runtime import checks
 from .._runtime.arrays import Array
-from .._runtime.errors import InputError
+from .._runtime.errors import InputError, UnknownName
+from .._runtime.names import flattened
 from .._runtime.paths import shortest
 
 MEANINGS = {
@@ -108,6 +110,8 @@ class Summary(Mapping[str, Estimate]):
         self.by_replica = {name: np.array(own[name], float) for name in self if name in own}
 
     def __getitem__(self, name: str) -> Estimate:
+        if name not in self._values:
+            raise UnknownName(f"this summary has no {name!r}, but {', '.join(self) or 'nothing'}")
         return self._values[name]
 
     def __iter__(self) -> Iterator[str]:
@@ -133,7 +137,7 @@ class Summary(Mapping[str, Estimate]):
         for name, each in self.items():
             ends = self.interval(name)
             values[name] = each._asdict() | {"ci95": ends and list(ends)}
-        return {**self.info, **values, "notes": self.notes}
+        return copy.deepcopy(flattened(self.info, values, {"notes": self.notes}))
 
     def _cells(self, name: str) -> tuple[str, ...]:
         decimals, ends = _decimals(self[name]), self.interval(name)

@@ -1,70 +1,112 @@
-"""summary.csv, which has a row for every run in a sweep's folder, whichever job made it."""
+"""A folder of runs, read as a sweep; and its summary.csv, which is made from the files alone."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any
 
+from .._runtime import paths
 from .._runtime.errors import InputError, RunError
 from .._runtime.lock import WriterLock
-from .._runtime.parameters import OPTIONAL
-from .curves import Curves
-from .summary import Estimate, Summary
-from .tables import read_csv, write_csv
+from .points import SETTINGS, Point, Row, Sweep, asked_of, rows_of
+from .tables import columns_of, read_csv, write_csv
 
 NAME = "summary.csv"
 _PATIENCE = 600.0
 """The seconds to wait for other jobs that are writing the table."""
-Row = dict[str, Any]
+_LAST = (*SETTINGS, "window_first", "window_last")
+Load = Callable[[Path], Any]
+"""Gives a file's result. While an extension is unfinished, that is the one which it began from."""
 
 
-def row_of(summary: Summary, path: Path) -> Row:
-    info = summary.info
-    row = {"model": info["model"], **info["parameters"]}
-    for name, value in summary.items():
-        row |= {name: value.mean, f"{name}_err": value.stderr}
-    row |= {key: info[key] for key in ("steps", "drifting", "stationary") if key in info}
-    status = "ok" if info["complete"] else "unfinished"
-    row |= {"status": status, "file": path.name, "notes": "; ".join(summary.notes)}
-    row |= {key: info[key] for key in ("replicas", "samples", "tolerance_met") if key in info}
-    for name in summary:
-        row[f"{name}_low"], row[f"{name}_high"] = summary.interval(name) or (None, None)
-    return row
+def _old_rows(folder: Path) -> dict[str, Row]:
+    with suppress(OSError, ValueError, KeyError):  # Any row can be made again.
+        return {str(row["file"]): row for row in read_csv(folder / NAME)}
+    return {}
 
 
-def measured(row: Row) -> dict[str, Estimate]:
-    names = (name for name in row if f"{name}_err" in row and row[name] is not None)
-    return {name: Estimate(row[name], row[f"{name}_err"]) for name in names}
+def _names(folder: Path, first: Any) -> list[str]:
+    """Of the runs in the folder: those among the `first` in that order, and then the others."""
+    found = sorted(path.name for path in folder.glob("*.h5"))
+    return list(dict.fromkeys([*filter(set(found).__contains__, first), *found]))
 
 
-def update(folder: Path, own: Sequence[Row], load: Callable[[Path], Curves]) -> list[Row]:
-    """Write the table, with these rows and one for each other run. Old rows keep their places."""
-    table = folder / NAME
-    with closing(WriterLock(table, _PATIENCE)):
-        old: dict[str, Row] = {}
-        with suppress(OSError, ValueError, KeyError):  # Any row can be made again.
-            old = {str(row["file"]): row for row in read_csv(table)}
-        rows = {row["file"]: row for row in own}
-        for path in sorted(folder.glob("*.h5")):
-            if path.name not in rows and (row := _other_row(path, old, load)):
-                rows[path.name] = row
-        ordered = [rows[name] for name in old | rows if name in rows]
-        for name in OPTIONAL:  # A run leaves it out if it is 0.
-            models = {row.get("model") for row in ordered if row.get(name)}
-            for row in ordered:
-                if row.get("model") in models and row.get(name) is None:
-                    row[name] = 0.0
-        write_csv(table, ordered)
-    return ordered
-
-
-def _other_row(path: Path, old: Mapping[str, Row], load: Callable[[Path], Curves]) -> Row | None:
-    row = old.get(path.name)
-    with suppress(OSError):  # Reading every run again would take long in a large folder.
-        unchanged = path.stat().st_mtime_ns < path.with_name(NAME).stat().st_mtime_ns
-        if row and row.get("status") == "ok" and unchanged:
-            return row
+def _point(path: Path, load: Load, window: Any, old: Row | None = None) -> Point:
+    """A file does not record a sweep's window, so an `old` row of the same run keeps its own."""
     try:
-        return row_of(load(path).summary(), path)
-    except (InputError, RunError) as error:  # Perhaps the other engine's, which has its own row.
-        return row or {"status": "not read", "file": path.name, "notes": str(error)}
+        result = load(path)
+        summary = result.summary(window) if window else result.summary()
+    except (InputError, RunError) as error:
+        return Point(None, path, None, error.with_traceback(None))  # type: ignore[arg-type]
+    point = Point(result.model, path, summary, None)
+    if old and not window and "window" in summary.info:
+        (row,) = rows_of(Sweep([point]))
+        keys = ("model", *summary.info["parameters"], "steps", "replicas", *SETTINGS)
+        ends = [old.get("window_first"), old.get("window_last")]
+        if ends != summary.info["window"] and all(old.get(key) == row.get(key) for key in keys):
+            with suppress(InputError):
+                return point._replace(summary=result.summary(ends))
+    return point
+
+
+def read(folder: paths.PathLike, load: Load, window: Any = None) -> Sweep:
+    """The runs in a folder, in the order of its table."""
+    if not (folder := paths.as_path(folder)).is_dir():
+        raise InputError(f"there is no folder {folder}")
+    old = _old_rows(folder)
+    if not (names := _names(folder, old)):
+        raise InputError(f"{folder} holds no runs: their files end in .h5")
+    return Sweep([_point(folder / name, load, window, old.get(name)) for name in names])
+
+
+def update(folder: Path, sweep: Sweep, load: Load, window: Any) -> Sweep:
+    """Write a row for each run in the folder, and for each point of the sweep that has no file.
+
+    Old rows keep their places. Return the points of the rows.
+    """
+    own = {
+        point.path.name: (point, asked) for point, asked in zip(sweep, asked_of(sweep), strict=True)
+    }
+    known: dict[str, tuple[Any, Point]] = {}
+
+    def look(old: Mapping[str, Row]) -> dict[str, Point]:
+        for name in (names := _names(folder, ())):
+            identity = paths.identity(path := folder / name)
+            if name not in known or known[name][0] != identity:
+                succeeded = name in own and own[name][0].error is None
+                windows = (window, None) if succeeded else (None, old.get(name))
+                known[name] = identity, _point(path, load, *windows)
+        return {name: known[name][1] for name in names}
+
+    look(_old_rows(folder))  # Most of the reading is done while other jobs can still write.
+    with closing(WriterLock(folder / NAME, _PATIENCE)):
+        found = look(old := _old_rows(folder))
+        points = {name: point for name, (point, _) in own.items() if point.error} | found
+        names = [name for name in old | own | found if name in points]
+        whole = Sweep([points[n] for n in names], [own[n][1] if n in own else {} for n in names])
+        rows = [
+            _of_the_other_engine(point, old.get(name)) or row
+            for name, point, row in zip(names, whole, rows_of(whole), strict=True)
+        ]
+        columns = sorted(columns_of(rows), key=lambda name: _is_last(name, whole))
+        write_csv(folder / NAME, rows, columns)
+    return whole
+
+
+def _is_last(column: str, sweep: Sweep) -> bool:
+    """A user's parameter or series may have a setting's name, and then keeps its place."""
+    summaries = (point.summary for point in sweep if point.summary is not None)
+    return column.rstrip("_") in _LAST and not any(
+        column in each or column in each.info["parameters"] for each in summaries
+    )
+
+
+def _of_the_other_engine(point: Point, old: Row | None) -> Row | None:
+    """The solver cannot read a simulator's file, nor the reverse, so such a file keeps its row."""
+    from .._runtime.reading import OtherKind  # Imports h5py.
+
+    if old and isinstance(point.error, OtherKind):
+        with suppress(OSError):
+            if point.path.stat().st_ctime_ns <= point.path.with_name(NAME).stat().st_mtime_ns:
+                return old
+    return None

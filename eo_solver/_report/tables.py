@@ -23,12 +23,14 @@ def print_csv(file: TextIO, columns: Sequence[str], rows: Iterable[Mapping[str, 
     writer.writerows([_cell(row.get(column)) for column in columns] for row in rows)
 
 
-def write_csv(path: paths.PathLike, rows: Sequence[Mapping[str, Any]]) -> None:
+def write_csv(
+    path: paths.PathLike, rows: Sequence[Mapping[str, Any]], columns: Sequence[str] = ()
+) -> None:
     with (
         paths.replacing(paths.export(path)) as descriptor,
         open(descriptor, "w", newline="", closefd=False, **_TEXT) as file,
     ):
-        print_csv(file, columns_of(rows), rows)
+        print_csv(file, columns or columns_of(rows), rows)
 
 
 def _value(cell: str) -> Any:

@@ -1,11 +1,13 @@
 """Arrays for compiled loops, and arrays with named axes."""
 
 import math
-from collections.abc import Container, Mapping
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+
+from .names import flattened
 
 Array = NDArray[np.float64]
 
@@ -27,22 +29,15 @@ def with_error(name: str, axis: str, mean: Any, error: Any) -> dict[str, Variabl
     return {name: Variable((axis,), mean), f"{name}_err": found}
 
 
-def unused_name(name: str, taken: Container[str]) -> str:
-    """With underscores after it, if a user's model has taken the name."""
-    while name in taken:
-        name += "_"
-    return name
-
-
 def plain_attributes(values: Mapping[str, Any]) -> dict[str, Any]:
     """As netCDF can hold them: flat, with no None, and with 0 and 1 for the booleans."""
-    flat: dict[str, Any] = {}
-    for key, value in values.items():
-        if isinstance(value, Mapping):
-            flat = plain_attributes(value) | flat
-        elif value is not None:
-            flat[key] = int(value) if isinstance(value, bool) else value
-    return flat
+    nested = [plain_attributes(each) for each in values.values() if isinstance(each, Mapping)]
+    own = {
+        key: int(value) if isinstance(value, bool) else value
+        for key, value in values.items()
+        if not (value is None or isinstance(value, Mapping))
+    }
+    return flattened(*nested, own)
 
 
 def aligned_zeros(shape: tuple[int, ...], dtype: Any) -> NDArray[Any]:

@@ -6,7 +6,7 @@ from functools import cache, partial
 from importlib import resources
 from typing import Any
 
-from .errors import RunError
+from .errors import Halted, RunError
 
 BLOCK = 256
 """The threads in a block of any kernel."""
@@ -14,20 +14,20 @@ OPTIONS = ("--std=c++17", "--fmad=false")
 _OUT_OF_MEMORY = 2
 
 
-class GpuFull(RunError):
+class GpuFull(Halted):
     """The device has less memory than it had when the run was checked."""
 
 
 @contextmanager
-def reported() -> Iterator[None]:
-    """CuPy's errors have no common base class."""
+def reported(intact: bool = True) -> Iterator[None]:
+    """CuPy's errors have no common base class. A failure may leave the copies `intact`, or not."""
     try:
         yield
     except Exception as error:
         if isinstance(error, MemoryError) or getattr(error, "status", 0) == _OUT_OF_MEMORY:
-            raise GpuFull(
+            raise (GpuFull if intact else RunError)(
                 f"the GPU ran out of memory ({error}). If nvidia-smi shows other programs on it, "
-                "wait for them; or use fewer --copies or --threads, or --backend cpu"
+                "wait for them; or use fewer --threads, or --backend cpu"
             ) from None
         raise RunError(f"the GPU failed ({type(error).__name__}: {error})") from error
 
@@ -80,9 +80,9 @@ class Stream:
         self._kernel = _compiled(cupy, cupy.cuda.runtime.getDevice(), source(package))
 
     @contextmanager
-    def current(self) -> Iterator[Any]:
-        """Gives CuPy. Every use of the device belongs inside."""
-        with reported(), self._stream:
+    def current(self, intact: bool = True) -> Iterator[Any]:
+        """Gives CuPy. Every use of the device belongs inside. `intact` is as for `reported`."""
+        with reported(intact), self._stream:
             yield self._cupy
 
     def launch(self, name: str, blocks: int, *arguments: Any) -> None:

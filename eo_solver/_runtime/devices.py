@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -16,8 +16,16 @@ _INSTALL = (
     'In the clone of eo-solver, run: pip install ".[cuda12]", which suits any card; or ".[cuda13]" '
     "if nvidia-smi shows CUDA 13 and the card is a Turing (sm_75) or newer"
 )
-_TO_CUDA_12 = 'in the clone of eo-solver, run: pip uninstall cupy-cuda13x; pip install ".[cuda12]"'
-_OLD_DRIVER, _NO_DEVICE = 35, 100
+# Two packages of CuPy share their files, so to uninstall one breaks the other.
+_TO_CUDA_12 = (
+    'in the clone of eo-solver, run: pip uninstall cupy-cuda13x; pip install ".[cuda12]"; '
+    "pip install --force-reinstall --no-deps cupy-cuda12x"
+)
+_REINSTALL = (
+    "If `pip list` shows two packages of CuPy, uninstall one. Then mend the other, with: "
+    "pip install --force-reinstall --no-deps cupy-cuda12x (or cupy-cuda13x)"
+)
+_OLD_DRIVER, _BUSY, _NO_DEVICE = 35, 46, 100
 _CAUSES = {
     3: "CUDA cannot start in a process that was forked after its parent had used it. Give the "
     'pool mp_context=multiprocessing.get_context("spawn")',
@@ -47,8 +55,12 @@ def take_gpu(
         _once(self_test, cupy, device)
     except (InputError, RunError) as error:
         fall_back(backend, error)
-        return False
-    return True
+    except Exception as error:  # Half a package can be imported, and then fail in any way.
+        cause = f"{type(error).__name__}: {error}"
+        fall_back(backend, InputError(f"CuPy is broken ({cause}). {_REINSTALL}"))
+    else:
+        return True
+    return False
 
 
 def fall_back(backend: str, reason: Exception) -> None:
@@ -89,10 +101,12 @@ def _import_cupy() -> Any:
         if isinstance(error, ModuleNotFoundError) and error.name == "cupy":
             raise NoGpu(f"the GPU back end needs CuPy. {_INSTALL}") from None
         cause = " ".join(str(error).replace("==", "").split())
-        raise InputError(
-            f"CuPy is installed, but cannot be imported ({cause}). Uninstall every package of "
-            f"it that `pip list` shows, since two spoil each other. {_INSTALL}"
-        ) from None
+        remedy = _REINSTALL
+        if (
+            isinstance(error, OSError) and error.filename
+        ):  # A library that is missing names no file.
+            remedy = "It makes a folder for its cache: set CUPY_CACHE_DIR to one that you can write"
+        raise InputError(f"CuPy is installed, but cannot be imported ({cause}). {remedy}") from None
     return cupy
 
 
@@ -120,17 +134,34 @@ def _driver_fault(version: int) -> str:
     return f"{old}; or {_TO_CUDA_12}" if version // 1000 == 12 else old
 
 
-@cuda.reported()
 def _select(cupy: Any, count: int, needed: float, node_rank: int) -> int:
     """A lone process keeps the device that its user made current."""
     runtime = cupy.cuda.runtime
-    device = runtime.getDevice()
-    if node_rank:
-        device = node_rank % count
-    elif seats.among_others():
-        device = seats.take([runtime.getDeviceProperties(k) for k in range(count)], device, needed)
-    runtime.setDevice(device)
+    with cuda.reported():
+        current = node_rank % count if node_rank else runtime.getDevice()
+        if node_rank or not seats.among_others():
+            device = current if _opens(runtime, current) else None
+        else:
+            cards = [runtime.getDeviceProperties(k) for k in range(count)]
+            device = seats.take(cards, current, needed, partial(_opens, runtime))
+    if device is None:
+        raise InputError(
+            "the GPU is in exclusive mode, and another process has it. Start no more processes "
+            "than there are cards, or use --backend cpu"
+        )
     return device
+
+
+def _opens(runtime: Any, device: int) -> bool:
+    """Make it current, unless it takes one process only and has one."""
+    try:
+        runtime.setDevice(device)
+        runtime.memGetInfo()
+    except Exception as error:
+        if getattr(error, "status", 0) != _BUSY:
+            raise
+        return False
+    return True
 
 
 def _check_architecture(cupy: Any, device: int) -> None:

@@ -1,4 +1,4 @@
-"""The three ways in which a run can end without a result."""
+"""The ways in which a run can end without a result."""
 
 import signal
 
@@ -11,8 +11,27 @@ class NoRoom(InputError):
     """The run needs more memory or disk space than there is."""
 
 
+class FileRefused(InputError):
+    """A file does not hold the run that was asked for."""
+
+    advice = ""
+
+    def __str__(self) -> str:
+        return ". ".join(filter(None, (super().__str__(), self.advice)))
+
+
+class UnknownName(InputError, KeyError):
+    """A result or a sweep has nothing of that name."""
+
+    __str__ = InputError.__str__  # A KeyError would put its message in quotes.
+
+
 class RunError(RuntimeError):
     """A run could not go on; its last checkpoint is whole. The commands exit with status 1."""
+
+
+class Halted(RunError):
+    """The machine cannot take the next step, but what has been computed can still be saved."""
 
 
 class Interrupted(KeyboardInterrupt):
@@ -21,6 +40,8 @@ class Interrupted(KeyboardInterrupt):
     def __init__(self, signum: int, path: str | None = None) -> None:
         super().__init__(signum, path)
         self.signum, self.path = signum, path
+        self.advice = ""
+        """How a command can go on."""
 
     def __str__(self) -> str:
         saved = f"; saved to {self.path}" if self.path else ""

@@ -14,7 +14,7 @@ import h5py
 import numpy as np
 
 from .._version import __version__
-from . import paths
+from . import paths, reading
 from .arrays import Variable, plain_attributes
 from .errors import InputError, RunError
 from .lock import WriterLock
@@ -46,7 +46,8 @@ def write_header(
         format_version = max(format_version, 2)
     given = {key: value for key, value in settings.items() if value is not None}
     header = given | {"model": model, "kind": kind, "version": __version__}
-    file.attrs.update(plain_attributes({**parameters, **header, "format_version": format_version}))
+    ours = header | {"format_version": format_version, "package": "", "header": ""}
+    file.attrs.update(plain_attributes({"parameters": parameters, **ours}))
     file.attrs["package"] = np.bytes_("eo-solver")
     file.attrs["header"] = np.bytes_(json.dumps(header | {"parameters": dict(parameters)}))
 
@@ -103,31 +104,19 @@ def put_variables(group: h5py.Group, variables: Mapping[str, Variable]) -> None:
             stored[name].dims[k].attach_scale(stored[axis])
 
 
-def refuse_differences(path: Path, stored: Mapping[str, Any], asked: Mapping[str, Any]) -> None:
-    differences = [
-        f"{key} = {paths.shortest(stored[key])}, not {paths.shortest(value)}"
-        for key, value in asked.items()
-        if stored.get(key) is not None and value is not None and stored[key] != value
-    ]
-    if differences:
-        raise InputError(
-            f"{path} holds a run with other parameters ({'; '.join(differences)}). "
-            "Choose another --out, or replace the run with --overwrite"
-        )
-
-
-def refuse_shrinking(path: Path, stored: Mapping[str, int], asked: Mapping[str, int]) -> None:
-    for key, value in asked.items():
-        if value < stored[key]:
-            raise InputError(
-                f"{path} holds a run with {key} = {stored[key]}, which can grow but not shrink to "
-                f"{value}. Ask for at least {stored[key]}, or choose another --out"
-            )
-
-
-def refuse_moving(options: Mapping[str, Any]) -> None:
-    if options.get("overwrite") or "out" in options:
-        raise InputError("a resumed run goes on in its own file: leave out --out and --overwrite")
+def keep_finished(file: h5py.File, old: Path, parts: str) -> None:
+    """Carry over the result of the last finished run, while its extension is unfinished."""
+    with reading.opened(old, None) as source:
+        origin = source if reading.header(source)["complete"] else source.get(reading.FINISHED)
+        if origin is None:
+            return
+        kept = file.create_group(reading.FINISHED)
+        kept.attrs["header"] = origin.attrs["header"]
+        for index, part in origin[parts].items():
+            own = kept.create_group(f"{parts}/{index}")
+            own.attrs.update(part.attrs)
+            for name in part.keys() - {"state"}:  # Nothing goes on from here.
+                part.copy(name, own)
 
 
 class _Forgiving(io.FileIO):
@@ -156,7 +145,7 @@ class Checkpoint:
     """The sole right to write one file, from construction to `close`."""
 
     def __init__(self, path: Path, least_size: float) -> None:
-        self.path = paths.writable(path)
+        self.path, self._saved = paths.writable(path), False
         self._target = self.path.resolve()
         try:
             self._lock = WriterLock(self._target)
@@ -165,7 +154,9 @@ class Checkpoint:
         try:
             paths.clear_temporaries(self._target)
             free = shutil.disk_usage(self._target.parent).free
-            require_space(least_size, free, f"disk space for {path}", "choose another --out")
+            require_space(
+                least_size, free, f"disk space for {path}", "free some, or use another disk"
+            )
         except BaseException:
             self.close()
             raise
@@ -189,7 +180,9 @@ class Checkpoint:
                 os.fsync(descriptor)
                 self._lock.check()
         except OSError as error:
+            again = ", but without any --overwrite" * self._saved
             raise RunError(
                 f"could not save {self.path}: {error.strerror or error}. Its last checkpoint, "
-                "if it has one, is whole: mend the cause and run the same command again"
+                f"if it has one, is whole: mend the cause and run the same command again{again}"
             ) from None
+        self._saved = True

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, Generic, NamedTuple, TypeVar
+from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
 
 from . import checks
 from .mpi import world_of
@@ -42,20 +42,31 @@ class Stored(NamedTuple):
     """What a file holds."""
 
     settings: Any
-    """Its `fixed()` names what can never change in the run, and its `sizes()` what can grow."""
+    """Its `parameters` and `fixed()` can never change in the run, and its `sizes()` can grow."""
     parts: Mapping[int, Any]
     """The replicas or samples, by their numbers."""
     complete: bool
     shared: Any = None
     """What else the parts need to go on."""
+    reached: Mapping[str, int] = {}
+    """The least `sizes()` that hold all the work that is done."""
+    earlier: "Stored | None" = None
+    """The finished run of which this one is an unfinished extension."""
+
+    @classmethod
+    def of(cls, settings: Any, parts: Mapping[int, Any], complete: bool, **more: Any) -> "Stored":
+        """From parts that each have their time `t`."""
+        reached = (max(each.t for each in parts.values()), max(parts) + 1)
+        sizes = dict(zip(settings.sizes(), reached, strict=True))
+        return cls(settings, parts, complete, reached=sizes, **more)
 
 
 class Job(ABC, Generic[Outcome]):
     """A request for a run, and then the run itself. The loop calls these in their order here."""
 
     options: Options
-    complete = False
-    """Whether the file holds all that was asked for."""
+    parts: ClassVar[str]
+    """The group of the file that has the replicas or samples."""
     wants_saving = False
     """Whether to save before the next checkpoint is due."""
     news = ""
@@ -66,8 +77,12 @@ class Job(ABC, Generic[Outcome]):
         """On the root only. All ranks get the answer, so the job may keep the bulk of it back."""
 
     @abstractmethod
-    def continuation(self, had: Any) -> Any:
+    def continuation(self, stored: Stored) -> Any:
         """The settings asked for, with whatever they leave open taken from a file's."""
+
+    @abstractmethod
+    def is_answer(self, stored: Stored) -> bool:
+        """Whether that is all that was asked for."""
 
     @abstractmethod
     def adopt(self, settings: Any, stored: Stored) -> None:

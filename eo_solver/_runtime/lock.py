@@ -85,7 +85,7 @@ class WriterLock:
             if owner and time.monotonic() >= deadline:
                 raise InputError(
                     f"{self._target} is being written by process {owner['pid']} on "
-                    f"{owner['machine'].split()[0]}: wait for it, stop it, or choose another --out"
+                    f"{owner['machine'].split()[0]}: wait for it, or stop it"
                 )
             if owner:
                 time.sleep(HEARTBEAT / 20)

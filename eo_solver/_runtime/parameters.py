@@ -28,22 +28,30 @@ def option(model: Any, name: str) -> float:
     return getattr(model, name) if field and field.metadata.get("optional") else 0.0
 
 
-def with_options(values: Mapping[str, Any]) -> dict[str, Any]:
-    """For comparing runs."""
-    return {**values, **{name: values.get(name, 0.0) for name in OPTIONAL}}
+def with_unset(runs: Iterable[Mapping[str, Any]]) -> list[dict[str, Any]]:
+    """The parameters of runs that are set side by side, with 0 for an optional one that is absent.
+
+    It is filled in where a run with the same other parameters has it.
+    """
+    kinds = [(frozenset(each.keys() - OPTIONAL), each) for each in runs]
+    named = {(kind, name) for kind, each in kinds for name in OPTIONAL if name in each}
+    filled = []
+    for kind, each in kinds:
+        values = {name: value for name, value in each.items() if name not in OPTIONAL}
+        filled.append(values | {n: each.get(n, 0.0) for n in OPTIONAL if (kind, n) in named})
+    return filled
 
 
 def key_of(field: "dataclasses.Field[Any]") -> str:
     return str(field.metadata.get("key") or field.name)
 
 
-def parameters_of(model: Any, among: Iterable[Any] = ()) -> dict[str, float]:
-    """The optional ones only if they are set, in this model or in one of those it is `among`."""
+def parameters_of(model: Any) -> dict[str, float]:
+    """The optional ones only if they are set."""
     return {
         key_of(field): getattr(model, field.name)
         for field in dataclasses.fields(model)
-        if not field.metadata.get("optional")
-        or any(option(each, field.name) for each in (model, *among))
+        if not field.metadata.get("optional") or getattr(model, field.name)
     }
 
 

@@ -8,7 +8,6 @@ import re
 import shlex
 import shutil
 import stat
-import tempfile
 import time
 import uuid
 from collections.abc import Iterator, Mapping
@@ -16,10 +15,13 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+from .console import say
 from .errors import InputError, RunError
 
 PathLike = str | os.PathLike[str]
 PICTURES = (".png", ".pdf", ".svg", ".eps", ".jpg", ".jpeg")
+READER_PATIENCE = 600.0 if os.name == "nt" else 1.0
+"""In seconds. Elsewhere a refusal is hardly ever a reader's doing."""
 
 
 def as_path(value: Any) -> Path:
@@ -94,10 +96,24 @@ def replacing(path: Path) -> Iterator[int]:
         finally:
             os.close(descriptor)
         _copy_rights(target, temporary)
-        os.replace(temporary, target)
+        _replace(temporary, target)
     finally:
         with suppress(OSError):
             temporary.unlink()
+
+
+def _replace(new: Path, old: Path) -> None:
+    """Windows refuses while a reader has the old file open, so this waits for it."""
+    deadline, pause = time.monotonic() + READER_PATIENCE, 0.01
+    while True:
+        try:
+            return os.replace(new, old)
+        except PermissionError:
+            if time.monotonic() >= deadline:
+                raise
+        if pause < 1 <= 2 * pause:
+            say(f"waiting for another program to close {old}")
+        time.sleep(pause := min(2 * pause, 1))
 
 
 def _copy_rights(old: Path, new: Path) -> None:
@@ -126,8 +142,11 @@ def writable(value: PathLike) -> Path:
         if len(os.fsencode(path.name)) > _longest_name(path.parent):
             raise InputError(f"cannot write {path}: the name is too long")
         path.parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryFile(dir=path.parent):
-            return path
+        # Not by tempfile, which on Windows tries names almost for ever in a read-only folder.
+        probe = path.with_name(f".{uuid.uuid4().hex[:12]}.probe")
+        probe.touch(exist_ok=False)
+        probe.unlink()
+        return path
     except FileExistsError:
         raise InputError(f"cannot write {path}: {path.parent} is not a folder") from None
     except OSError as error:

@@ -12,14 +12,20 @@ import h5py
 import numpy as np
 
 from . import paths
-from .errors import InputError, RunError
+from .errors import FileRefused, InputError, RunError
 
 FORMAT_VERSION = 2
 """The newest that we read. A file names the oldest that holds it, for the sake of old readers."""
 _READERS = {"solver": "eo-solve or eo_solver", "simulation": "gcmg-sim or gcmg_sim"}
-_REMEDY = "It was left as it is; --overwrite would replace it with a new run"
+FINISHED = "last-finished"
+"""The group in which an unfinished extension keeps the result that it began from."""
+_KEPT = "It was left as it is"
 _ATTEMPTS = 8
 T = TypeVar("T")
+
+
+class OtherKind(FileRefused):
+    """A simulator's file where a solver's is wanted, or the reverse."""
 
 
 class _Replaced(RunError):
@@ -68,7 +74,7 @@ def opened(value: paths.PathLike, kind: str | None) -> Iterator[h5py.File]:
         with open(path, "rb") as raw:
             source = _Watched(raw)
             if source.read(4) != b"\x89HDF":
-                raise InputError(f"{path} is not an HDF5 file. {_REMEDY}")
+                raise FileRefused(f"{path} is not an HDF5 file. {_KEPT}")
             # Through a Python file object, HDF5 takes no lock.
             with h5py.File(source, "r") as file:
                 _check(path, file, kind)
@@ -81,24 +87,23 @@ def opened(value: paths.PathLike, kind: str | None) -> Iterator[h5py.File]:
         cause = source.error or error
         # A damaged address gives EINVAL, so that one is no fault of the system's.
         if not isinstance(cause, OSError) or cause.errno in (None, errno.EINVAL):
-            raise InputError(f"{path} is truncated or damaged ({error}). {_REMEDY}") from None
+            raise FileRefused(f"{path} is truncated or damaged ({error}). {_KEPT}") from None
         failure = _Replaced if cause.errno in (errno.ESTALE, errno.ENOENT) else RunError
         raise failure(f"could not read {path}: {cause.strerror}. Try again") from None
 
 
 def _check(path: Path, file: h5py.File, kind: str | None) -> None:
     if not np.array_equal(file.attrs.get("package"), b"eo-solver"):
-        raise InputError(f"{path} was not written by eo-solver. {_REMEDY}")
+        raise FileRefused(f"{path} was not written by eo-solver. {_KEPT}")
     if file.attrs["format_version"] > FORMAT_VERSION:
         raise InputError(
             f"{path} has the newer format {file.attrs['format_version']}, and this "
             f"release reads up to {FORMAT_VERSION}: upgrade eo-solver"
         )
     if kind and (found := header(file)["kind"]) != kind:
-        raise InputError(f"{path} holds a {found} run: use {_READERS[found]} on it")
+        raise OtherKind(f"{path} holds a {found} run: use {_READERS[found]} on it")
 
 
-def header(file: h5py.File) -> dict[str, Any]:
-    """What `files.write_header` stored, with the model's parameters at the top level too."""
-    values = json.loads(file.attrs["header"])
-    return values["parameters"] | values
+def header(file: h5py.Group) -> dict[str, Any]:
+    """What `files.write_header` stored. The model's parameters are under "parameters"."""
+    return json.loads(file.attrs["header"])

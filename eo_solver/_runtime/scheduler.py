@@ -2,7 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Sequence
-from concurrent.futures import FIRST_EXCEPTION, Future, ThreadPoolExecutor, wait
+from concurrent.futures import ALL_COMPLETED, FIRST_EXCEPTION, Future, ThreadPoolExecutor, wait
 from contextlib import suppress
 from typing import Any
 
@@ -42,7 +42,7 @@ class Scheduler:
         if self._pool:
             free = min(self._lanes - len(self._working), len(self._waiting))
             self._working |= {self._pool.submit(self._work) for _ in range(free)}
-            self._collect(TICK)
+            self._collect(TICK, FIRST_EXCEPTION)
         elif self._waiting:
             try:
                 next(self._waiting[0])
@@ -52,7 +52,7 @@ class Scheduler:
     def pause(self) -> None:
         """Return once every task stands still. The next `step` sets them going again."""
         self._pausing = True
-        self._collect(None)
+        self._collect(None, ALL_COMPLETED)
 
     def close(self) -> None:
         self._pausing = True
@@ -61,8 +61,8 @@ class Scheduler:
         for task in self._waiting:
             task.close()
 
-    def _collect(self, seconds: float | None) -> None:
-        ended, self._working = wait(self._working, seconds, FIRST_EXCEPTION)
+    def _collect(self, seconds: float | None, until: str) -> None:
+        ended, self._working = wait(self._working, seconds, until)
         for lane in ended:
             lane.result()
 

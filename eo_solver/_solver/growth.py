@@ -2,16 +2,17 @@
 
 import dataclasses
 import math
-from collections.abc import Mapping
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from .._models.base import Model
+from .._report.cycles import whole_cycles
 from .._report.time_scales import TimeScales, time_scales
 from .._report.verdict import SHARE, Evidence
 from . import tolerance
-from .method import Replica, furthest
+from .method import Replica
 from .settings import Settings
 
 _LEEWAY = 2
@@ -33,17 +34,23 @@ def _scales_of(model: Model | None, settings: Settings) -> TimeScales:
     return time_scales(model, settings.online, settings.interval) if model else TimeScales()
 
 
-def evidence_of(
-    replicas: Mapping[int, Replica], model: Model | None, settings: Settings
-) -> Evidence:
-    """Of the replicas that got furthest."""
-    first, *_ = own = furthest(replicas)
+def evidence_of(replicas: Sequence[Replica], model: Model | None, settings: Settings) -> Evidence:
+    """Up to the last time that all of them have reached."""
+    longest, t = max(replicas, key=lambda each: each.t), min(each.t for each in replicas)
+
+    def fit(first: int, last: int, period: int) -> tuple[int, int]:
+        window = longest.window(first, last, period)
+        return window if window[1] <= t else whole_cycles(first, last, period)
+
     return Evidence(
-        {name: np.array([each.series[name] for each in own]) for name in first.series},
+        {
+            name: np.array([each.series[name][: t + 1] for each in replicas])
+            for name in longest.series
+        },
         _scales_of(model, settings),
         min(SHARE, settings.tolerance or SHARE),
         2 / math.sqrt(settings.copies),
-        first.window,
+        fit,
     )
 
 

@@ -9,11 +9,11 @@ from typing import Any
 
 from .._models.base import Model
 from .._runtime import console
-from .._runtime.errors import NoRoom
+from .._runtime.errors import Halted, NoRoom
 from .._runtime.job import Job, Options, Stored
 from .._runtime.scheduler import Scheduler, Task
 from . import growth, storage, tolerance
-from .method import Engine, Method, Population, Replica, Snapshot
+from .method import Engine, Method, Population, Replica, Snapshot, furthest
 from .result import Result
 from .settings import Settings
 
@@ -24,7 +24,10 @@ Group = tuple[int, ...]
 
 
 class SolverJob(Job[Result]):
+    parts = "replicas"
     _engine: Engine
+    _in_file: Stored
+    """On the root only."""
 
     def __init__(
         self,
@@ -58,28 +61,44 @@ class SolverJob(Job[Result]):
         """Whether it has said that the run will not settle."""
 
     def read(self, path: Path) -> Stored:
-        stored = storage.read(path, self._methods)
-        self._replicas, had = dict(stored.parts), stored.settings
-        # An earlier release may have ended a run that today's rule carries on.
-        ended = stored.complete and (had != self.continuation(had) or self._plan(had)[0] == had)
+        self._in_file = stored = storage.read(path, self._methods)
+        earlier = stored.earlier and self._outline(stored.earlier)
+        return self._outline(stored)._replace(earlier=earlier)
+
+    def _outline(self, stored: Stored) -> Stored:
+        """With each replica's time in its place, which is all that the other ranks need."""
+        had, ended = stored.settings, stored.complete
+        if ended and had == self.continuation(stored):
+            # An earlier release may have ended a run that today's rule carries on.
+            ended = self._plan(stored.parts, had).settings == had
         times = {index: each.t for index, each in stored.parts.items()}
         return stored._replace(parts=times, complete=ended)
 
-    def continuation(self, had: Settings) -> Settings:
-        asked = self._asked
-        if asked.max_steps:
-            steps = max(asked.steps, had.steps)
-            asked = dataclasses.replace(asked, steps=steps, max_steps=max(asked.max_steps, steps))
-        if asked.max_replicas:
-            count = max(asked.replicas, had.replicas)
-            asked = dataclasses.replace(
-                asked, replicas=count, max_replicas=max(asked.max_replicas, count)
-            )
+    def continuation(self, stored: Stored) -> Settings:
+        asked, had = self._asked, stored.settings
+        if limit := asked.max_steps:
+            steps = max(asked.steps, min(had.steps, limit), stored.reached["steps"])
+            asked = dataclasses.replace(asked, steps=steps, max_steps=max(limit, steps))
+        if limit := asked.max_replicas:
+            count = max(asked.replicas, min(had.replicas, limit), stored.reached["replicas"])
+            asked = dataclasses.replace(asked, replicas=count, max_replicas=max(limit, count))
         return asked
+
+    def is_answer(self, stored: Stored) -> bool:
+        asked, had = self.continuation(stored), stored.settings
+        may_grow = asked.max_steps or asked.max_replicas
+        return stored.complete and (asked == had if may_grow else asked.sizes() == had.sizes())
 
     def adopt(self, settings: Settings, stored: Stored) -> None:
         self._settings, self._times, self._shared = settings, dict(stored.parts), stored.shared
-        self.complete = stored.complete and stored.settings == settings
+        if self._world.is_root and self.options.path:
+            found = self._in_file
+            index = max(found.parts, key=lambda k: found.parts[k].t)
+            self._method.check_saved(self._model, settings, self.options.path, index)
+            self._replicas = dict(
+                (found.earlier if stored.complete and found.earlier else found).parts
+            )
+            del self._in_file
 
     def prepare(self) -> float:
         self._engine = self._method.engine(self._model, self._settings, self._backend, self.options)
@@ -199,15 +218,14 @@ class SolverJob(Job[Result]):
         else:
             self._queue(short)
 
-    def _plan(self, settings: Settings) -> growth.Plan:
-        """On the root, which has all the replicas."""
+    def _plan(self, replicas: Mapping[int, Replica], settings: Settings) -> growth.Plan:
         if not (settings.max_steps or settings.max_replicas):
             return growth.Plan(settings)
-        return growth.plan(growth.evidence_of(self._replicas, self._model, settings), settings)
+        return growth.plan(growth.evidence_of(furthest(replicas), self._model, settings), settings)
 
     def _grow(self) -> bool:
         had, world = self._settings, self._world
-        plan = world.on_root(lambda: self._plan(had))
+        plan = world.on_root(lambda: self._plan(self._replicas, had))
         if plan.warning and world.is_root and not self._warned:
             self._warned = True
             console.warn(plan.warning)
@@ -241,14 +259,23 @@ class SolverJob(Job[Result]):
             del saved
             population.advance(self._threads(group))
             self._running[group] = population
-            while population.t < steps:
-                yield
-                population.advance(self._threads(group))
-            self._record(group, self._threads(group))
-            del self._running[group]
+            try:
+                while population.t < steps:
+                    yield
+                    if self._engine.halt:
+                        raise self._engine.halt
+                    population.advance(self._threads(group))
+            except Halted:
+                self._retire(group)
+                raise
+            self._retire(group)
         self._short.remove(group)
         if sum(each.nbytes for each in self._unsaved.copy().values()) > UNSAVED_BYTES:
             self.wants_saving = True
+
+    def _retire(self, group: Group) -> None:
+        self._record(group, self._threads(group))
+        del self._running[group]
 
     def _threads(self, group: Group) -> int:
         """A population's share, which grows when the others end."""

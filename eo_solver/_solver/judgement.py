@@ -1,5 +1,6 @@
 """What a summary says of its window: the verdicts, and the notes that explain them."""
 
+from collections.abc import Callable
 from typing import Any
 
 from .._report.verdict import Evidence, Window
@@ -49,12 +50,12 @@ class Judgement:
             return f"the window begins in the transient, before t = {scales.transient:.0f}"
         return ""
 
-    def time_notes(self, resume: str, alternative: str) -> list[str]:
-        """Of a finished run. `resume` begins a command, and `alternative` ends the advice."""
+    def time_notes(self, going_on: Callable[..., str], alternative: str) -> list[str]:
+        """Of a finished run. `going_on` words a command, and `alternative` ends the advice."""
         evidence, default, notes = self._evidence, self._default, []
         least, limit = evidence.scales.least_steps(), self._settings.max_steps or 0
         if self._settled is False and evidence.steps < limit:
-            notes.append(f"not stationary yet. To go on: {resume} --until-stationary")
+            notes.append(f"not stationary yet. To go on: {going_on(until_stationary=True)}")
         elif self._settled is False:
             start = f": it takes {least} to outlast the model's start and its memory"
             notes.append(
@@ -66,7 +67,7 @@ class Judgement:
             return [*notes, f"{fault}. {later}"]
         if fault:
             steps = max(2 * evidence.steps, least * evidence.shows_the_start(default))
-            notes.append(f"{fault}. To extend the run: {resume} --steps {steps}")
+            notes.append(f"{fault}. To extend the run: {going_on(steps)}")
         if notes:
             return [notes[0] + alternative, *notes[1:]]
         return list(filter(None, [self.verdict.creep_note()]))

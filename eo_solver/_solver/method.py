@@ -1,13 +1,16 @@
 """What a method of solution is. The job, the file and the result know a method by this alone."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, ClassVar, Protocol
 
 from .._models.base import Model
 from .._report.cycles import whole_cycles
 from .._runtime.arrays import Array
+from .._runtime.errors import FileRefused, Halted
 from .._runtime.job import Options
 from .settings import Settings
 
@@ -49,6 +52,13 @@ def furthest(replicas: Mapping[int, Replica]) -> list[Replica]:
     return [replicas[index] for index in sorted(replicas) if replicas[index].t == t]
 
 
+def changed_equations(model: Model, path: Path | None) -> FileRefused:
+    return FileRefused(
+        f"the equations of the model {model.name} have changed since {path} was saved. Restore "
+        "them to use that run"
+    )
+
+
 class Snapshot(Protocol):
     """What a replica resumes from."""
 
@@ -80,6 +90,8 @@ class Engine(ABC):
     """The most replicas in one."""
     lane_setup: Callable[[], None] | None = None
     """What the thread of each lane calls first."""
+    halt: Halted | None = None
+    """Set if the populations must not take another step."""
 
     def begin(self, shared: Any) -> None:  # noqa: B027
         """Take what `Method.read_shared` found in a file, or None. All ranks call this."""
@@ -133,6 +145,13 @@ class Method(ABC):
     @abstractmethod
     def engine(self, model: Model, settings: Settings, backend: str, options: Options) -> Engine:
         """It may import numba, which nothing else here does."""
+
+    def check_saved(self, model: Model, settings: Settings, path: Path, index: int) -> None:  # noqa: B027
+        """Refuse a file whose replica of that number was not made with this model's equations."""
+
+    def step_capacity(self, model: Model, copies: int) -> float:
+        """The steps that a run of that many copies must stay below."""
+        return math.inf
 
     def read_shared(self, file: Any) -> Any:
         return None

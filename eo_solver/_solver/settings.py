@@ -38,7 +38,7 @@ class Settings:
         return self.mode == "online"
 
     def fixed(self) -> dict[str, Any]:
-        """What can never change in a run."""
+        """What can never change in a run, beside the parameters."""
         own: dict[str, Any] = {
             "copies": self.copies,
             "seed": self.seed,
@@ -46,8 +46,7 @@ class Settings:
         }
         if self.method == "spectral":
             own |= {"mode": self.mode, "interval": self.interval if self.online else None}
-        # A parameter of a user's model may be called "method" too, and then the method is "eo".
-        return {"method": self.method, **self.parameters, "model": self.model_name, **own}
+        return {"method": self.method, "model": self.model_name, **own}
 
     def sizes(self) -> dict[str, int]:
         """What can grow."""

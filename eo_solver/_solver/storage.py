@@ -14,8 +14,9 @@ from .result import Result
 from .settings import Settings
 
 
-def _settings(file: h5py.File) -> Settings:
-    header = reading.header(file)  # A user's model may have parameters with any of these names.
+def _settings(file: h5py.Group) -> Settings:
+    # An older file repeats the parameters here, and a user's may have any of these names.
+    header = reading.header(file)
     method, accuracy = header.get("method"), header.get("accuracy")
     game = {key: header[key] for key in ("mode", "interval") if key in header}
     accuracy = accuracy if isinstance(accuracy, dict) else {}
@@ -38,14 +39,16 @@ def read_settings(path: Path) -> Settings:
 
 
 def read(path: Path, methods: Mapping[str, Method]) -> Stored:
-    def stored(file: h5py.File) -> Stored:
+    def stored(file: h5py.Group) -> Stored:
         header, settings, replicas = reading.header(file), _settings(file), {}
         method = methods[settings.method]
         for index in sorted(map(int, file["replicas"])):
             group = file[f"replicas/{index}"]
             series = {name: group["series"][name][()] for name in header["series"].split()}
             replicas[index] = method.read_replica(group, series)
-        return Stored(settings, replicas, header["complete"], method.read_shared(file))
+        earlier = stored(file[reading.FINISHED]) if reading.FINISHED in file else None
+        shared = method.read_shared(file)
+        return Stored.of(settings, replicas, header["complete"], shared=shared, earlier=earlier)
 
     return reading.read(path, "solver", stored)
 

@@ -9,6 +9,7 @@ import numpy as np
 from .._models.base import Model
 from .._models.minority import MinorityGame
 from .._runtime import cuda, devices, files, resources
+from .._runtime.errors import RunError
 from .._runtime.job import Options
 from .._runtime.scheduler import side_by_side
 from .._solver.method import Engine
@@ -16,6 +17,7 @@ from .._solver.settings import Settings
 from .backends.base import Batch, Dynamics
 from .backends.choice import choose
 from .backends.cpu import CpuBatch
+from .backends.fallback import GpuOrCpu
 from .backends.gpu import GpuBatch, device_bytes
 from .clock import Clock
 from .log import Log
@@ -98,11 +100,20 @@ class SpectralEngine(Engine):
         for k, (trace, snapshot) in enumerate(saved):
             logs[k].restore(trace, snapshot)
             scores[k] = snapshot.scores
-        try:
+        if self._batch is not GpuBatch:
             return logs, self._batch(couplings, dynamics, scores, step)
-        except cuda.GpuFull as error:
+        try:
+            return logs, GpuOrCpu(couplings, dynamics, scores, step, self._moved_to_the_cpu)
+        except RunError as error:
             devices.fall_back(self._asked, error)
         return logs, CpuBatch(couplings, dynamics, scores, step)
+
+    def _moved_to_the_cpu(self, error: cuda.GpuFull) -> None:
+        """If only a GPU was wanted, the CPU just brings the replicas to where they can be saved."""
+        try:
+            devices.fall_back(self._asked, error)
+        except cuda.GpuFull:
+            self.halt = error
 
     def read_snapshot(self, group: Any, t: int) -> Any:
         return _read(Snapshot, group["state"])

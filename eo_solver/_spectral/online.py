@@ -77,15 +77,15 @@ class OnlinePopulation:
     def __init__(self, levels: Sequence[Refreshing], copies: int, steps: int) -> None:
         """`copies` counts those of all the replicas."""
         self._levels, self._steps = levels, steps
-        work = (copies + 2**15) * sum(1 + 1 / each.clock.interval for each in levels)
-        self._at_once = max(1, min(int(levels[0].batch.work_at_once / work), 100))
+        self._work = (copies + 2**15) * sum(1 + 1 / each.clock.interval for each in levels)
 
     @property
     def t(self) -> int:
         return self._levels[-1].t
 
     def advance(self, threads: int) -> None:
-        times = min(self._at_once, self._steps - self.t)
+        at_once = min(each.batch.work_at_once for each in self._levels) / self._work
+        times = min(max(1, int(at_once)), 100, self._steps - self.t)
         for level in self._levels:
             for _ in range(times):
                 level.next_time()

@@ -15,15 +15,16 @@ from .replica import Snapshot, Trace
 class Population:
     def __init__(self, logs: Sequence[Log], batch: Batch, copies: int, steps: int) -> None:
         self._logs, self._batch, self._steps = logs, batch, steps
-        # Even a tiny step takes a GPU some launches, so the steps are bounded too.
-        self._at_once = min(max(8, batch.work_at_once // (copies * len(logs))), 16 * MOST_STEPS)
+        self._copies = copies * len(logs)
 
     @property
     def t(self) -> int:
         return self._logs[0].t
 
     def advance(self, threads: int) -> None:
-        goal = min(self.t + self._at_once, self._steps)
+        # Even a tiny step takes a GPU some launches, so the steps are bounded too.
+        at_once = min(max(8, self._batch.work_at_once // self._copies), 16 * MOST_STEPS)
+        goal = min(self.t + at_once, self._steps)
         spacing = marks.spacing(goal)
         for log in self._logs:
             log.widen(spacing)

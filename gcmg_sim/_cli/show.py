@@ -2,37 +2,44 @@
 
 import sys
 from collections.abc import Sequence
+from importlib import import_module
 from typing import Any
 
 from eo_solver import InputError
 from eo_solver._cli.common import Parser, deliver, draw, print_json, run_command
+from eo_solver._cli.running import sweep_as_json
+from eo_solver._report import sweep_table
 from eo_solver._report.curves import overlay, series_of
+from eo_solver._report.points import rows_of
 from eo_solver._report.tables import columns_of, print_csv, write_csv
 from eo_solver._runtime import paths
+from eo_solver._runtime.names import flattened
 
 
-def _load(path: str, window: Any) -> Any:
-    import eo_solver
-    import gcmg_sim
+def _package(path: Any, window: Any) -> Any:
+    """The module that reads a file."""
     from eo_solver._runtime import reading
 
     simulated = reading.read(path, None, reading.header)["kind"] == "simulation"
     if simulated and window:
         raise InputError(f"--window does not apply to {path}: its burn-in has fixed its window")
-    return gcmg_sim.load(path) if simulated else eo_solver.load(path)
+    return import_module("gcmg_sim._simulate" if simulated else "eo_solver._solve")
 
 
 def _rows(result: Any) -> list[dict[str, Any]]:
-    columns = {"t": result.t.tolist()}
-    for name, (mean, error) in series_of(result).items():
-        columns[name] = mean.tolist()
-        columns[f"{name}_err"] = [None] * len(mean) if error is None else error.tolist()
-    values = zip(*columns.values(), strict=True)
-    return [{"file": str(result.path), **dict(zip(columns, row, strict=True))} for row in values]
+    series = [
+        {
+            name: mean.tolist(),
+            f"{name}_err": [None] * len(mean) if error is None else error.tolist(),
+        }
+        for name, (mean, error) in series_of(result).items()
+    ]
+    ours = {"file": [str(result.path)] * len(result.t), "t": result.t.tolist()}
+    columns = ours | flattened(*series, ours)
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
 
-def _export(results: list[Any], table: str | None) -> None:
-    rows = [row for result in results for row in _rows(result)] if table else []
+def _export(rows: list[dict[str, Any]], table: str | None) -> None:
     if table == "-":
         print_csv(sys.stdout, columns_of(rows), rows)
     elif table:
@@ -51,6 +58,33 @@ def _print(results: list[Any], summaries: list[Any], as_json: bool) -> None:
         print(*texts, sep="\n\n")
 
 
+def _show_files(flags: dict[str, Any]) -> None:
+    table, window = flags.get("csv"), flags.get("window")
+    results = [_package(path, window).load(path) for path in flags["files"]]
+    summaries = [each.summary(window) if window else each.summary() for each in results]
+    labels = [result.path.stem for result in results]
+    deliver(
+        lambda: _export([row for each in results for row in _rows(each)] if table else [], table),
+        lambda: None if table == "-" else _print(results, summaries, "json" in flags),
+        lambda: draw(flags.get("plot"), lambda to: overlay(results, to, labels, window=window)),
+    )
+
+
+def _show_folder(folder: str, flags: dict[str, Any]) -> None:
+    table, window = flags.get("csv"), flags.get("window")
+    sweep = sweep_table.read(
+        folder, lambda path: _package(path, window).load_finished(path), window
+    )
+    if len(sweep.failures) == len(sweep):
+        raise InputError(f"no run in {folder} can be shown: {sweep[0].error}")
+    show = print_json if "json" in flags else print
+    deliver(
+        lambda: _export(rows_of(sweep), table),
+        lambda: None if table == "-" else show(sweep_as_json(sweep) if "json" in flags else sweep),
+        lambda: draw(flags.get("plot"), sweep.plot),
+    )
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     def body() -> int:
         parser = Parser(
@@ -58,8 +92,13 @@ def main(argv: Sequence[str] | None = None) -> int:
             "Print what files of eo-solve and gcmg-sim hold, also while they are being written.",
             "solver.h5 game.h5 --plot both.png",
         )
-        parser.add_argument("files", nargs="+", metavar="FILE")
-        parser.file("--csv", "export the time series (default: to stdout)", nargs="?", const="-")
+        parser.add_argument("files", nargs="+", metavar="FILE", help="runs, or one folder of them")
+        parser.file(
+            "--csv",
+            "export the series, or a folder's table (default: to stdout)",
+            nargs="?",
+            const="-",
+        )
         parser.file("--plot", "overlay the results (.png, .pdf or .svg)")
         parser.window()
         flags = parser.read(argv)
@@ -68,16 +107,12 @@ def main(argv: Sequence[str] | None = None) -> int:
             raise InputError("--json and --csv cannot both use standard output: give --csv a file")
         if "plot" in flags:
             paths.picture(flags["plot"])
-        window = flags.get("window")
-        results = [_load(path, window) for path in flags["files"]]
-        summaries = [each.summary(window) if window else each.summary() for each in results]
-
-        labels = [result.path.stem for result in results]
-        deliver(
-            lambda: _export(results, table),
-            lambda: None if table == "-" else _print(results, summaries, "json" in flags),
-            lambda: draw(flags.get("plot"), lambda to: overlay(results, to, labels, window=window)),
-        )
+        if not (folders := [each for each in flags["files"] if paths.as_path(each).is_dir()]):
+            _show_files(flags)
+        elif len(flags["files"]) == 1:
+            _show_folder(folders[0], flags)
+        else:
+            raise InputError(f"{folders[0]} is a folder: give one folder, or any number of files")
         return 0
 
     return run_command("eo-show", body)

@@ -57,6 +57,8 @@ def main(argv: Sequence[str] | None = None) -> int:
             raise InputError("--patterns is required: it sets the size of the game")
         from .._simulate import resume, simulate, sweep
 
-        return running.run(running.Engine(simulate, resume, sweep, GAMES, _name_parts), flags)
+        return running.run(
+            running.Engine("gcmg-sim", simulate, resume, sweep, GAMES, _name_parts), flags
+        )
 
     return run_command("gcmg-sim", body, launch)

@@ -10,9 +10,19 @@ import pytest
 
 import eo_solver as eo
 from eo_solver._eo.backends.choice import choose
+from eo_solver._eo.backends.gpu import GpuBackend
 from eo_solver._runtime import cuda, seats
+from eo_solver._spectral.backends.gpu import GpuBatch
 from tests.cuda.stand_in import CUDARuntimeError
-from tests.helpers import GAME, assert_same_results, command, finish, start, wait_for
+from tests.helpers import (
+    GAME,
+    assert_same_files,
+    assert_same_results,
+    command,
+    finish,
+    start,
+    wait_for,
+)
 
 QUICK = "eo-solve --ns 1 --copies 300 --steps 3 --replicas 1 --overwrite"
 BOTH = pytest.mark.parametrize("method", ["eo", "spectral"])
@@ -87,7 +97,7 @@ def test_a_cupy_that_cannot_be_imported_draws_a_warning(emulated, monkeypatch, f
 
 def test_a_card_that_cuda_13_has_dropped(emulated):
     emulated.card |= {"name": b"Tesla V100", "major": 7}
-    assert_passed_over('pip uninstall cupy-cuda13x; pip install ".[cuda12]"')
+    assert_passed_over('pip uninstall cupy-cuda13x; pip install ".[cuda12]"; pip install --force')
     emulated.cuda.nvrtc.getVersion = lambda: (12, 9)
     assert "back end: gpu" in command(QUICK).err
 
@@ -176,3 +186,76 @@ time.sleep(100)"""
     emulated.cuda.runtime.setDevice(0)
     assert command(QUICK, "--no-mpi").status == 0 and emulated.place()[0] == 0
     assert not seats.among_others()
+
+
+def test_the_slices_of_one_card_do_not_wait_for_each_other(emulated, monkeypatch):
+    card = emulated.cuda.runtime.getDeviceProperties(0)
+    places = {seats._place(card | {"uuid": uuid}, 0) for uuid in (b"a" * 16, b"b" * 16)}
+    for name in ("MIG-1", "MIG-2", "MIG-2"):
+        monkeypatch.setenv("CUDA_VISIBLE_DEVICES", name)
+        places.add(seats._place(card, 0))
+    assert len(places) == 4
+
+
+def test_a_card_in_exclusive_mode_that_is_taken(emulated):
+    right, taken = emulated.cuda.runtime.memGetInfo, {0}
+
+    def refuse():
+        if emulated.place()[0] in taken:
+            raise CUDARuntimeError(46)
+        return right()
+
+    emulated.cuda.runtime.memGetInfo = refuse
+    assert_passed_over("exclusive mode")
+    assert "back end: gpu" in command(QUICK, "--no-mpi").err and emulated.place()[0] == 1
+    taken.add(1)
+    assert_passed_over("exclusive mode", line=f"{QUICK} --no-mpi")
+
+
+@pytest.mark.parametrize(
+    ("text", "remedy"),
+    [
+        ("raise PermissionError(13, 'Permission denied', '.cupy')", "CUPY_CACHE_DIR"),
+        ("raise ImportError('cannot import name')", "--force-reinstall"),
+        ("", "--force-reinstall"),  # What is left when one of two packages has been uninstalled.
+    ],
+)
+def test_no_state_of_cupy_breaks_a_default_run(emulated, monkeypatch, text, remedy):
+    Path("cupy.py").write_text(text)
+    monkeypatch.syspath_prepend(Path.cwd())
+    monkeypatch.delitem(sys.modules, "cupy")
+    assert_passed_over(remedy)
+
+
+@pytest.mark.parametrize(
+    ("how", "threads"),
+    [
+        ({"method": "eo"}, 1),
+        ({"method": "eo"}, 2),
+        ({"method": "spectral"}, 1),
+        ({"mode": "online", "interval": 0.5}, 2),
+    ],
+)
+def test_memory_that_runs_out_in_the_middle_of_a_run(emulated, monkeypatch, how, threads):
+    size = {"copies": 512, "steps": 20, "replicas": 2, "threads": threads, **how}
+    eo.solve(GAME, **size, backend="cpu", out="cpu.h5")
+    kind = GpuBackend if how.get("method") == "eo" else GpuBatch
+    right = kind.advance
+    monkeypatch.setattr(GpuBatch, "work_at_once", 1)
+
+    def fill_later(self, *arguments):
+        self.calls = getattr(self, "calls", 0) + 1
+        if self.calls == 6:  # The self-tests end sooner.
+            emulated.taken = emulated.free
+        return right(self, *arguments)
+
+    monkeypatch.setattr(kind, "advance", fill_later)
+    with pytest.warns(UserWarning, match="using the CPU, because the GPU ran out"):
+        eo.solve(GAME, **size, out="auto.h5")
+    assert_same_files("auto.h5", "cpu.h5")
+    emulated.taken = 0
+    with pytest.raises(eo.RunError, match="ran out of memory"):
+        eo.solve(GAME, **size, backend="gpu", out="gpu.h5")
+    assert 0 < eo.load("gpu.h5").steps < 20
+    eo.resume("gpu.h5", backend="cpu")
+    assert_same_files("gpu.h5", "cpu.h5")

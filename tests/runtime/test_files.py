@@ -9,6 +9,7 @@ import json
 import multiprocessing
 import os
 import shutil
+import signal
 import stat
 import threading
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
@@ -20,7 +21,8 @@ import psutil
 import pytest
 
 import eo_solver as eo
-from eo_solver._runtime import files, lock
+from eo_solver._cli.common import run_command
+from eo_solver._runtime import files, lock, paths
 from eo_solver._solver import job
 from tests.helpers import DATA, GAME, assert_same_results, command
 
@@ -219,3 +221,37 @@ def test_one_thread_means_one_also_in_a_save(line, monkeypatch):
     monkeypatch.setattr(threading.Thread, "start", lambda t: started.append(t.name) or right(t))
     assert command(f"{line} --ns 1 --threads 1 --quiet").status == 0
     assert len(started) == 1 and "_beat" in started[0]
+
+
+def test_a_save_waits_for_a_reader_as_it_must_on_windows(monkeypatch):
+    right, refusals = os.replace, [PermissionError(errno.EACCES, "in use")] * 3
+
+    def replace(new, old):
+        if refusals and str(old).endswith("a.h5"):
+            raise refusals.pop()
+        right(new, old)
+
+    monkeypatch.setattr(os, "replace", replace)
+    eo.solve(GAME, **SMALL, out="a.h5")
+    assert eo.load("a.h5").complete and not refusals
+
+
+def test_a_folder_that_may_not_be_written_is_tried_once(monkeypatch):
+    tries = []
+
+    def refuse(path, *_, **__):
+        tries.append(path)
+        raise PermissionError(errno.EACCES, "Permission denied")
+
+    monkeypatch.setattr(os, "open", refuse)
+    with pytest.raises(eo.InputError, match="cannot write"):
+        paths.writable("a.h5")
+    assert len(tries) == 1
+
+
+def test_a_closed_pipe_where_there_is_no_sigpipe(monkeypatch):
+    def body():
+        raise BrokenPipeError
+
+    monkeypatch.delattr(signal, "SIGPIPE")
+    assert run_command("eo-solve", body) == 141

@@ -3,6 +3,7 @@
 import os
 from pathlib import Path
 
+import psutil
 import pytest
 
 from eo_solver._runtime import resources
@@ -87,3 +88,28 @@ assert type(eo.resume("a.h5", steps=8).model) is Echo
 """)
     outcome = finish(start("script.py"))
     assert outcome.status == 0, outcome.err
+
+
+@pytest.mark.parametrize("mount", ["cpu,cpuacct", "cpu"])
+def test_controllers_that_are_mounted_under_another_name(cgroup, mount):
+    quota = {f"{mount}/a/cpu.cfs_quota_us": 400, f"{mount}/a/cpu.cfs_period_us": 100}
+    cgroup("2:cpuacct,cpu:/a", quota)
+    assert World().threads() == 4
+
+
+@pytest.mark.parametrize(
+    ("membership", "folder", "names"),
+    [
+        ("0::/job/step", "job", ("max", "current", "")),
+        ("0::/job/step", "job", ("high", "current", "")),
+        ("4:memory:/job/step", "memory/job", ("limit_in_bytes", "usage_in_bytes", "total_")),
+    ],
+)
+def test_other_processes_take_from_a_memory_limit_and_cached_files_do_not(
+    cgroup, membership, folder, names
+):
+    limit, used, total = names
+    stat = f"anon 1\n{total}active_file 1000000000\n{total}inactive_file 999000000"
+    files = {limit: 9 * 10**9, used: 9 * 10**9 - 10**6, "stat": stat}
+    cgroup(membership, {f"{folder}/memory.{name}": text for name, text in files.items()})
+    assert resources.available_memory() == min(2 * 10**9, psutil.virtual_memory().available)

@@ -1,15 +1,19 @@
 """The standard minority game, the spin glass, and models of the user's own."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, make_dataclass
+from pathlib import Path
 
+import h5py
 import numpy as np
 import pytest
 
 import eo_solver as eo
 import gcmg_sim
 from eo_solver._report.summary import estimate
+from eo_solver._report.tables import read_csv
 from eo_solver._runtime import parameters
+from eo_solver._solver import clashes
 from tests.helpers import SK_ENERGIES, agrees, command
 
 
@@ -121,3 +125,80 @@ def test_a_model_whose_equations_changed_does_not_resume():
 def test_a_faulty_model_is_named(step, message):
     with pytest.raises((eo.InputError, eo.RunError), match=f"Echo.*{message}"):
         eo.solve(define(step=step)(), copies=500, steps=4)
+
+
+def leaky(decay=0.5, drift=0.3, start=1.0, power=1, name="m"):
+    @dataclass(frozen=True)
+    class Leaky(eo.Model):
+        def initial_score(self):
+            return start
+
+        def step(self, now):
+            return eo.Step(now.factor, 0 * now.factor, decay, drift)
+
+        def observe(self, moments):
+            return {name: moments.mean**power}
+
+    return Leaky()
+
+
+@pytest.mark.parametrize("more", [{}, {"replicas": 3}, {"steps": 50}])
+@pytest.mark.parametrize(
+    "change",
+    [{"drift": 0.31}, {"decay": 0.3, "drift": 0.5}, {"start": 2.0}, {"power": 2}, {"name": "x"}],
+    ids=str,
+)
+def test_no_result_comes_back_for_a_model_that_has_changed(change, more):
+    size = {"copies": 999, "steps": 40, "replicas": 2, "out": "a.h5"}
+    first = eo.solve(leaky(), **size).summary()
+    with pytest.raises(eo.InputError, match="have changed"):
+        eo.solve(leaky(**change), **size | more)
+    assert dict(eo.solve(leaky(), **size).summary()) == dict(first)
+
+
+@pytest.mark.parametrize(
+    "name", ["seed", "copies", "method", "max_steps", "model", "steps", "file"]
+)
+def test_a_parameter_may_have_the_name_of_a_setting(name):
+    Named = make_dataclass("Named", [(name, float, 0.0)], bases=(eo.SK,), frozen=True)
+    size = {"copies": 500, "steps": 4, "seed": 7}
+    with pytest.warns(UserWarning, match=f"the parameter {name}"):
+        eo.solve(Named(0, 1, 0.1), **size, out="a.h5")
+        resumed = eo.resume("a.h5", steps=5)
+        points = eo.sweep([Named(0, 1, x) for x in (0.1, 2)], "grid", **size)
+    with pytest.raises(eo.InputError, match=f"{name} = 0.1, not 2"):
+        eo.solve(Named(0, 1, 2), **size, out="a.h5")
+    assert (resumed.seed, resumed.steps, resumed.model) == (7, 5, Named(0, 1, 0.1))
+    (row, _), attributes = read_csv(Path("grid/summary.csv")), resumed.to_xarray().attrs
+    with h5py.File("a.h5") as file:
+        for flat in (row, attributes, dict(file.attrs)):
+            assert 0.1 in (flat.get(name), flat.get(f"{name}_"))
+            assert 7 in (flat["seed"], flat.get("seed_"))
+    assert points.curve(name, "energy")[0] == [0.1, 2]
+
+
+@pytest.mark.parametrize("name", ["mode", "seed", "summary", "status", "file", "m_err"])
+def test_a_series_may_have_a_name_of_ours(name):
+    class Twice(eo.SK):
+        def observe(self, moments):
+            return {"m": moments.mean, name: 0 * moments.mean + 5}
+
+    with pytest.warns(UserWarning, match=f"the series {name}"):
+        (point,) = eo.sweep([Twice()], "grid", copies=500, steps=4)
+    result, report = eo.load(point.path), point.summary.as_dict()
+    assert (result.mode, result.seed, point.summary[name].mean) == ("batch", 0, 5)
+    assert getattr(result, name if name in ("status", "file", "m_err") else f"{name}_")[0] == 5
+    assert report[name]["mean"] == 5 and "batch" in (report["mode"], report.get("mode_"))
+    command("eo-show --csv series.csv", point.path)
+    for table in ("grid/summary.csv", "series.csv"):
+        row = read_csv(Path(table))[-1]
+        assert 5 in (row[name], row.get(f"{name}_")) and row["file"].endswith(".h5")
+    assert result.to_xarray()[name][0] == 5
+    assert 0 < getattr(result, "m_err_" if name == "m_err" else "m_err")[-1] < 1
+
+
+def test_the_warning_knows_all_our_names():
+    size = {"copies": 500, "steps": 4, "tolerance": 0.5, "until_stationary": True}
+    (point,) = eo.sweep([eo.SK(eta=0.5)], "grid", **size)
+    names = {*point.summary.info, *read_csv(Path("grid/summary.csv"))[0]} - {"kappa", "eta"}
+    assert {name for name in names if "magnetisation" not in name} <= clashes.OURS

@@ -55,6 +55,7 @@ class GpuBackend(Backend):
             padded = cupy.asarray(rows.padded())
             span = padded.shape[1]
             sums = cupy.zeros((3, span), np.int64)
+        with self._stream.current(intact=False):
             arrays = (self._xi, self._history, self._scores, padded, sums)
             sizes = map(np.int64, (t, span, self._width, len(self.copies)))
             coins = (np.float64(rows.sharpness), self.coin_key, np.int64(self.copies.start))

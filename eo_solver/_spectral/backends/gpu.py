@@ -117,6 +117,7 @@ class GpuBatch(Batch):
             then = cupy.asarray(self._joined(earlier, size // 8)) if rows else own["last"]
             squares = cupy.zeros((steps, replicas), np.float64)
             overlaps = cupy.zeros((steps, rows + 1, replicas), np.int64)
+        with self._stream.current(intact=False):
             tallied = (own["groups"], own["states"], then, squares, overlaps)
             sums = replicas * (rows + 2)
             for step in range(steps):

@@ -1,0 +1,22 @@
+"""Users' names beside the package's own, where a format has one flat namespace for both."""
+
+from collections.abc import Container, Mapping
+from typing import Any
+
+
+def unused_name(name: str, taken: Container[str]) -> str:
+    """With underscores after it, if it is taken."""
+    while name in taken:
+        name += "_"
+    return name
+
+
+def flattened(*layers: Mapping[str, Any]) -> dict[str, Any]:
+    """All the entries, in order. Of two with one name, the earlier gets an underscore after it."""
+    flat: dict[str, Any] = {}
+    every = set().union(*layers)
+    for k, layer in enumerate(layers):
+        later = set().union(*layers[k + 1 :])
+        for name, value in layer.items():
+            flat[unused_name(name, every.union(flat)) if name in later else name] = value
+    return flat
