@@ -6,24 +6,26 @@
 
 from typing import TYPE_CHECKING
 
+from ._core import lazy
+from ._core.errors import InputError, Interrupted, RunError
 from ._models import GCMG, MG, SK
 from ._models.base import Model, Moments, Present, Step
-from ._runtime import lazy
-from ._runtime.errors import InputError, Interrupted, RunError
 from ._version import __version__
 
 if TYPE_CHECKING:
     from . import plots, theory
     from ._report.points import Sweep
-    from ._report.summary import Estimate, Summary
+    from ._report.summary import Summary
     from ._solve import load, load_sweep, resume, solve, sweep
     from ._solver.result import Result
+    from ._statistics.estimates import Estimate
 
 __getattr__ = lazy.loader(
     __name__,
     {
         **dict.fromkeys(("load", "load_sweep", "resume", "solve", "sweep"), "_solve"),
-        **dict.fromkeys(("Estimate", "Summary"), "_report.summary"),
+        "Estimate": "_statistics.estimates",
+        "Summary": "_report.summary",
         "Result": "_solver.result",
         "Sweep": "_report.points",
         "plots": "plots",

@@ -5,18 +5,19 @@ from concurrent.futures import Executor
 from pathlib import Path
 from typing import Any
 
+from ._core import checks, console
+from ._core.errors import InputError
 from ._eo.method import EissfellerOpper
+from ._files.paths import PathLike, as_path
+from ._machine.mpi import world_of
 from ._models.base import Model, check_model
 from ._models.minority import MinorityGame
+from ._models.parameters import parameters_of, rebuild
 from ._report import sweep_table
 from ._report.points import Sweep
 from ._report.sweeps import run_sweep
-from ._runtime import checks, console, loop, refusals
-from ._runtime.errors import InputError
-from ._runtime.job import CHECKPOINT_EVERY, Options
-from ._runtime.mpi import world_of
-from ._runtime.parameters import parameters_of, rebuild
-from ._runtime.paths import PathLike, as_path
+from ._run import loop, refusals
+from ._run.job import CHECKPOINT_EVERY, Options
 from ._solver import clashes, storage
 from ._solver.job import SolverJob
 from ._solver.method import Method

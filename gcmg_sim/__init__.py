@@ -6,19 +6,19 @@ It takes that package's model parameters, files and progress, and none of its nu
 from typing import TYPE_CHECKING
 
 from eo_solver import __version__
-from eo_solver._runtime import lazy
+from eo_solver._core import lazy
 
 if TYPE_CHECKING:
-    from ._facts import Fit
-    from ._result import Curve, Simulation
+    from ._results.facts import Fit
+    from ._results.result import Curve, Simulation
     from ._simulate import load, load_sweep, resume, simulate, sweep
 
 __getattr__ = lazy.loader(
     __name__,
     {
         **dict.fromkeys(("load", "load_sweep", "resume", "simulate", "sweep"), "_simulate"),
-        **dict.fromkeys(("Curve", "Simulation"), "_result"),
-        "Fit": "_facts",
+        **dict.fromkeys(("Curve", "Simulation"), "_results.result"),
+        "Fit": "_results.facts",
     },
 )
 

@@ -5,20 +5,20 @@ from pathlib import Path
 from typing import Any
 
 from eo_solver import InputError
-from eo_solver._runtime import resources
-from eo_solver._runtime.job import Job, Options, Stored
-from eo_solver._runtime.scheduler import Scheduler, Task
+from eo_solver._machine import resources
+from eo_solver._run.job import Job, Options, Stored
+from eo_solver._run.scheduler import Scheduler, Task
 
-from . import _storage
-from ._record import Record
-from ._result import Simulation
-from ._settings import CORRELATION_TIMES, Settings, check
+from ._games.record import Record
+from ._games.settings import CORRELATION_TIMES, GameSettings, check
+from ._results import storage
+from ._results.result import Simulation
 
 
 class SimulationJob(Job[Simulation]):
     parts = "samples"
 
-    def __init__(self, settings: Settings, any_burn_in: bool, options: Options) -> None:
+    def __init__(self, settings: GameSettings, any_burn_in: bool, options: Options) -> None:
         """With `any_burn_in`, a file's own burn-in is kept."""
         self.options, self._any_burn_in = options, any_burn_in
         self._asked = self._settings = settings
@@ -27,16 +27,16 @@ class SimulationJob(Job[Simulation]):
         self._scheduler = Scheduler(self._lanes, inline=self._lanes == 1)
 
     def read(self, path: Path) -> Stored:
-        return _storage.read(path)
+        return storage.read(path)
 
-    def continuation(self, stored: Stored) -> Settings:
+    def continuation(self, stored: Stored) -> GameSettings:
         asked, had = self._asked, stored.settings
         return dataclasses.replace(asked, burn_in=had.burn_in) if self._any_burn_in else asked
 
     def is_answer(self, stored: Stored) -> bool:
         return stored.complete and stored.settings.sizes() == self._asked.sizes()
 
-    def adopt(self, settings: Settings, stored: Stored) -> None:
+    def adopt(self, settings: GameSettings, stored: Stored) -> None:
         check(settings)  # A target that was lowered may now lie within the file's burn-in.
         self._settings, self._records = settings, dict(stored.parts)
 
@@ -69,7 +69,7 @@ class SimulationJob(Job[Simulation]):
         self._scheduler.pause()
 
     def write(self, file: Any) -> None:
-        _storage.write(file, self._settings, self.result(), self._records)
+        storage.write(file, self._settings, self.result(), self._records)
 
     def result(self) -> Simulation:
         return Simulation(self._settings, self._records, self.options.path)
@@ -78,7 +78,7 @@ class SimulationJob(Job[Simulation]):
         self._scheduler.close()
 
     def _play(self, index: int) -> Task:
-        from ._sample import Sample  # Imports numba, which a refusal should not wait for.
+        from ._games.sample import Sample  # Imports numba, which a refusal should not wait for.
 
         sample = Sample(self._settings, index, self._records.get(index))
         self._records[index] = sample.record
@@ -88,8 +88,8 @@ class SimulationJob(Job[Simulation]):
             sample.play()
 
 
-def _check_memory(settings: Settings, threads: int) -> None:
-    people, times = settings.population, settings.steps + 1
+def _check_memory(settings: GameSettings, threads: int) -> None:
+    people, times = settings.players, settings.steps + 1
     words = people.slots * people.words
     strategies = 8 * words * settings.patterns * (1 if settings.batch and people.slots == 1 else 2)
     record = 1024 * words + 64 * people.total + 32 * settings.patterns + 4 * settings.max_lag + 4000

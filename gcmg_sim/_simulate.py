@@ -6,18 +6,30 @@ from pathlib import Path
 from typing import Any
 
 from eo_solver import InputError, Model
+from eo_solver._core import checks
+from eo_solver._files.paths import PathLike, as_path
 from eo_solver._report import sweep_table
 from eo_solver._report.points import Sweep
 from eo_solver._report.sweeps import run_sweep
-from eo_solver._runtime import checks, loop, refusals
-from eo_solver._runtime.job import CHECKPOINT_EVERY, Options
-from eo_solver._runtime.paths import PathLike, as_path
+from eo_solver._run import loop, refusals
+from eo_solver._run.job import CHECKPOINT_EVERY, Options
 
-from . import _settings, _storage
+from ._games.players import players_of
+from ._games.settings import (
+    HISTORIES,
+    MAX_LAG,
+    MODES,
+    PER_AGENT,
+    SAMPLES,
+    GameSettings,
+    check,
+    default_burn_in,
+    default_steps,
+    per_agent,
+)
 from ._job import SimulationJob
-from ._population import population
-from ._result import Simulation
-from ._settings import PER_AGENT, Settings
+from ._results import storage
+from ._results.result import Simulation
 
 
 def simulate(
@@ -27,7 +39,7 @@ def simulate(
     mode: str = "online",
     steps: int | None = None,
     burn_in: int | None = None,
-    samples: int = _settings.SAMPLES,
+    samples: int = SAMPLES,
     seed: int = 0,
     update_every: int = 1,
     history: str = "random",
@@ -36,7 +48,7 @@ def simulate(
     agent_lam: Any = None,
     agent_epsilon: Any = None,
     series: bool = False,
-    max_lag: int = _settings.MAX_LAG,
+    max_lag: int = MAX_LAG,
     threads: int | None = None,
     out: PathLike | None = None,
     overwrite: bool = False,
@@ -51,48 +63,46 @@ def simulate(
     A(t) and μ(t). With `out`, the run is saved as it goes, and the same call finishes, extends or
     reloads it. docs/simulator.md has the rest.
     """
-    mode = checks.choice("mode", mode, _settings.MODES)
+    mode = checks.choice("mode", mode, MODES)
     patterns = checks.whole("patterns", patterns)
-    steps = checks.whole(
-        "steps", _settings.default_steps(mode, patterns) if steps is None else steps
-    )
+    steps = checks.whole("steps", default_steps(mode, patterns) if steps is None else steps)
     strategies = None if strategies is None else checks.whole("strategies", strategies)
-    people = population(model, patterns, strategies)
+    people = players_of(model, patterns, strategies)
     if not people.agents:
         raise InputError(f"with {patterns} patterns no agent is left to adapt: raise --patterns")
-    settings = Settings(
+    settings = GameSettings(
         model,
         mode,
         patterns,
         steps,
-        _settings.default_burn_in(mode, patterns, steps)
+        default_burn_in(mode, patterns, steps)
         if burn_in is None
         else checks.whole("burn_in", burn_in, 0),
         checks.whole("samples", samples),
         checks.whole("seed", seed, 0),
         checks.whole("update_every", update_every),
-        checks.choice("history", history, _settings.HISTORIES),
+        checks.choice("history", history, HISTORIES),
         people.slots,
         checks.real("y0_spread", y0_spread, minimum=0),
         bool(series),
         checks.whole("max_lag", max_lag),
-        _settings.per_agent("agent_lam", agent_lam, people.agents),
-        _settings.per_agent("agent_epsilon", agent_epsilon, people.agents),
+        per_agent("agent_lam", agent_lam, people.agents),
+        per_agent("agent_epsilon", agent_epsilon, people.agents),
     )
-    _settings.check(settings)
+    check(settings)
     options = Options.checked(out, overwrite, checkpoint_every, threads, progress)
     return loop.run(SimulationJob(settings, burn_in is None, options))
 
 
 def load(path: PathLike) -> Simulation:
     """Read a simulator's file, finished or not."""
-    stored = _storage.read(as_path(path))
+    stored = storage.read(as_path(path))
     return Simulation(stored.settings, stored.parts, as_path(path))
 
 
 def load_finished(path: Path) -> Simulation:
     """While an extension is unfinished, the result that it began from."""
-    stored = _storage.read(path)
+    stored = storage.read(path)
     stored = stored.earlier or stored
     return Simulation(stored.settings, stored.parts, path)
 
@@ -100,7 +110,7 @@ def load_finished(path: Path) -> Simulation:
 def resume(path: PathLike, **options: Any) -> Simulation:
     """Finish a saved run, or extend it to more `steps` or `samples`. It keeps its burn-in."""
     with refusals.resuming(options):
-        had = _storage.read_settings(as_path(path))
+        had = storage.read_settings(as_path(path))
         stored = had.scalars() | {name: getattr(had, name) for name in PER_AGENT}
         return simulate(had.model, out=path, **stored | options)
 

@@ -18,7 +18,7 @@ import numpy as np
 
 import eo_solver as eo
 from eo_solver._cli import solve, theory
-from eo_solver._runtime.progress import Progress
+from eo_solver._run.progress import Progress
 from eo_solver._spectral.backends.base import Batch
 from gcmg_sim._cli import show, simulate, validate
 

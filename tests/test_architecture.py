@@ -51,7 +51,7 @@ def folder(module):
 
 def test_no_circles():
     order = list(graphlib.TopologicalSorter({name: modules(name) for name in FILES}).static_order())
-    assert order.index("eo_solver._runtime.world") < order.index("eo_solver._runtime.mpi")
+    assert order.index("eo_solver._machine.world") < order.index("eo_solver._machine.mpi")
 
 
 def test_few_loose_modules():

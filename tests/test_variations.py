@@ -18,8 +18,8 @@ import gcmg_sim
 from eo_solver._eo.backends.base import Rows
 from eo_solver._eo.backends.cpu import CpuBackend
 from eo_solver._eo.backends.reference import ReferenceBackend
-from eo_solver._report.summary import estimate
-from eo_solver._runtime import coins
+from eo_solver._kernels import coins
+from eo_solver._statistics.estimates import estimate
 from tests.helpers import DATA, GAME, agrees, assert_same_files, command
 
 NOISY = eo.GCMG(4, 1, 0.1, 0.05, temperature=0.2, impact=0.5)

@@ -14,10 +14,11 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import nullcontext, redirect_stdout
 from typing import Any, NoReturn
 
+from .._core import console, signals
+from .._core.errors import InputError, Interrupted, RunError
+from .._machine import seats
 from .._models.base import Model
-from .._runtime import console, seats, signals
-from .._runtime.errors import InputError, Interrupted, RunError
-from .._runtime.parameters import key_of
+from .._models.parameters import key_of
 from .._solver.settings import MODES
 from .._version import __version__
 from . import numbers

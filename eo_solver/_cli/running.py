@@ -6,19 +6,21 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from .._core import console
+from .._core.errors import InputError, Interrupted
+from .._files import paths
+from .._machine.mpi import world_of
+from .._models.parameters import key_of, parameters_of
 from .._report.points import Sweep, asked_of, models_of
 from .._report.sweeps import sweepable
-from .._runtime import console, paths, refusals
-from .._runtime.errors import InputError, Interrupted
-from .._runtime.job import CHECKPOINT_EVERY
-from .._runtime.mpi import world_of
-from .._runtime.parameters import key_of, parameters_of
+from .._run import refusals
+from .._run.job import CHECKPOINT_EVERY
 from .common import Models, Parser, build_models, deliver, draw, print_json, take_model_flags
 
 _RUNS = Path("runs")
 
 
-class Engine(NamedTuple):
+class Program(NamedTuple):
     command: str
     run: Callable[..., Any]
     resume: Callable[..., Any]
@@ -43,7 +45,7 @@ def add_run_flags(parser: Parser) -> None:
 
 def _check_against_file(path: str, given: dict[str, Any], models: Models) -> None:
     """Model flags beside --resume must agree with the file."""
-    from .._runtime import reading  # Imports h5py.
+    from .._files import reading  # Imports h5py.
 
     header = reading.read(path, None, reading.header)
     name, had = header["model"], header["parameters"]
@@ -57,9 +59,9 @@ def _check_against_file(path: str, given: dict[str, Any], models: Models) -> Non
             refusals.refuse_differences(Path(path), (had, had | own), names)
 
 
-def _take_several(engine: Engine, flags: dict[str, Any]) -> dict[str, list[Any]]:
+def _take_several(program: Program, flags: dict[str, Any]) -> dict[str, list[Any]]:
     """The settings that were given more than one value."""
-    lists = {name: flags.pop(name) for name in sweepable(engine.run) if name in flags}
+    lists = {name: flags.pop(name) for name in sweepable(program.run) if name in flags}
     flags |= {name: values[0] for name, values in lists.items() if len(values) == 1}
     return {name: values for name, values in lists.items() if len(values) > 1}
 
@@ -77,36 +79,36 @@ def _advising(command: str, overwrites: bool, sweeps: bool) -> Iterator[None]:
         raise
 
 
-def run(engine: Engine, flags: dict[str, Any]) -> int:
+def run(program: Program, flags: dict[str, Any]) -> int:
     world = world_of(flags.get("comm"))
     as_json, plot = flags.pop("json", False), flags.pop("plot", None)
     flags["progress"] = not flags.pop("quiet", False)
-    given = take_model_flags(flags, engine.models)
+    given = take_model_flags(flags, program.models)
     if plot is not None:
         world.on_root(lambda: paths.picture(plot))
         if "out" in flags and Path(plot).resolve() == Path(flags["out"]).resolve():
             raise InputError("--plot and --out name the same file")
 
-    over = _take_several(engine, flags)
-    models = [] if "resume" in flags else build_models(given, engine.models)
+    over = _take_several(program, flags)
+    models = [] if "resume" in flags else build_models(given, program.models)
     sweeps = len(models) > 1 or bool(over)
-    with _advising(engine.command, "overwrite" in flags, sweeps):
+    with _advising(program.command, "overwrite" in flags, sweeps):
         if not models:
             path = flags.pop("resume")
             for name in over:
                 raise InputError(f"--resume goes on with one run, which has one --{name}")
             with refusals.resuming(flags):
-                world.on_root(lambda: _check_against_file(path, given, engine.models))
-            outcome = engine.resume(path, **flags)
+                world.on_root(lambda: _check_against_file(path, given, program.models))
+            outcome = program.resume(path, **flags)
         elif sweeps:
-            parts = engine.name_parts(flags | dict.fromkeys(over, "swept"))
+            parts = program.name_parts(flags | dict.fromkeys(over, "swept"))
             folder = paths.file_in(_RUNS, f"sweep_{models[0].name}", parts)
             flags.setdefault("out", folder.with_suffix(""))
-            outcome = engine.sweep(models, over=over, **flags)
+            outcome = program.sweep(models, over=over, **flags)
         else:
-            parts = parameters_of(models[0]) | engine.name_parts(flags)
+            parts = parameters_of(models[0]) | program.name_parts(flags)
             flags.setdefault("out", paths.file_in(_RUNS, models[0].name, parts))
-            outcome = engine.run(models[0], **flags)
+            outcome = program.run(models[0], **flags)
     report = _report_sweep if sweeps else _report_run
 
     def finish() -> int:

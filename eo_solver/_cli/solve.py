@@ -78,7 +78,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         launch.connect()
         from .._solve import resume, solve, sweep
 
-        engine = running.Engine("eo-solve", solve, resume, sweep, BUILT_IN, _name_parts)
-        return running.run(engine, flags | {"comm": launch.comm})
+        program = running.Program("eo-solve", solve, resume, sweep, BUILT_IN, _name_parts)
+        return running.run(program, flags | {"comm": launch.comm})
 
     return run_command("eo-solve", body, launch)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from .._models import GAMES, GCMG
-from .._runtime.parameters import parameters_of
+from .._models.parameters import parameters_of
 from .common import Parser, build_models, print_json, run_command, take_model_flags
 
 _MEANINGS = {

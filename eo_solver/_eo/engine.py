@@ -3,17 +3,17 @@
 from collections.abc import Sequence
 from typing import Any
 
+from .._core.errors import InputError, RunError
+from .._machine import devices, resources
 from .._models.base import Model
-from .._runtime import devices, resources
-from .._runtime.errors import InputError, RunError
-from .._runtime.job import Options
+from .._run.job import Options
 from .._solver.method import Engine, changed_equations
 from .._solver.settings import Settings
 from . import storage
 from .backends.base import MAX_STEPS, Backend
 from .backends.choice import choose
 from .backends.cpu import CpuBackend
-from .population import Population
+from .population import EoPopulation
 from .recursion import Recursion
 
 
@@ -55,7 +55,7 @@ class EoEngine(Engine):
         """A step costs as much as its history, and 60 steps more."""
         return (t + 1) * (t / 2 + 60)
 
-    def start(self, indices: Sequence[int], steps: int, saved: Sequence[Any]) -> Population:
+    def start(self, indices: Sequence[int], steps: int, saved: Sequence[Any]) -> EoPopulation:
         model, settings, options = self._model, self._settings, self._options
         recursion = Recursion(model, settings.copies, steps, settings.estimator == "matched")
         share = options.world.share(settings.copies)
@@ -72,13 +72,13 @@ class EoEngine(Engine):
             backend = self._backend(*arguments)
         except RunError as error:
             backend = stand_in(error)
-        population = Population(recursion, backend, options.world, stand_in)
+        population = EoPopulation(recursion, backend, options.world, stand_in)
         if saved and not population.restore(saved[0][1]):
             population.close()
             raise changed_equations(model, options.path)
         return population
 
-    def read_snapshot(self, group: Any, t: int) -> storage.Snapshot:
+    def read_snapshot(self, group: Any, t: int) -> storage.EoSnapshot:
         return storage.read_snapshot(group, t, self._settings.copies, self._options.world)
 
     def write_snapshot(self, group: Any, snapshot: Any) -> None:

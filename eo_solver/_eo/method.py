@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
+from .._core.arrays import Array
+from .._core.errors import InputError, NoRoom
 from .._models import BUILT_IN
 from .._models.base import Model
 from .._models.minority import MinorityGame
-from .._report.summary import mean_and_error
-from .._runtime.arrays import Array
-from .._runtime.errors import InputError, NoRoom
-from .._runtime.job import Options
+from .._run.job import Options
 from .._solver.method import Engine, Method, changed_equations
 from .._solver.settings import COPIES, MAX_STEPS, REPLICAS, Settings
+from .._statistics.estimates import mean_and_error
 from . import sizes
 from .replica import ARRAYS, Matrices
 from .triangles import row, unpack

@@ -4,22 +4,22 @@ from collections.abc import Callable
 
 import numpy as np
 
+from .._core.arrays import Array
+from .._core.errors import InputError, RunError
+from .._machine.cuda import GpuFull
+from .._machine.world import World
 from .._models.base import Model, Moments
-from .._runtime.arrays import Array
-from .._runtime.cuda import GpuFull
-from .._runtime.errors import InputError, RunError
-from .._runtime.world import World
 from .backends.base import Backend
 from .recursion import Recursion
 from .replica import Matrices
-from .storage import Snapshot
+from .storage import EoSnapshot
 from .streaks import count_frozen
 from .triangles import row, size, unpack
 
 _RESERVED = ("C", "G", "L", "t", "dead", "replicas", "steps", "copies", "model", "window", "notes")
 
 
-class Population:
+class EoPopulation:
     def __init__(
         self,
         recursion: Recursion,
@@ -35,7 +35,7 @@ class Population:
     def t(self) -> int:
         return self._recursion.t
 
-    def restore(self, snapshot: Snapshot) -> bool:
+    def restore(self, snapshot: EoSnapshot) -> bool:
         """Replay the recursion. False if the model's equations are no longer the same."""
         for t in range(snapshot.t + 1):
             self._recursion.absorb(row(snapshot.sums, t))
@@ -55,7 +55,7 @@ class Population:
             sums = other.advance(self._recursion.rows)
         self._recursion.absorb(self._world.total(sums))
 
-    def record(self, threads: int) -> list[tuple[Matrices, Snapshot]]:
+    def record(self, threads: int) -> list[tuple[Matrices, EoSnapshot]]:
         recursion, times = self._recursion, self.t + 1
         state = self._backend.state(self.t)
         streaks = self._world.total(count_frozen(state.history, self.t)) / recursion.copies
@@ -63,7 +63,7 @@ class Population:
         series = observe(recursion.model, recursion.active[:times], C, G, L)
         sums, fingerprints = recursion.sums[:, : size(times)], recursion.fingerprints[:times]
         measured = Matrices(series, recursion.dead[:times].copy(), C, G, L, streaks)
-        return [(measured, Snapshot(self.t, sums, fingerprints, state))]
+        return [(measured, EoSnapshot(self.t, sums, fingerprints, state))]
 
     def close(self) -> None:
         self._backend.close()

@@ -5,12 +5,13 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from .._core import checks
+from .._core.arrays import Array
+from .._core.errors import InputError, RunError
+from .._kernels import coins
+from .._kernels.turns import TURN
 from .._models.base import Model, Present, Step
-from .._runtime import checks, coins
-from .._runtime.arrays import Array
-from .._runtime.errors import InputError, RunError
-from .._runtime.scheduler import side_by_side
-from .._runtime.turns import TURN
+from .._run.scheduler import side_by_side
 from . import recursion_kernels
 from .backends.base import Rows
 from .recursion_kernels import Tables

@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._runtime.jit import jit
-from .._runtime.turns import give_way, wait_for
+from .._kernels.jit import jit
+from .._kernels.turns import give_way, wait_for
 from . import algebra
 from .backends.noise import LARGEST, UNIT
 from .backends.rounding import round_row

@@ -9,15 +9,15 @@ from typing import Any
 
 import numpy as np
 
+from .._files import reading
 from .._models.base import Model
-from .._runtime import reading
 from .._solver.settings import Settings
 from .backends.base import State
 from .backends.cpu import CpuBackend
 from .population import observe
 from .recursion import Recursion
 from .replica import ARRAYS, Matrices
-from .storage import Snapshot
+from .storage import EoSnapshot
 from .triangles import row
 
 _COPIES = 512
@@ -29,12 +29,12 @@ def _close(found: Any, saved: Any, share: float) -> Any:
     return np.isclose(found, saved, rtol=share, atol=share * np.abs(saved).mean() + 1e-12)
 
 
-def _read(file: Any, index: int) -> tuple[Matrices, Snapshot]:
+def _read(file: Any, index: int) -> tuple[Matrices, EoSnapshot]:
     group = file[f"replicas/{index}"]
     series = {name: values[()] for name, values in group["series"].items()}
     replica, saved = Matrices(series, *(group[name][()] for name in ARRAYS)), group["state"]
     state = State(saved["scores"][:_COPIES], saved["history"][:, :_COPIES])
-    return replica, Snapshot(replica.t, saved["sums"][()], saved["fingerprints"][()], state)
+    return replica, EoSnapshot(replica.t, saved["sums"][()], saved["fingerprints"][()], state)
 
 
 def same_equations(model: Model, settings: Settings, path: Path, index: int) -> bool:

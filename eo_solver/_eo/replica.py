@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from .._core.arrays import Array
+from .._files import writing
 from .._models import windows
 from .._models.base import Model
-from .._runtime import files
-from .._runtime.arrays import Array
 from .._solver.method import Replica
 from .triangles import row, size
 
@@ -36,7 +36,7 @@ class Matrices(Replica):
 
     def write(self, group: Any) -> None:
         for name in ARRAYS:
-            files.put(group, name, getattr(self, name))
+            writing.put(group, name, getattr(self, name))
 
 
 class _Window(NamedTuple):

@@ -2,9 +2,9 @@
 
 import math
 
+from .._core.errors import InputError
 from .._models import BUILT_IN
 from .._models.base import Model
-from .._runtime.errors import InputError
 
 
 def step_capacity(model: Model, copies: int) -> float:

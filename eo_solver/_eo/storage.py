@@ -6,16 +6,16 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._runtime import files
-from .._runtime.arrays import Array
-from .._runtime.world import World
+from .._core.arrays import Array
+from .._files import writing
+from .._machine.world import World
 from .backends.base import State, chunks
 
 BLOCK = 65_536
 """Copies pass between the ranks and the file in blocks, so that no rank ever holds them all."""
 
 
-class Snapshot(NamedTuple):
+class EoSnapshot(NamedTuple):
     """What a replica resumes from: the recursion's record, and this rank's copies."""
 
     t: int
@@ -37,23 +37,23 @@ def _overlap(of: range, within: range) -> slice:
     return slice(max(of.start - within.start, 0), max(of.stop - within.start, 0))
 
 
-def write_snapshot(group: Any, snapshot: Snapshot, copies: int, world: World) -> None:
+def write_snapshot(group: Any, snapshot: EoSnapshot, copies: int, world: World) -> None:
     """All ranks call this, and the root alone has a group."""
     if group is not None:
-        files.put(group, "state/sums", snapshot.sums)
-        files.put(group, "state/fingerprints", snapshot.fingerprints)
+        writing.put(group, "state/sums", snapshot.sums)
+        writing.put(group, "state/fingerprints", snapshot.fingerprints)
         width, depth = min(BLOCK, copies), chunks(snapshot.t + 1)
-        scores = files.create(group, "state/scores", (copies,), "<f8", (width,))
-        history = files.create(group, "state/history", (depth, copies), "<u4", (1, width))
+        scores = writing.create(group, "state/scores", (copies,), "<f8", (width,))
+        history = writing.create(group, "state/history", (depth, copies), "<u4", (1, width))
     for block in _blocks(copies):
         mine = _overlap(block, world.share(copies))
         parts = world.gather(State(snapshot.state.scores[mine], snapshot.state.history[:, mine]))
         if group is not None:
-            files.put_chunks(scores, np.hstack([part.scores for part in parts]), block.start)
-            files.put_chunks(history, np.hstack([part.history for part in parts]), block.start)
+            writing.put_chunks(scores, np.hstack([part.scores for part in parts]), block.start)
+            writing.put_chunks(history, np.hstack([part.history for part in parts]), block.start)
 
 
-def read_snapshot(group: Any, t: int, copies: int, world: World) -> Snapshot:
+def read_snapshot(group: Any, t: int, copies: int, world: World) -> EoSnapshot:
     """All ranks call this; the root reads, and deals the copies out."""
     share = world.share(copies)
     state = State(np.empty(len(share)), np.empty((chunks(t + 1), len(share)), np.uint32))
@@ -67,4 +67,4 @@ def read_snapshot(group: Any, t: int, copies: int, world: World) -> Snapshot:
             parts = [(scores[cut], history[:, cut]) for cut in cuts]
         mine = _overlap(block, share)
         state.scores[mine], state.history[:, mine] = world.scatter(parts)
-    return Snapshot(t, *record, state)
+    return EoSnapshot(t, *record, state)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
-from .._runtime.jit import jit
+from .._kernels.jit import jit
 
 
 @jit

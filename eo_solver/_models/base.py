@@ -7,10 +7,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-from .._runtime import checks
-from .._runtime.arrays import Array
-from .._runtime.errors import InputError
-from .._runtime.parameters import define, key_of
+from .._core import checks
+from .._core.arrays import Array
+from .._core.errors import InputError
+from .parameters import define, key_of
 
 
 @dataclass(frozen=True)

@@ -3,8 +3,7 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
-from .._runtime import checks
-from .._runtime.parameters import parameter
+from .._core import checks
 from .minority import (
     MinorityGame,
     Rules,
@@ -15,7 +14,8 @@ from .minority import (
     rules,
     start_score,
 )
-from .windows import Window, averages
+from .parameters import parameter
+from .windows import WindowMeasures, averages
 
 
 @dataclass(frozen=True)
@@ -63,6 +63,6 @@ def _rules(model: GCMG) -> Rules:
 
 
 @averages.register
-def _averages(model: GCMG, window: Window) -> dict[str, float]:
+def _averages(model: GCMG, window: WindowMeasures) -> dict[str, float]:
     values = game_averages(model, window)
     return values | {"n_act": model.ns * values["phi"]}

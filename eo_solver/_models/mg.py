@@ -3,8 +3,7 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
-from .._runtime import checks
-from .._runtime.parameters import parameter
+from .._core import checks
 from .minority import (
     MinorityGame,
     Rules,
@@ -14,6 +13,7 @@ from .minority import (
     rules,
     start_score,
 )
+from .parameters import parameter
 
 
 @dataclass(frozen=True)

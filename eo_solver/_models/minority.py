@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from .._runtime import checks
-from .._runtime.arrays import Array
-from .._runtime.parameters import option, optional, parameter
+from .._core import checks
+from .._core.arrays import Array
 from .base import Model, Moments, Present, Step
-from .windows import Window, averages
+from .parameters import option, optional, parameter
+from .windows import WindowMeasures, averages
 
 
 def forgetting_rate() -> Any:
@@ -106,7 +106,7 @@ class MinorityGame(Model):
 
 
 @averages.register
-def game_averages(model: MinorityGame, window: Window) -> dict[str, float]:
+def game_averages(model: MinorityGame, window: WindowMeasures) -> dict[str, float]:
     means = window.series_means()
     never, always = window.frozen()
     return {

@@ -3,11 +3,11 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
-from .._runtime import checks
-from .._runtime.arrays import Array
-from .._runtime.errors import InputError
-from .._runtime.parameters import option, optional, parameter
+from .._core import checks
+from .._core.arrays import Array
+from .._core.errors import InputError
 from .base import Model, Moments, Present, Step
+from .parameters import option, optional, parameter
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ from functools import singledispatch
 from typing import Any, Protocol
 
 
-class Window(Protocol):
+class WindowMeasures(Protocol):
     """One replica, over a range of times."""
 
     def series_means(self) -> dict[str, float]: ...
@@ -20,6 +20,6 @@ class Window(Protocol):
 
 
 @singledispatch
-def averages(model: Any, window: Window) -> dict[str, float]:
+def averages(model: Any, window: WindowMeasures) -> dict[str, float]:
     """A model with more to report than the means of its series registers that here."""
     return window.series_means()

@@ -1,1 +1,1 @@
-"""What any result needs: estimates, drift, curves, tables, pictures and sweeps."""
+"""How any result is shown: summaries, curves, tables, datasets, pictures and sweeps."""

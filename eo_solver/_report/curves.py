@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any, Generic, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from .._runtime.arrays import Array, Variable, with_error
-from .._runtime.names import flattened
-from .._runtime.paths import PathLike
+from .._core.arrays import Array, Variable, with_error
+from .._core.names import flattened
+from .._files.paths import PathLike
 from . import datasets
 from .summary import Summary, describe
 

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from .._runtime.arrays import Variable, plain_attributes
-from .._runtime.console import warn
-from .._runtime.errors import InputError
-from .._runtime.names import unused_name
+from .._core.arrays import Variable, plain_attributes
+from .._core.console import warn
+from .._core.errors import InputError
+from .._core.names import unused_name
 from .summary import Summary
 
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .._runtime import paths
+from .._files import paths
 
 # matplotlib cannot be imported under an MPLBACKEND that it lacks, such as the one that a notebook
 # passes to its shell commands. We need no back end, so it is set afterwards, if it can be.

@@ -5,10 +5,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from .._runtime.errors import InputError
-from .._runtime.paths import PathLike, shortest
+from .._core.errors import InputError
+from .._files.paths import PathLike, shortest
+from .._statistics.estimates import Estimate
 from . import drawing
-from .summary import Estimate, Summary, against
+from .summary import Summary, against
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

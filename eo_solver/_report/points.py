@@ -5,11 +5,12 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, overload
 
+from .._core import console
+from .._core.errors import UnknownName
+from .._core.names import flattened, unused_name
+from .._files import paths
 from .._models.base import Model
-from .._runtime import console, paths
-from .._runtime.errors import UnknownName
-from .._runtime.names import flattened, unused_name
-from .._runtime.parameters import key_of, parameters_of, with_unset
+from .._models.parameters import key_of, parameters_of, with_unset
 from . import datasets
 from .summary import Summary, against, describe, in_columns
 

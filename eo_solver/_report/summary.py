@@ -1,17 +1,17 @@
 """Measured numbers with their standard errors, for people and for scripts."""
 
 import copy
-import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from .._runtime import checks
-from .._runtime.arrays import Array
-from .._runtime.errors import InputError, UnknownName
-from .._runtime.names import flattened
-from .._runtime.paths import shortest
+from .._core import checks
+from .._core.arrays import Array
+from .._core.errors import InputError, UnknownName
+from .._core.names import flattened
+from .._files.paths import shortest
+from .._statistics.estimates import Estimate, decimals_of, student
 
 MEANINGS = {
     "sigma2": "volatility",
@@ -25,45 +25,6 @@ MEANINGS = {
     "tail_exponent": "beta in P(A) ~ |A|^-beta",
     "clustering_exponent": "gamma in the autocorrelation of |A| ~ lag^-gamma",
 }
-
-
-class Estimate(NamedTuple):
-    """A mean and its standard error, which is None where there is no estimate."""
-
-    mean: float
-    stderr: float | None
-
-    def __str__(self) -> str:
-        if (decimals := _decimals(self)) is None:
-            return f"{self.mean:.6g}"
-        return f"{self.mean:.{decimals}f} +/- {self.stderr:.{decimals}f}"
-
-
-def _decimals(value: Estimate) -> int | None:
-    """For two digits of the error, if it is more than rounding."""
-    if value.stderr is None or value.stderr <= 1e-12 * max(abs(value.mean), 1e-12):
-        return None
-    return max(0, 1 - math.floor(math.log10(value.stderr)))
-
-
-def mean_and_error(values: Any) -> tuple[Array, Array | None]:
-    """Over the first axis, which counts independent replicas or samples."""
-    values = np.asarray(values, float)
-    count = len(values)
-    error = values.std(axis=0, ddof=1) / math.sqrt(count) if count > 1 else None
-    return values.mean(axis=0), error
-
-
-def estimate(values: Any) -> Estimate:
-    mean, error = mean_and_error(values)
-    return Estimate(float(mean), None if error is None else float(error))
-
-
-def student(freedom: float, chance: float) -> float:
-    """The standard errors that noise exceeds, either way, with that chance."""
-    from scipy.special import stdtrit  # Slow to import, and --help needs this module.
-
-    return -float(stdtrit(freedom, chance / 2))
 
 
 def against(
@@ -140,7 +101,7 @@ class Summary(Mapping[str, Estimate]):
         return copy.deepcopy(flattened(self.info, values, {"notes": self.notes}))
 
     def _cells(self, name: str) -> tuple[str, ...]:
-        decimals, ends = _decimals(self[name]), self.interval(name)
+        decimals, ends = decimals_of(self[name]), self.interval(name)
         shown = ""
         if ends and decimals is not None:
             shown = f"95%: {ends[0]:.{decimals}f} to {ends[1]:.{decimals}f}"

@@ -5,9 +5,9 @@ from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any
 
-from .._runtime import paths
-from .._runtime.errors import InputError, RunError
-from .._runtime.lock import WriterLock
+from .._core.errors import InputError, RunError
+from .._files import paths
+from .._files.lock import WriterLock
 from .points import SETTINGS, Point, Row, Sweep, asked_of, rows_of
 from .tables import columns_of, read_csv, write_csv
 
@@ -103,7 +103,7 @@ def _is_last(column: str, sweep: Sweep) -> bool:
 
 def _of_the_other_engine(point: Point, old: Row | None) -> Row | None:
     """The solver cannot read a simulator's file, nor the reverse, so such a file keeps its row."""
-    from .._runtime.reading import OtherKind  # Imports h5py.
+    from .._files.reading import OtherKind  # Imports h5py.
 
     if old and isinstance(point.error, OtherKind):
         with suppress(OSError):

@@ -11,12 +11,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._core import checks, console
+from .._core.errors import InputError, RunError
+from .._core.names import flattened
+from .._files import paths
+from .._machine import pools
+from .._machine.mpi import world_of
 from .._models.base import Model, check_model
-from .._runtime import checks, console, paths, pools, refusals
-from .._runtime.errors import InputError, RunError
-from .._runtime.mpi import world_of
-from .._runtime.names import flattened
-from .._runtime.parameters import parameters_of
+from .._models.parameters import parameters_of
+from .._run import refusals
 from . import sweep_table
 from .curves import Curves
 from .points import Point, Sweep

@@ -6,7 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, TextIO
 
-from .._runtime import paths
+from .._files import paths
 
 _TEXT: dict[str, Any] = {"encoding": "utf-8", "errors": "replace"}
 

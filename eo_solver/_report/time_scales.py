@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._core import checks
 from .._models.base import Model, Present
-from .._runtime import checks
 
 MEMORY_TIMES = 3
 _SHORTEST_WINDOW = 24

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .._models.base import Model
-from .._report.cycles import whole_cycles
 from .._report.time_scales import TimeScales, time_scales
-from .._report.verdict import SHARE, Evidence
+from .._statistics.cycles import whole_cycles
+from .._statistics.verdict import SHARE, Evidence
 from . import tolerance
 from .method import Replica
 from .settings import Settings

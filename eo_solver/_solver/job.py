@@ -7,11 +7,11 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from .._core import console
+from .._core.errors import Halted, NoRoom
 from .._models.base import Model
-from .._runtime import console
-from .._runtime.errors import Halted, NoRoom
-from .._runtime.job import Job, Options, Stored
-from .._runtime.scheduler import Scheduler, Task
+from .._run.job import Job, Options, Stored
+from .._run.scheduler import Scheduler, Task
 from . import growth, storage, tolerance
 from .method import Engine, Method, Population, Replica, Snapshot, furthest
 from .result import Result

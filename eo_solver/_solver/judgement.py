@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from .._report.verdict import Evidence, Window
+from .._statistics.verdict import Evidence, Window
 from . import tolerance
 from .settings import Settings
 

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, ClassVar, Protocol
 
+from .._core.arrays import Array
+from .._core.errors import FileRefused, Halted
 from .._models.base import Model
-from .._report.cycles import whole_cycles
-from .._runtime.arrays import Array
-from .._runtime.errors import FileRefused, Halted
-from .._runtime.job import Options
+from .._run.job import Options
+from .._statistics.cycles import whole_cycles
 from .settings import Settings
 
 

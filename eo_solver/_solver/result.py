@@ -8,19 +8,20 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .._core import checks
+from .._core.arrays import Array, Variable
+from .._core.errors import InputError
+from .._core.names import flattened, unused_name
+from .._files.paths import for_shell
 from .._models import BUILT_IN
 from .._models.base import Model
+from .._models.parameters import rebuild
 from .._report.curves import Curves, handed_out
-from .._report.groups import groups_note
-from .._report.summary import Summary, describe, estimate, mean_and_error
-from .._report.verdict import Evidence
-from .._runtime import checks
-from .._runtime.arrays import Array, Variable
-from .._runtime.errors import InputError
-from .._runtime.job import Stored
-from .._runtime.names import flattened, unused_name
-from .._runtime.parameters import rebuild
-from .._runtime.paths import for_shell
+from .._report.summary import Summary, describe
+from .._run.job import Stored
+from .._statistics.estimates import estimate, mean_and_error
+from .._statistics.groups import groups_note
+from .._statistics.verdict import Evidence
 from . import growth, tolerance
 from .judgement import Judgement
 from .method import Method, Replica, furthest

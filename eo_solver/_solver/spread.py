@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._runtime.scheduler import Scheduler
+from .._run.scheduler import Scheduler
 from .job import SolverJob
 from .method import Replica, Snapshot
 

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import h5py
 
+from .._files import reading, writing
 from .._report.curves import series_of, variables_of
-from .._runtime import files, reading
-from .._runtime.job import Stored
+from .._run.job import Stored
 from .method import Method, Replica
 from .result import Result
 from .settings import Settings
@@ -71,16 +71,16 @@ def write_result(file: h5py.File, method: Method, settings: Settings, result: Re
             name: value for name in names if (value := getattr(settings, name))
         }
     attributes |= {"complete": result.complete, "series": " ".join(series_of(result))}
-    files.write_header(
+    writing.write_header(
         file, "solver", settings.model_name, settings.parameters, attributes, method.format_version
     )
-    files.put_variables(file, variables_of(result))
+    writing.put_variables(file, variables_of(result))
 
 
 def write_replica(file: h5py.File, index: int, replica: Replica) -> h5py.Group:
     group = file.create_group(f"replicas/{index}")
     for name, values in replica.series.items():
-        files.put(group, f"series/{name}", values)
+        writing.put(group, f"series/{name}", values)
     replica.write(group)
     return group
 

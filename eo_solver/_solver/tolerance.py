@@ -5,8 +5,8 @@ import math
 from typing import NamedTuple
 
 from .._models.base import Model
-from .._report.summary import estimate, student
-from .._report.verdict import Evidence, Window
+from .._statistics.estimates import estimate, student
+from .._statistics.verdict import Evidence, Window
 from .method import Method
 from .settings import Settings
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._runtime.arrays import Array
+from .._core.arrays import Array
 
 _EXACT = Context(prec=40)
 """Its exponential is the same on every machine, which the C library's is not."""

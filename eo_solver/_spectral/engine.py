@@ -6,12 +6,13 @@ from typing import Any, cast
 
 import numpy as np
 
+from .._core.errors import RunError
+from .._files import writing
+from .._machine import cuda, devices, resources
 from .._models.base import Model
 from .._models.minority import MinorityGame
-from .._runtime import cuda, devices, files, resources
-from .._runtime.errors import RunError
-from .._runtime.job import Options
-from .._runtime.scheduler import side_by_side
+from .._run.job import Options
+from .._run.scheduler import side_by_side
 from .._solver.method import Engine
 from .._solver.settings import Settings
 from .backends.base import Batch, Dynamics
@@ -21,9 +22,9 @@ from .backends.fallback import GpuOrCpu
 from .backends.gpu import GpuBatch, device_bytes
 from .clock import Clock
 from .log import Log
-from .online import Held, OnlinePopulation, Refreshing, Snapshots
-from .population import Population
-from .replica import Snapshot, Trace
+from .online import LastRefresh, OnlinePopulation, OnlineSnapshot, Refreshing
+from .population import SpectralPopulation
+from .replica import SpectralSnapshot, Trace
 from .systems import Game, system_of
 
 _COPIES_A_LAUNCH = 2**23
@@ -73,7 +74,7 @@ class SpectralEngine(Engine):
         )
 
     def write_shared(self, file: Any) -> None:
-        files.put(file, "spectrum", self._spectrum).make_scale("spectrum")
+        writing.put(file, "spectrum", self._spectrum).make_scale("spectrum")
 
     def work(self, t: int) -> float:
         return t + 1
@@ -81,13 +82,13 @@ class SpectralEngine(Engine):
     def start(self, indices: Sequence[int], steps: int, saved: Sequence[Any]) -> Any:
         step = saved[0][0].t + 1 if saved else 0
         logs, batch = self._set_up(indices, steps, saved, self._system.dynamics, step)
-        return Population(logs, batch, self._system.copies, steps)
+        return SpectralPopulation(logs, batch, self._system.copies, steps)
 
     def _set_up(
         self,
         indices: Sequence[int],
         steps: int,
-        saved: Sequence[tuple[Trace, Snapshot]],
+        saved: Sequence[tuple[Trace, SpectralSnapshot]],
         dynamics: Dynamics,
         step: int,
         level: int = 0,
@@ -116,7 +117,7 @@ class SpectralEngine(Engine):
             self.halt = error
 
     def read_snapshot(self, group: Any, t: int) -> Any:
-        return _read(Snapshot, group["state"])
+        return _read(SpectralSnapshot, group["state"])
 
     def write_snapshot(self, group: Any, snapshot: Any) -> None:
         _write(group, "state", snapshot)
@@ -137,7 +138,7 @@ class OnlineEngine(SpectralEngine):
 
     def write_shared(self, file: Any) -> None:
         super().write_shared(file)
-        files.put(file, "intervals", self._intervals).make_scale("intervals")
+        writing.put(file, "intervals", self._intervals).make_scale("intervals")
 
     def start(self, indices: Sequence[int], steps: int, saved: Sequence[Any]) -> OnlinePopulation:
         copies, levels = self._system.copies, []
@@ -145,14 +146,16 @@ class OnlineEngine(SpectralEngine):
             own = [((trace.parts or [trace])[k], states[k][0]) for trace, states in saved]
             step = clock.begun(saved[0][0].t) if saved else 0
             logs, batch = self._set_up(indices, steps, own, self._game.online(clock), step, k)
-            nothing = [Held(np.zeros(copies // 8, np.uint8), np.zeros(2))] * len(indices)
+            nothing = [LastRefresh(np.zeros(copies // 8, np.uint8), np.zeros(2))] * len(indices)
             held = [states[k][1] for _, states in saved] or nothing
             levels.append(Refreshing(clock, logs, batch, held))
         return OnlinePopulation(levels, copies * len(indices), steps)
 
-    def read_snapshot(self, group: Any, t: int) -> Snapshots:
+    def read_snapshot(self, group: Any, t: int) -> OnlineSnapshot:
         parts = (group[f"state/{k}"] for k in range(len(self._intervals)))
-        return Snapshots((_read(Snapshot, each), _read(Held, each["held"])) for each in parts)
+        return OnlineSnapshot(
+            (_read(SpectralSnapshot, each), _read(LastRefresh, each["held"])) for each in parts
+        )
 
     def write_snapshot(self, group: Any, snapshot: Any) -> None:
         for k, (copies, held) in enumerate(snapshot):
@@ -166,4 +169,4 @@ def _read(kind: Any, group: Any) -> Any:
 
 def _write(group: Any, folder: str, arrays: Any) -> None:
     for name, values in arrays._asdict().items():
-        files.put(group, f"{folder}/{name}", values)
+        writing.put(group, f"{folder}/{name}", values)

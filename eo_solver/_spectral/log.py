@@ -5,12 +5,12 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
+from .._core.arrays import Array
+from .._core.errors import RunError
 from .._models.base import Model
-from .._runtime.arrays import Array
-from .._runtime.errors import RunError
 from . import marks, tallies
 from .backends.base import Bits, Floats, Sums
-from .replica import Snapshot, Trace
+from .replica import SpectralSnapshot, Trace
 from .systems import Game, System
 
 
@@ -26,7 +26,7 @@ class Log:
         self._waiting_active = np.zeros((waits, 1))
         self._counts = np.zeros((marks.STRETCHES * isinstance(system, Game), copies), np.uint32)
 
-    def restore(self, trace: Trace, snapshot: Snapshot) -> None:
+    def restore(self, trace: Trace, snapshot: SpectralSnapshot) -> None:
         self.t, waits = trace.t, len(snapshot.waiting)
         for name, values in trace.series.items():
             self._series[name][: self.t + 1] = values
@@ -80,7 +80,7 @@ class Log:
 
     def record(
         self, scores: Array, bids: Callable[[Floats], Floats], lengths: NDArray[np.int64]
-    ) -> tuple[Trace, Snapshot]:
+    ) -> tuple[Trace, SpectralSnapshot]:
         """`lengths` is the largest count in each stretch."""
         t, system, waits = self.t, self._system, self.t.bit_length()
         series = {name: values[: t + 1] for name, values in self._series.items()}
@@ -93,4 +93,4 @@ class Log:
             weight, offset = self._model.weights()
             windows = np.triu([system.noise(squares), weight * states + offset, *frozen])
         trace = Trace(series, self._correlation[:waits, : t + 1], windows)
-        return trace, Snapshot(scores, counts, self._waiting[:waits])
+        return trace, SpectralSnapshot(scores, counts, self._waiting[:waits])

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from .._core.arrays import Array
+from .._core.errors import InputError
 from .._models.base import Model
-from .._report.summary import estimate, mean_and_error
-from .._runtime.arrays import Array
-from .._runtime.errors import InputError
-from .._runtime.job import Options
+from .._run.job import Options
 from .._solver.method import Engine, Method
 from .._solver.settings import SPECTRAL_MAX_STEPS, SPECTRAL_REPLICAS, Settings
+from .._statistics.estimates import estimate, mean_and_error
 from . import marks
 from .backends.base import LEAST_COPIES
 from .replica import OnlineTrace, Trace, read_trace

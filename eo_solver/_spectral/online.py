@@ -7,16 +7,16 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._runtime.arrays import Array
-from .._runtime.scheduler import side_by_side
+from .._core.arrays import Array
+from .._run.scheduler import side_by_side
 from . import marks, tallies
 from .backends.base import MOST_STEPS, Batch, Bits, Sums
 from .clock import Clock
 from .log import Log
-from .replica import OnlineTrace, Snapshot, Trace, combined
+from .replica import OnlineTrace, SpectralSnapshot, Trace, combined
 
 
-class Held(NamedTuple):
+class LastRefresh(NamedTuple):
     """The last refresh, which may be in force beyond the last time."""
 
     states: Bits
@@ -24,7 +24,7 @@ class Held(NamedTuple):
     """Σ A², and the copies in the upper state."""
 
 
-class Snapshots(tuple[tuple[Snapshot, Held], ...]):
+class OnlineSnapshot(tuple[tuple[SpectralSnapshot, LastRefresh], ...]):
     """One pair for each interval."""
 
     @property
@@ -35,7 +35,9 @@ class Snapshots(tuple[tuple[Snapshot, Held], ...]):
 class Refreshing:
     """Replicas at one interval."""
 
-    def __init__(self, clock: Clock, logs: Sequence[Log], batch: Batch, held: list[Held]) -> None:
+    def __init__(
+        self, clock: Clock, logs: Sequence[Log], batch: Batch, held: list[LastRefresh]
+    ) -> None:
         self.clock, self.batch, self._logs, self._held = clock, batch, logs, held
 
     @property
@@ -52,7 +54,7 @@ class Refreshing:
             for k, sums in enumerate(self.batch.advance(min(left - done, MOST_STEPS), nothing)):
                 values[k].append(np.array([sums.squares, sums.active]))
                 counts[k] += sums.counts
-                self._held[k] = Held(sums.last, values[k][-1][:, -1])
+                self._held[k] = LastRefresh(sums.last, values[k][-1][:, -1])
         for log, held, parts, count in zip(self._logs, self._held, values, counts, strict=True):
             if not clock.counts_refreshes:
                 count = np.unpackbits(held.states, bitorder="little")
@@ -63,10 +65,10 @@ class Refreshing:
                 Sums(squares, active, overlaps, count, held.states), spacing, held.values[1:]
             )
 
-    def record(self, threads: int) -> list[tuple[Trace, tuple[Snapshot, Held]]]:
+    def record(self, threads: int) -> list[tuple[Trace, tuple[SpectralSnapshot, LastRefresh]]]:
         scores, lengths = self.batch.scores(), self.clock.samples(marks.marks(self.t))
 
-        def one(k: int) -> tuple[Trace, tuple[Snapshot, Held]]:
+        def one(k: int) -> tuple[Trace, tuple[SpectralSnapshot, LastRefresh]]:
             trace, snapshot = self._logs[k].record(scores[k], partial(self.batch.bids, k), lengths)
             return trace, (snapshot, self._held[k])
 
@@ -90,10 +92,13 @@ class OnlinePopulation:
             for _ in range(times):
                 level.next_time()
 
-    def record(self, threads: int) -> list[tuple[OnlineTrace, Snapshots]]:
+    def record(self, threads: int) -> list[tuple[OnlineTrace, OnlineSnapshot]]:
         intervals = np.array([each.clock.interval for each in self._levels])
         return [
-            (combined(intervals, [trace for trace, _ in own]), Snapshots(pair for _, pair in own))
+            (
+                combined(intervals, [trace for trace, _ in own]),
+                OnlineSnapshot(pair for _, pair in own),
+            )
             for own in zip(*(each.record(threads) for each in self._levels), strict=True)
         ]
 

@@ -5,14 +5,14 @@ from functools import partial
 
 import numpy as np
 
-from .._runtime.scheduler import side_by_side
+from .._run.scheduler import side_by_side
 from . import marks
 from .backends.base import MOST_STEPS, Batch
 from .log import Log
-from .replica import Snapshot, Trace
+from .replica import SpectralSnapshot, Trace
 
 
-class Population:
+class SpectralPopulation:
     def __init__(self, logs: Sequence[Log], batch: Batch, copies: int, steps: int) -> None:
         self._logs, self._batch, self._steps = logs, batch, steps
         self._copies = copies * len(logs)
@@ -36,10 +36,10 @@ class Population:
             for log, sums in zip(self._logs, found, strict=True):
                 log.absorb(sums, spacing)
 
-    def record(self, threads: int) -> list[tuple[Trace, Snapshot]]:
+    def record(self, threads: int) -> list[tuple[Trace, SpectralSnapshot]]:
         scores, lengths = self._batch.scores(), np.diff(marks.marks(self.t))
 
-        def one(k: int) -> tuple[Trace, Snapshot]:
+        def one(k: int) -> tuple[Trace, SpectralSnapshot]:
             return self._logs[k].record(scores[k], partial(self._batch.bids, k), lengths)
 
         return side_by_side(threads, one, range(len(scores)))

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from .._core.arrays import Array
+from .._files import writing
 from .._models import windows
 from .._models.base import Model
-from .._runtime import files
-from .._runtime.arrays import Array
 from .._solver.method import Replica
 from . import marks
 from .backends.base import Bits, Floats
@@ -19,7 +19,7 @@ from .backends.base import Bits, Floats
 ARRAYS = ("C_waiting", "windows")
 
 
-class Snapshot(NamedTuple):
+class SpectralSnapshot(NamedTuple):
     """The copies, after a replica has measured time t."""
 
     scores: Array
@@ -57,13 +57,13 @@ class Trace(Replica):
     def unmeasured(self, model: Model | None) -> Sequence[str]:
         return list(self.averages(model, 1, self.t)) if self.t else ()
 
-    def between(self, start: int, stop: int, means: dict[str, float]) -> "Window":
+    def between(self, start: int, stop: int, means: dict[str, float]) -> "MarkedWindow":
         """The window from one mark to another."""
-        return Window(means, *self.windows[:, start, stop - 1].tolist())
+        return MarkedWindow(means, *self.windows[:, start, stop - 1].tolist())
 
     def write(self, group: Any) -> None:
         for name in ARRAYS:
-            files.put(group, name, getattr(self, name))
+            writing.put(group, name, getattr(self, name))
 
 
 @dataclass(frozen=True)
@@ -72,7 +72,7 @@ class OnlineTrace(Trace):
     parts: Sequence[Trace]
     """If it is a limit, what each interval gave."""
 
-    def between(self, start: int, stop: int, means: dict[str, float]) -> "Window":
+    def between(self, start: int, stop: int, means: dict[str, float]) -> "MarkedWindow":
         """The lasting parts of L and C come from the product of the two halves' means.
 
         The square of the whole mean would keep the patterns' noise, as σ²/length more in H.
@@ -91,11 +91,11 @@ class OnlineTrace(Trace):
 
     def write(self, group: Any) -> None:
         super().write(group)
-        files.put(group, "intervals", self.intervals)
+        writing.put(group, "intervals", self.intervals)
         for k, part in enumerate(self.parts):
             part.write(own := group.create_group(f"parts/{k}"))
             for name, values in part.series.items():
-                files.put(own, f"series/{name}", values)
+                writing.put(own, f"series/{name}", values)
 
 
 def read_trace(group: Any, series: dict[str, Array]) -> Trace:
@@ -123,7 +123,7 @@ def combined(intervals: Array, traces: Sequence[Trace]) -> OnlineTrace:
     return OnlineTrace(series, 2 * short.C_waiting - long.C_waiting, averages, intervals, traces)
 
 
-class Window(NamedTuple):
+class MarkedWindow(NamedTuple):
     means: dict[str, float]
     noise: float
     correlation: float

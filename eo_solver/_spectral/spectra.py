@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from .._runtime.arrays import Array
+from .._core.arrays import Array
 
 
 def _edges(count: int, ratio: float) -> Array:

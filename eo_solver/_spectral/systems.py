@@ -6,12 +6,12 @@ from abc import ABC, abstractmethod
 import numpy as np
 from numpy.typing import NDArray
 
+from .._core.arrays import Array
+from .._core.errors import InputError
+from .._kernels import coins, splitmix
 from .._models import GCMG, MG, SK
 from .._models.base import Model
 from .._models.minority import MinorityGame, rules
-from .._runtime import coins, splitmix
-from .._runtime.arrays import Array
-from .._runtime.errors import InputError
 from . import spectra
 from .backends.base import PARTNER, Couplings, Dynamics, Floats
 from .clock import Clock

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._runtime.arrays import Array
-from .._runtime.jit import jit
-from .._runtime.simd import as_float64, load, popcount, splat, total
+from .._core.arrays import Array
+from .._kernels.jit import jit
+from .._kernels.simd import as_float64, load, popcount, splat, total
 from .backends.base import LEAST_COPIES, Bits, Dynamics, Floats
 from .backends.cpu_kernels import common
 

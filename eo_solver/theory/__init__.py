@@ -3,8 +3,8 @@
 from functools import singledispatch
 from typing import Any
 
+from .._core.errors import InputError
 from .._models import GCMG, MG, Model
-from .._runtime.errors import InputError
 from . import _first_step, _gcmg, _mg
 from ._first_step import FirstStep, first_step
 from ._gcmg import critical_ns

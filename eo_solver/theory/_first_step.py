@@ -3,10 +3,10 @@
 import math
 from dataclasses import dataclass
 
+from .._core.errors import InputError
 from .._models.base import Model
 from .._models.minority import MinorityGame, rules
-from .._runtime.errors import InputError
-from .._runtime.parameters import option
+from .._models.parameters import option
 
 
 @dataclass(frozen=True)

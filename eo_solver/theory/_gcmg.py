@@ -9,8 +9,8 @@ At a fixed κ/s the first has one root s, because ⟨π²⟩/s² falls with s. T
 
 import math
 
+from .._core import checks
 from .._models import GCMG
-from .._runtime import checks
 from ._state import NonErgodic, Stationary, clipped, root
 
 _EMPTY = 1e-60

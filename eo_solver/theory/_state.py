@@ -9,8 +9,8 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import ndtr, roots_sh_legendre
 
-from .._runtime.arrays import Array
-from .._runtime.errors import InputError
+from .._core.arrays import Array
+from .._core.errors import InputError
 
 _NODES, _WEIGHTS = roots_sh_legendre(48)
 

@@ -8,17 +8,17 @@ from typing import Any
 from eo_solver import InputError
 from eo_solver._cli.common import Parser, deliver, draw, print_json, run_command
 from eo_solver._cli.running import sweep_as_json
+from eo_solver._core.names import flattened
+from eo_solver._files import paths
 from eo_solver._report import sweep_table
 from eo_solver._report.curves import overlay, series_of
 from eo_solver._report.points import rows_of
 from eo_solver._report.tables import columns_of, print_csv, write_csv
-from eo_solver._runtime import paths
-from eo_solver._runtime.names import flattened
 
 
 def _package(path: Any, window: Any) -> Any:
     """The module that reads a file."""
-    from eo_solver._runtime import reading
+    from eo_solver._files import reading
 
     simulated = reading.read(path, None, reading.header)["kind"] == "simulation"
     if simulated and window:

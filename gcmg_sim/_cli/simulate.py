@@ -8,8 +8,8 @@ from eo_solver._cli import numbers, running
 from eo_solver._cli.common import Parser, run_command
 from eo_solver._cli.launch import Launch
 
-from .. import _settings as defaults
-from .._population import GAMES
+from .._games import settings as defaults
+from .._games.players import GAMES
 
 
 def _parser() -> Parser:
@@ -58,7 +58,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         from .._simulate import resume, simulate, sweep
 
         return running.run(
-            running.Engine("gcmg-sim", simulate, resume, sweep, GAMES, _name_parts), flags
+            running.Program("gcmg-sim", simulate, resume, sweep, GAMES, _name_parts), flags
         )
 
     return run_command("gcmg-sim", body, launch)

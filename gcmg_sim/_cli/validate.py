@@ -13,13 +13,13 @@ from eo_solver._cli.common import (
     take_model_flags,
 )
 from eo_solver._cli.launch import Launch
+from eo_solver._files import paths
 from eo_solver._report.curves import overlay
-from eo_solver._runtime import paths
 
-from .._population import GAMES
+from .._games.players import GAMES
 
 if TYPE_CHECKING:
-    from .._validate import Validation
+    from .._validation.validate import Validation
 
 MAIN_JOB = {"ns": [4.0], "lambda": [0.01]}
 
@@ -105,7 +105,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         (model,) = build_models(take_model_flags(flags, GAMES) or MAIN_JOB, GAMES)
         as_json, quiet = flags.pop("json", False), flags.pop("quiet", False)
         plot = paths.picture(flags.pop("plot")) if "plot" in flags else None
-        from .._validate import validate
+        from .._validation.validate import validate
 
         report = validate(model, progress=not quiet, **flags)
         runs = [*report.results, *report.games]

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numba
 import numpy as np
 
-from eo_solver._runtime.resources import allotted_cpus
+from eo_solver._machine.resources import allotted_cpus
 
 
 class Cost(NamedTuple):

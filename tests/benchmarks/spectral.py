@@ -9,8 +9,8 @@ from functools import partial
 import numpy as np
 
 import eo_solver as eo
-from eo_solver._report.summary import estimate
 from eo_solver._spectral.systems import Game
+from eo_solver._statistics.estimates import estimate
 from tests.benchmarks.measure import in_turns, ours, timed
 
 JOB = "--ns 4 --lambda 0.01 --backend cpu"

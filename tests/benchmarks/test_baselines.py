@@ -2,7 +2,7 @@
 
 import eo_solver as eo
 import gcmg_sim
-from eo_solver._report.summary import estimate
+from eo_solver._statistics.estimates import estimate
 from tests.benchmarks import baselines
 from tests.helpers import GAME, agrees
 

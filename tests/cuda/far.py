@@ -12,7 +12,7 @@ from eo_solver._eo.backends.base import Rows
 from eo_solver._eo.backends.cpu import CpuBackend
 from eo_solver._eo.backends.gpu import GpuBackend
 from eo_solver._eo.backends.rounding import round_row
-from eo_solver._runtime import cuda
+from eo_solver._machine import cuda
 from tests.cuda import stand_in
 
 if sys.argv[1:]:

@@ -11,7 +11,7 @@ import pytest
 import eo_solver as eo
 from eo_solver._eo.backends.choice import choose
 from eo_solver._eo.backends.gpu import GpuBackend
-from eo_solver._runtime import cuda, seats
+from eo_solver._machine import cuda, seats
 from eo_solver._spectral.backends.gpu import GpuBatch
 from tests.cuda.stand_in import CUDARuntimeError
 from tests.helpers import (
@@ -173,7 +173,7 @@ def test_workers_keep_the_device_that_their_pool_gave_them(emulated):
 def test_a_task_of_a_farm_sees_another_process_until_that_dies(emulated):
     script = """
 import pathlib, time
-from eo_solver._runtime import seats
+from eo_solver._machine import seats
 from tests.cuda.stand_in import Cupy
 seats.take([Cupy().cuda.runtime.getDeviceProperties(0)], 0, 1)
 pathlib.Path("seated").touch()

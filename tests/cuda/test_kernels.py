@@ -12,7 +12,7 @@ from eo_solver._eo.backends import choice, gpu, noise
 from eo_solver._eo.backends.base import Rows, State
 from eo_solver._eo.backends.cpu import CpuBackend
 from eo_solver._eo.backends.rounding import round_row
-from eo_solver._runtime import cuda
+from eo_solver._machine import cuda
 from eo_solver._spectral.backends import choice as spectral_choice
 from eo_solver._spectral.backends.cpu import CpuBatch
 from eo_solver._spectral.backends.gpu import GpuBatch

@@ -7,12 +7,12 @@ from pathlib import Path
 import numba
 import pytest
 
-from eo_solver._runtime import jit
+from eo_solver._kernels import jit
 from tests.helpers import ROOT, finish, start
 
 pytestmark = pytest.mark.slow
 KERNEL = """
-from ._runtime.jit import jit
+from ._kernels.jit import jit
 from ._probe_constant import VALUE
 
 @jit

@@ -22,7 +22,7 @@ import pytest
 
 import eo_solver as eo
 from eo_solver._cli.common import run_command
-from eo_solver._runtime import files, lock, paths
+from eo_solver._files import lock, paths, writing
 from eo_solver._solver import job
 from tests.helpers import DATA, GAME, assert_same_results, command
 
@@ -133,7 +133,7 @@ def test_a_step_of_the_clock_does_not_evict_a_live_writer(ticks, monkeypatch):
     monkeypatch.setattr(lock, "HEARTBEAT", 0.05)
     if not ticks:
         monkeypatch.setattr(lock, "_start_ticks", lambda _: None)
-    first, right = files.Checkpoint(Path("a.h5"), 0), psutil.Process.create_time
+    first, right = writing.Checkpoint(Path("a.h5"), 0), psutil.Process.create_time
     monkeypatch.setattr(psutil.Process, "create_time", lambda process: right(process) + 60)
     with pytest.raises(eo.InputError, match="being written"):
         eo.solve(GAME, **SMALL, out="a.h5")
@@ -202,17 +202,17 @@ def test_a_file_that_cannot_be_looked_at_is_not_taken_for_absent(monkeypatch):
 
 def test_no_chunk_nears_the_limit_of_hdf5(monkeypatch):
     sums = np.broadcast_to(np.int64(0), (3, 55_001 * 55_002 // 2))
-    monkeypatch.setattr(files, "put_chunks", lambda *_: None)
+    monkeypatch.setattr(writing, "put_chunks", lambda *_: None)
     with h5py.File("a.h5", "w", libver=("v108", "v108")) as file:
-        assert 8 * np.prod(files.put(file, "sums", sums).chunks) <= 2**20
+        assert 8 * np.prod(writing.put(file, "sums", sums).chunks) <= 2**20
 
 
 @pytest.mark.parametrize("shape", [(1,), (37,), (3, 50), (9, 3), (2, 5, 7)])
 def test_arrays_of_many_chunks_read_back(shape, monkeypatch):
-    monkeypatch.setattr(files, "_CHUNK_BYTES", 128)
+    monkeypatch.setattr(writing, "_CHUNK_BYTES", 128)
     values = np.random.default_rng(0).normal(size=shape)
     with h5py.File("a.h5", "w") as file:
-        np.testing.assert_array_equal(files.put(file, "values", values)[()], values)
+        np.testing.assert_array_equal(writing.put(file, "values", values)[()], values)
 
 
 @pytest.mark.parametrize("line", [LINES[1], "eo-solve --copies 2e5 --steps 40 --replicas 1"])

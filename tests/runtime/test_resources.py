@@ -6,8 +6,8 @@ from pathlib import Path
 import psutil
 import pytest
 
-from eo_solver._runtime import resources
-from eo_solver._runtime.world import World
+from eo_solver._machine import resources
+from eo_solver._machine.world import World
 from tests.helpers import finish, start
 
 

@@ -4,7 +4,7 @@ from contextlib import closing
 
 import pytest
 
-from eo_solver._runtime.scheduler import Scheduler
+from eo_solver._run.scheduler import Scheduler
 
 
 @pytest.mark.parametrize(("lanes", "inline"), [(1, True), (1, False), (3, False)])

@@ -7,7 +7,7 @@ import pytest
 
 import eo_solver as eo
 import gcmg_sim
-from gcmg_sim import _sample
+from gcmg_sim._games import sample
 
 STEPS, BURN_IN, PATTERNS = 300, 20, 8
 exact = np.vectorize(lambda x: Fraction(float(x)), [object])
@@ -16,11 +16,11 @@ exact = np.vectorize(lambda x: Fraction(float(x)), [object])
 def transcribe(run):
     """A(t), μ(t), and which strategies are played. Only the random draws come from the package."""
     settings, model, P = run._settings, run.model, run.patterns
-    people, market = settings.population, _sample.draw_market(settings, 0)
+    people, market = settings.population, sample.draw_market(settings, 0)
     words = np.ascontiguousarray(market.strategies.T if settings.batch else market.strategies)
     bits = np.unpackbits(words.view(np.uint8), axis=1, bitorder="little").astype(int)
     a = 2 * bits.reshape(P, people.slots, -1)[:, :, : people.agents] - 1
-    first = _sample._begin(settings, 0, market)
+    first = sample._begin(settings, 0, market)
     N = people.total
     y = exact(first.scores.reshape(people.slots, -1)[:, : people.agents]) / (
         N if settings.batch else P
@@ -29,7 +29,7 @@ def transcribe(run):
     lam = exact(model.lam if settings.agent_lam is None else settings.agent_lam)
     epsilon = getattr(model, "epsilon", 0)
     epsilon = exact(epsilon if settings.agent_epsilon is None else settings.agent_epsilon)
-    uniforms = np.random.Generator(_sample._stream(settings, 0, _sample._PATTERNS))
+    uniforms = np.random.Generator(sample._stream(settings, 0, sample._PATTERNS))
 
     returns, patterns, states, mu = [], [], [], first.pattern
     for t in range(run.steps + 1):
@@ -129,7 +129,7 @@ def test_other_parameters_replay_the_same_strategies():
 
 def test_scores_are_exact_after_ten_million_steps():
     run = gcmg_sim.simulate(eo.GCMG(2, epsilon=0), patterns=4, steps=10**7, samples=1, series=True)
-    words = _sample.draw_market(run._settings, 0).strategies
+    words = sample.draw_market(run._settings, 0).strategies
     a = 2 * (words >> np.arange(8, dtype=np.uint64) & np.uint64(1)).astype(int) - 1
     totals = np.bincount(run.histories[0], run.returns[0])
     np.testing.assert_array_equal(run._data.records[0].scores[:8], -totals @ a)

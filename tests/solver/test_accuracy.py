@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 
 import eo_solver as eo
-from eo_solver._runtime import resources
+from eo_solver._machine import resources
 from eo_solver._solver import tolerance
 from tests.helpers import DATA, assert_same_files, command
 
@@ -74,7 +74,7 @@ def test_a_tolerance_is_met_and_only_chooses_the_replicas(method):
 
 
 def test_it_says_early_how_long_it_will_take(monkeypatch):
-    monkeypatch.setattr("eo_solver._runtime.progress.BETWEEN_LOOKS", 0)
+    monkeypatch.setattr("eo_solver._run.progress.BETWEEN_LOOKS", 0)
     lines = command(f"{QUICK} --tolerance 0.004 --threads 1").err.splitlines()
     assert lines[1].startswith("with 4 replicas") and lines[1].endswith(" left")
 

@@ -13,7 +13,7 @@ from eo_solver._eo.backends import cpu, cpu_kernels, noise
 from eo_solver._eo.backends.base import Rows
 from eo_solver._eo.backends.reference import ReferenceBackend
 from eo_solver._eo.backends.rounding import round_row
-from eo_solver._runtime import splitmix
+from eo_solver._kernels import splitmix
 from tests.helpers import GAME, assert_same_files, command, finish, start
 
 MODELS = [GAME, eo.GCMG(8, lam=0.01, y0=5), eo.GCMG(4, lam=1.5, y0=1), eo.MG(1, 0.1), eo.SK(0.5)]

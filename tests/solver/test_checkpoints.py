@@ -15,8 +15,10 @@ import numpy as np
 import pytest
 
 import eo_solver as eo
+from eo_solver._core import signals
 from eo_solver._eo import storage
-from eo_solver._runtime import files, lock, reading, resources, signals
+from eo_solver._files import lock, reading, writing
+from eo_solver._machine import resources
 from eo_solver._solver import job
 from eo_solver._solver import storage as solver_storage
 from tests.helpers import (
@@ -114,7 +116,7 @@ def test_a_marker_from_another_machine_blocks_only_while_it_beats(monkeypatch):
     monkeypatch.setattr(lock, "PATIENCE", 1.0)
     with monkeypatch.context() as elsewhere:
         elsewhere.setattr(lock, "_machine", lambda: "node7")
-        other = files.Checkpoint(Path("run.h5"), 0)
+        other = writing.Checkpoint(Path("run.h5"), 0)
     with pytest.raises(eo.InputError, match="node7"):
         eo.solve(GAME, **SMALL, out="run.h5")
     marker = Path(".run.h5.lock").read_text()
@@ -126,7 +128,7 @@ def test_a_marker_from_another_machine_blocks_only_while_it_beats(monkeypatch):
 
 
 def test_a_writer_that_was_taken_over_does_not_save():
-    checkpoint = files.Checkpoint(Path("run.h5"), 0)
+    checkpoint = writing.Checkpoint(Path("run.h5"), 0)
     Path(".run.h5.lock").write_text(json.dumps({"token": "another"}))
     with pytest.raises(eo.RunError, match="taken over"), checkpoint.replace():
         pass
@@ -234,7 +236,7 @@ def test_a_file_is_read_once_unless_another_writer_changed_it(monkeypatch):
     eo.solve(GAME, **SMALL, out="run.h5")
     shutil.copy("run.h5", "further.h5")
     eo.resume("further.h5", steps=60)
-    read, claim, found = solver_storage.read, files.Checkpoint.__init__, []
+    read, claim, found = solver_storage.read, writing.Checkpoint.__init__, []
 
     def counted(*arguments):
         stored = read(*arguments)
@@ -249,7 +251,7 @@ def test_a_file_is_read_once_unless_another_writer_changed_it(monkeypatch):
         os.replace("further.h5", "run.h5")
         claim(*arguments)
 
-    monkeypatch.setattr(files.Checkpoint, "__init__", overtaken)
+    monkeypatch.setattr(writing.Checkpoint, "__init__", overtaken)
     assert_same_results(eo.resume("run.h5", steps=70), eo.solve(GAME, **SMALL | {"steps": 70}))
     assert found == [40, 50, 60]
 

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import eo_solver as eo
 from eo_solver._cli import numbers
-from eo_solver._runtime import progress
+from eo_solver._run import progress
 from tests.helpers import COMMANDS, GAME, command, finish, start
 
 QUICK = "eo-solve --ns 4 --copies 2000 --steps 8"

@@ -10,10 +10,10 @@ import pytest
 
 import eo_solver as eo
 import gcmg_sim
-from eo_solver._report.summary import estimate
+from eo_solver._models import parameters
 from eo_solver._report.tables import read_csv
-from eo_solver._runtime import parameters
 from eo_solver._solver import clashes
+from eo_solver._statistics.estimates import estimate
 from tests.helpers import SK_ENERGIES, agrees, command
 
 

@@ -135,7 +135,7 @@ def test_a_resume_sends_what_is_needed_in_bounded_pieces(method):
 import pickle, sys
 from mpi4py import MPI
 import eo_solver as eo
-from eo_solver._runtime import mpi
+from eo_solver._machine import mpi
 from eo_solver._solver.method import Replica
 
 class Watched(MPI.Intracomm):

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import eo_solver as eo
-from eo_solver._report import drift
-from eo_solver._report.verdict import SHARE, Evidence
+from eo_solver._statistics import drift
+from eo_solver._statistics.verdict import SHARE, Evidence
 
 SETS = 48
 

@@ -10,8 +10,8 @@ import pytest
 
 import eo_solver as eo
 import gcmg_sim
+from eo_solver._files.paths import file_in
 from eo_solver._report.tables import print_csv
-from eo_solver._runtime.paths import file_in
 from tests.helpers import command
 
 

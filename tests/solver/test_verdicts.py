@@ -6,12 +6,12 @@ import math
 import numpy as np
 import pytest
 
-from eo_solver._report import drift
-from eo_solver._report.groups import groups_note, groups_of
 from eo_solver._report.time_scales import TimeScales
-from eo_solver._report.verdict import SHARE, Evidence
 from eo_solver._solver import growth
 from eo_solver._solver.settings import Settings
+from eo_solver._statistics import drift
+from eo_solver._statistics.groups import groups_note, groups_of
+from eo_solver._statistics.verdict import SHARE, Evidence
 
 LIMIT = 200_000
 SETTINGS = Settings("spectral", "synthetic", {}, 4096, 100, 8, 0, None, max_steps=LIMIT)

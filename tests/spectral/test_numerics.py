@@ -8,8 +8,8 @@ from scipy import linalg, stats
 
 import eo_solver as eo
 from eo_solver._spectral import marks, spectra
-from eo_solver._spectral.backends.cpu import CpuBackend
-from eo_solver._spectral.backends.reference import ReferenceBackend
+from eo_solver._spectral.backends.cpu import CpuReplica
+from eo_solver._spectral.backends.reference import ReferenceReplica
 from eo_solver._spectral.systems import system_of
 from tests.helpers import GAME, assert_same_files
 
@@ -121,7 +121,7 @@ def test_cpu_equals_numpy_at_every_shape_of_sweep(power):
         random.normal(size=copies),
         random.integers(0, 256, (2, copies // 8), np.uint8),
     )
-    fast, slow = CpuBackend(*arguments, scores), ReferenceBackend(*arguments, scores)
+    fast, slow = CpuReplica(*arguments, scores), ReferenceReplica(*arguments, scores)
     for steps in (2, 1) if power < 18 else (1,):
         for one, two in zip(
             fast.advance(steps, earlier), slow.advance(steps, earlier), strict=True

@@ -8,9 +8,9 @@ import pytest
 
 import eo_solver as eo
 import gcmg_sim
-from eo_solver._report.summary import estimate
 from eo_solver._spectral.clock import Clock
 from eo_solver._spectral.systems import Game
+from eo_solver._statistics.estimates import estimate
 from tests.helpers import DATA, GAME, agrees, assert_same_files, command
 
 FAST = eo.GCMG(4, lam=0.1)

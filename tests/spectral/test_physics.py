@@ -7,8 +7,8 @@ import pytest
 from scipy import stats
 
 import eo_solver as eo
-from eo_solver._report.summary import estimate
 from eo_solver._spectral.backends import reference
+from eo_solver._statistics.estimates import estimate
 from tests.helpers import SK_ENERGIES, agrees, misses, reference_games, table
 
 pytestmark = pytest.mark.slow

@@ -4,7 +4,8 @@ from contextlib import closing
 
 import numpy as np
 
-from ..._runtime import coins, cuda, devices
+from ..._kernels import coins
+from ..._machine import cuda, devices
 from . import noise
 from .base import CHUNK, Backend, Rows, State
 from .cpu import CpuBackend

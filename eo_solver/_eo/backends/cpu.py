@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._runtime.arrays import aligned_zeros
-from ..._runtime.turns import TURN
+from ..._core.arrays import aligned_zeros
+from ..._kernels.turns import TURN
 from . import cpu_kernels, noise
 from .base import CHUNK, Backend, Rows, State, chunks
 from .cpu_kernels import TILE

@@ -13,9 +13,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
-from ..._runtime import coin_kernels
-from ..._runtime.jit import inlined, jit
-from ..._runtime.simd import (
+from ..._kernels import coin_kernels
+from ..._kernels.jit import inlined, jit
+from ..._kernels.simd import (
     BIT_OF_LANE,
     as_float64,
     bit_mask,
@@ -31,7 +31,7 @@ from ..._runtime.simd import (
     where_set,
     widen,
 )
-from ..._runtime.turns import give_way, wait_for
+from ..._kernels.turns import give_way, wait_for
 from .base import CHUNK
 from .noise import LARGEST
 
@@ -110,7 +110,7 @@ def advance(
         np.empty((2, TILE), np.int32),
         np.empty(TILE, np.int64),
         np.empty(TILE, np.int32),
-        coin_kernels.purse(scalars[4], scalars[5], t),
+        coin_kernels.coins_at(scalars[4], scalars[5], t),
     )
     sums, lines = np.zeros((3, t + 1), np.int64), xi.shape[1] * TILE
     for first in range(start, stop, BATCH):

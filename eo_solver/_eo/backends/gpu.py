@@ -5,9 +5,9 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._runtime import cuda
-from ..._runtime.cuda import BLOCK
-from ..._runtime.resources import lanes
+from ..._machine import cuda
+from ..._machine.cuda import BLOCK
+from ..._machine.resources import lanes
 from . import noise
 from .base import CHUNK, Backend, Rows, State, chunks
 

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtri
 
-from ..._runtime.splitmix import outputs
+from ..._kernels.splitmix import outputs
 
 # In units of 1/896 the largest quantile is 3875, so any eight of them add up within an int16.
 QUANTILES = np.rint(896 * ndtri((np.arange(65536) + 0.5) / 65536)).astype(np.int16)

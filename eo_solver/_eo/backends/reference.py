@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._runtime import coins
+from ..._kernels import coins
 from . import noise
 from .base import CHUNK, Backend, Rows, State, chunks
 

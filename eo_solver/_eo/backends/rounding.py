@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._runtime.jit import jit
+from ..._kernels.jit import jit
 
 
 @jit

@@ -18,8 +18,8 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._runtime import coins
-from ..._runtime.arrays import Array
+from ..._core.arrays import Array
+from ..._kernels import coins
 
 Floats = NDArray[np.float32]
 Bits = NDArray[np.uint8]
@@ -79,7 +79,7 @@ class Sums(NamedTuple):
     """The states at the last of the times."""
 
 
-class Backend(ABC):
+class OneReplica(ABC):
     """One replica."""
 
     @abstractmethod
@@ -99,7 +99,7 @@ class Backend(ABC):
 
 
 class Batch(ABC):
-    """Replicas that step together. Its methods are those of `Backend`, for each of them."""
+    """Replicas that step together. Its methods are those of `OneReplica`, for each of them."""
 
     name: ClassVar[str]
     work_at_once: ClassVar[int] = 2**24
@@ -128,7 +128,7 @@ class Batch(ABC):
 
 
 class OneByOne(Batch):
-    backend: ClassVar[type[Backend]]
+    backend: ClassVar[type[OneReplica]]
 
     def __init__(
         self,

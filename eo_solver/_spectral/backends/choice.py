@@ -4,8 +4,8 @@ from contextlib import closing
 
 import numpy as np
 
-from ..._runtime import cuda, devices
-from ..._runtime.errors import InputError
+from ..._core.errors import InputError
+from ..._machine import cuda, devices
 from .base import PARTNER, Batch, Couplings, Dynamics
 from .cpu import CpuBatch
 from .gpu import MOST_COPIES, TILE, GpuBatch, device_bytes

@@ -3,41 +3,37 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._runtime.arrays import aligned, aligned_zeros
+from ..._core.arrays import aligned
+from ..._kernels.hadamard import BITS_OF_BYTES, SIGN_ROWS, mix, workspace
 from . import cpu_kernels
-from .base import Backend, Bits, Couplings, Dynamics, Floats, OneByOne, Sums, states_of
-
-_BITS_OF_BYTES = np.arange(256)[:, None] >> np.arange(8) & 1
-_SIGN_ROWS = aligned(np.array([1, -1], np.float32)[_BITS_OF_BYTES])
-
-
-def _room(copies: int) -> Floats:
-    """For a transform."""
-    block = next(size for size in (4096, 512, 64) if copies >= 4 * size)
-    return aligned_zeros((copies // block, block + cpu_kernels.PAD), np.float32)
+from .base import Bits, Couplings, Dynamics, Floats, OneByOne, OneReplica, Sums, states_of
 
 
 def bids(couplings: Couplings, dynamics: Dynamics, states: Floats) -> Floats:
-    values = states * _SIGN_ROWS.take(couplings.signs[0], axis=0).ravel()
-    cpu_kernels.mix(values, _room(len(states)), couplings.signs[1], _SIGN_ROWS)
+    values = states * SIGN_ROWS.take(couplings.signs[0], axis=0).ravel()
+    mix(values, workspace(len(states)), couplings.signs[1], SIGN_ROWS)
     return couplings.gains * values + np.float32(dynamics.bid) * (couplings.gains != 0)
 
 
-class CpuBackend(Backend):
+class CpuReplica(OneReplica):
     def __init__(
         self, couplings: Couplings, dynamics: Dynamics, scores: NDArray[np.float64], step: int = 0
     ):
         self._couplings, self._dynamics, self._next = couplings, dynamics, step
         self._copies = cpu_kernels.Copies(
-            _room(len(scores)),
+            workspace(len(scores)),
             aligned(scores),
             aligned(states_of(scores, couplings, dynamics, step)),
             aligned(couplings.signs),
             aligned(couplings.gains),
-            _SIGN_ROWS,
-            aligned(np.array(dynamics[:2], np.float32)[_BITS_OF_BYTES]),
+            SIGN_ROWS,
+            aligned(np.array(dynamics[:2], np.float32)[BITS_OF_BYTES]),
         )
-        self._twisting = (aligned(couplings.twist), _room(len(scores)), aligned(couplings.twist))
+        self._twisting = (
+            aligned(couplings.twist),
+            workspace(len(scores)),
+            aligned(couplings.twist),
+        )
         for b in range(len(self._copies.x)):
             cpu_kernels.enter(self._copies, b)
 
@@ -60,4 +56,4 @@ class CpuBackend(Backend):
 
 
 class CpuBatch(OneByOne):
-    name, backend = "cpu", CpuBackend
+    name, backend = "cpu", CpuReplica

@@ -1,21 +1,18 @@
 """The CPU's steps. `base.py` has the equations.
 
-The stages of mix(x) = H·S·H·x rise from the distance 1 to M/2, and then fall again. So it takes
-three sweeps: within each *block* of copies, across the blocks, and within each block again. The
-last is fused with the pointwise work and with the first sweep of the next mix, while the block is
-in the L1 cache. A step is then four sweeps in all.
-
-`x` has shape (blocks, block + PAD). Without the padding, the rows of a sweep across the blocks
-would all fall in one set of the cache.
+A step has two mixes, of three sweeps each: `hadamard` describes them. The last sweep of each is
+fused with the pointwise work and with the first sweep of the next, so a step is four sweeps in all.
 """
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._runtime import coin_kernels
-from ..._runtime.jit import inlined, jit
-from ..._runtime.simd import (
+from ..._kernels import coin_kernels
+from ..._kernels.butterflies import fall, look_up, rise
+from ..._kernels.hadamard import PAD, across, fall_within, mix, rise_within
+from ..._kernels.jit import inlined, jit
+from ..._kernels.simd import (
     as_float64,
     load,
     not_negative,
@@ -27,11 +24,6 @@ from ..._runtime.simd import (
     where_set,
 )
 from .base import GROUP, PARTNER
-from .butterflies import ROW, fall, load_rows, look_up, rise, store_rows
-
-PAD = 16
-_STRIP = 16384
-"""A sweep across the blocks takes about this many copies through all its stages at once."""
 
 
 class Copies(NamedTuple):
@@ -48,70 +40,6 @@ class Copies(NamedTuple):
     """Likewise, the states."""
 
 
-@jit
-def _rise_within(block: Any) -> None:
-    """The stages of a block beyond those of a group, three at a time."""
-    size, stride = len(block) - PAD, GROUP
-    while stride < size:
-        for first in range(0, size, 8 * stride):
-            for at in range(first, first + stride, ROW):
-                store_rows(block, at, stride, rise(load_rows(block, at, stride, 8), ROW))
-        stride *= 8
-
-
-@jit
-def _fall_within(block: Any) -> None:
-    size = len(block) - PAD
-    stride = size // 8
-    while stride >= GROUP:
-        for first in range(0, size, 8 * stride):
-            for at in range(first, first + stride, ROW):
-                store_rows(block, at, stride, fall(load_rows(block, at, stride, 8), ROW))
-        stride //= 8
-
-
-@jit
-def _across(x: Any, signs: Any, sign_rows: Any) -> None:
-    """Finish H, multiply by the signs, and begin the next H."""
-    blocks, pitch = x.shape
-    size = pitch - PAD
-    width = min(size, max(_STRIP // blocks, GROUP))
-    for left in range(0, size, width):
-        apart = 1
-        while blocks > 16 * apart:
-            for first in range(0, blocks, 8 * apart):
-                for b in range(first, first + apart):
-                    for at in range(b * pitch + left, b * pitch + left + width, ROW):
-                        rows = load_rows(x, at, apart * pitch, 8)
-                        store_rows(x, at, apart * pitch, rise(rows, ROW))
-            apart *= 8
-        stride, keys = apart * pitch, apart * size // ROW
-        for b in range(apart):
-            for column in range(left, left + width, ROW):
-                at, key = b * pitch + column, (b * size + column) >> 3
-                if blocks == 4 * apart:
-                    four = look_up(sign_rows, signs, key, keys, 4)
-                    _turn(x, at, stride, load_rows(x, at, stride, 4), four)
-                elif blocks == 8 * apart:
-                    eight = look_up(sign_rows, signs, key, keys, 8)
-                    _turn(x, at, stride, load_rows(x, at, stride, 8), eight)
-                else:
-                    sixteen = look_up(sign_rows, signs, key, keys, 16)
-                    _turn(x, at, stride, load_rows(x, at, stride, 16), sixteen)
-        while apart > 1:
-            apart //= 8
-            for first in range(0, blocks, 8 * apart):
-                for b in range(first, first + apart):
-                    for at in range(b * pitch + left, b * pitch + left + width, ROW):
-                        rows = load_rows(x, at, apart * pitch, 8)
-                        store_rows(x, at, apart * pitch, fall(rows, ROW))
-
-
-@inlined
-def _turn(x: Any, at: int, stride: int, rows: Any, signs: Any) -> None:
-    store_rows(x, at, stride, fall(signs * rise(rows, ROW), ROW))
-
-
 @inlined
 def _group(table: Any, bits: Any, copy: int) -> Any:
     return look_up(table, bits, copy >> 3, 1, 8)
@@ -124,14 +52,14 @@ def enter(copies: Copies, b: int) -> None:
     for k in range(0, size, GROUP):
         s = _group(copies.state_rows, copies.states, b * size + k)
         store(block, k, rise(_group(copies.sign_rows, copies.signs, b * size + k) * s, 1))
-    _rise_within(block)
+    rise_within(block)
 
 
 @jit
 def _bid(copies: Copies, b: int, bid: Any, squares: Any, jittery: bool) -> None:
     """Finish A and its groups' Σ A², and begin mix(g∘A). Jitter has to wait for the whole sum."""
     block, size = copies.x[b], copies.x.shape[1] - PAD
-    _fall_within(block)
+    fall_within(block)
     for k in range(0, size, GROUP):
         gains = load(copies.gains, b * size + k, GROUP)
         A = gains * fall(load(block, k, GROUP), 1) + where_nonzero(gains, splat(bid, GROUP))
@@ -141,18 +69,18 @@ def _bid(copies: Copies, b: int, bid: Any, squares: Any, jittery: bool) -> None:
         else:
             store(block, k, rise(gains * A, 1))
     if not jittery:
-        _rise_within(block)
+        rise_within(block)
 
 
 @jit
-def _jolt(copies: Copies, b: int, size_of_jitter: Any, signs: Any) -> None:
+def _add_jitter(copies: Copies, b: int, size_of_jitter: Any, signs: Any) -> None:
     """Begin mix(g∘B), from A."""
     block, size = copies.x[b], copies.x.shape[1] - PAD
     for k in range(0, size, GROUP):
         jitter = splat(size_of_jitter, GROUP) * _group(copies.sign_rows, signs, b * size + k)
         B = load(block, k, GROUP) + jitter
         store(block, k, rise(load(copies.gains, b * size + k, GROUP) * B, 1))
-    _rise_within(block)
+    rise_within(block)
 
 
 @jit
@@ -160,7 +88,7 @@ def _decide(copies: Copies, b: int, own: Any, terms: Any, twisted: Any) -> None:
     """Finish the field, and find the next scores and states."""
     decay, gain, drift = terms
     block, size, words = copies.x[b], copies.x.shape[1] - PAD, copies.states.view(np.int64)
-    _fall_within(block)
+    fall_within(block)
     for k in range(0, size, GROUP):
         copy = b * size + k
         field = _group(copies.sign_rows, copies.signs, copy) * fall(load(block, k, GROUP), 1)
@@ -180,21 +108,6 @@ def _toss(copies: Copies, b: int, coins: Any) -> None:
     for group in range(b * size // GROUP, (b + 1) * size // GROUP):
         copy = GROUP * group
         words[np.uint64(group)] = coin_kernels.upper(copies.scores, copy, coins, copy)
-
-
-@jit
-def mix(values: Any, x: Any, signs: Any, sign_rows: Any) -> None:
-    """values ← H·S·H·values, with nothing fused. `x` is room to work in."""
-    size = x.shape[1] - PAD
-    for b in range(len(x)):
-        for k in range(0, size, GROUP):
-            store(x[b], k, rise(load(values, b * size + k, GROUP), 1))
-        _rise_within(x[b])
-    _across(x, signs, sign_rows)
-    for b in range(len(x)):
-        _fall_within(x[b])
-        for k in range(0, size, GROUP):
-            store(values, b * size + k, fall(load(x[b], k, GROUP), 1))
 
 
 @jit
@@ -234,7 +147,7 @@ def _halved(values: Any) -> float:
 def advance(
     copies: Copies, dynamics: Any, twisting: Any, stream: Any, earlier: Any, sums: Any
 ) -> None:
-    """`Backend.advance`, into `sums`.
+    """`OneReplica.advance`, into `sums`.
 
     `twisting` is the twist and two arrays to work in, and `stream` the two keys and the next step.
     """
@@ -253,7 +166,7 @@ def advance(
             ones = where_set(words[k], splat(np.uint8(1), GROUP))
             store(counts, GROUP * k, load(counts, GROUP * k, GROUP) + ones)
 
-        _across(copies.x, copies.signs[1], copies.sign_rows)
+        across(copies.x, copies.signs[1], copies.sign_rows)
         for b in range(len(copies.x)):
             _bid(copies, b, bid, groups, jitter != 0)
         squares[t] = _halved(groups)
@@ -262,11 +175,11 @@ def advance(
                 fresh[k] = coin_kernels.output(key, (step + t) * len(fresh) + k)
             size_of_jitter = np.float32(np.sqrt(jitter * (squares[t] + rest)))
             for b in range(len(copies.x)):
-                _jolt(copies, b, size_of_jitter, fresh.view(np.uint8))
-        _across(copies.x, copies.signs[1], copies.sign_rows)
+                _add_jitter(copies, b, size_of_jitter, fresh.view(np.uint8))
+        across(copies.x, copies.signs[1], copies.sign_rows)
         if len(twist):
             _twist(copies, twist, spare, twisted)
-        coins = coin_kernels.purse(sharpness, coin_key, step + t + 1)
+        coins = coin_kernels.coins_at(sharpness, coin_key, step + t + 1)
         for b in range(len(copies.x)):
             _decide(copies, b, own, terms, twisted)
             if sharpness:

@@ -2,8 +2,8 @@
 
 from collections.abc import Callable, Sequence
 
-from ..._runtime.arrays import Array
-from ..._runtime.cuda import GpuFull
+from ..._core.arrays import Array
+from ..._machine.cuda import GpuFull
 from .base import Batch, Bits, Couplings, Dynamics, Floats, Sums
 from .cpu import CpuBatch
 from .gpu import GpuBatch

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._runtime import cuda
-from ..._runtime.arrays import Array
+from ..._core.arrays import Array
+from ..._machine import cuda
 from . import cpu
 from .base import GROUP, Batch, Bits, Couplings, Dynamics, Floats, Sums, states_of
 
@@ -110,7 +110,7 @@ class GpuBatch(Batch):
         terms += tuple(map(np.float64, (dynamics.decay, dynamics.gain, dynamics.drift)))
         sizes = tuple(map(np.int32, (replicas, rows, self._copies // GROUP, size // GROUP)))
         bidding = (self._stages, np.float32(dynamics.bid), np.int32(dynamics.jitter != 0))
-        jolting = (sizes[0], sizes[2], self._stages, *np.array([dynamics.jitter, dynamics.rest]))
+        jittering = (sizes[0], sizes[2], self._stages, *np.array([dynamics.jitter, dynamics.rest]))
         tossing = (sizes[0], sizes[2], np.float64(dynamics.sharpness))
         with self._stream.current() as cupy:
             own["counts"] = cupy.zeros(size, np.uint8)
@@ -126,7 +126,7 @@ class GpuBatch(Batch):
                 self._stream.launch("tally", sums, *tallied, np.int32(step), *sizes)
                 if dynamics.jitter:
                     now = (np.int32(step), np.int64(self._next + step))
-                    self._launch("jolt", "x gains keys", squares, *now, *jolting)
+                    self._launch("add_jitter", "x gains keys", squares, *now, *jittering)
                 self._across("x S2")
                 if self._twisting:
                     self._enter("spare", "S3")

@@ -166,7 +166,7 @@ bid(float* x, const float* __restrict__ gains, double* groups, int stages, float
 
 // Begin mix(g B), from A. `squares` is what `tally` wrote at `step`, which is step `number` of the run.
 extern "C" __global__ void __launch_bounds__(BLOCK)
-jolt(float* x, const float* __restrict__ gains, const u64* keys, const double* squares, int step,
+add_jitter(float* x, const float* __restrict__ gains, const u64* keys, const double* squares, int step,
      i64 number, int replicas, int words, int stages, double jitter, double rest) {
     __shared__ float room[ROOM];
     const int group = thread_number() / 4;

@@ -5,16 +5,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._runtime import splitmix
+from ..._kernels import splitmix
 from .base import (
     GROUP,
     PARTNER,
-    Backend,
     Bits,
     Couplings,
     Dynamics,
     Floats,
     OneByOne,
+    OneReplica,
     Sums,
     states_of,
 )
@@ -44,7 +44,7 @@ def _unpacked(bits: Bits) -> NDArray[np.uint8]:
     return np.unpackbits(bits, axis=-1, bitorder="little")
 
 
-class ReferenceBackend(Backend):
+class ReferenceReplica(OneReplica):
     def __init__(
         self, couplings: Couplings, dynamics: Dynamics, scores: NDArray[np.float64], step: int = 0
     ):
@@ -92,4 +92,4 @@ class ReferenceBackend(Backend):
 
 
 class ReferenceBatch(OneByOne):
-    name, backend = "numpy", ReferenceBackend
+    name, backend = "numpy", ReferenceReplica

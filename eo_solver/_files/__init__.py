@@ -1,0 +1,1 @@
+"""Paths, locks, and the reading and writing of HDF5 files."""

@@ -1,0 +1,1 @@
+"""The parts of compiled code: compiling, vectors, random streams and the Hadamard transform."""

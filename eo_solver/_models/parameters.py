@@ -1,0 +1,85 @@
+"""A model as flags and files see it: a name, and a dataclass of numbers."""
+
+import dataclasses
+import inspect
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from .._core.errors import InputError
+
+OPTIONAL = ("temperature", "impact")
+"""Names, files and summaries leave these parameters out while they are 0."""
+_DEFINED: list[Any] = []
+
+
+def parameter(help: str, default: Any = dataclasses.MISSING, key: str | None = None) -> Any:
+    """A field with a help text. `key` is its name in flags and files, if that differs."""
+    return dataclasses.field(default=default, metadata={"help": help, "key": key})
+
+
+def optional(help: str) -> Any:
+    """A field for one of `OPTIONAL`. It takes no place among a subclass's positional arguments."""
+    return dataclasses.field(default=0.0, kw_only=True, metadata={"help": help, "optional": True})
+
+
+def option(model: Any, name: str) -> float:
+    """An `optional` field. A user's subclass may have its own of that name, which is not it."""
+    field = model.__dataclass_fields__.get(name)
+    return getattr(model, name) if field and field.metadata.get("optional") else 0.0
+
+
+def with_unset(runs: Iterable[Mapping[str, Any]]) -> list[dict[str, Any]]:
+    """The parameters of runs that are set side by side, with 0 for an optional one that is absent.
+
+    It is filled in where a run with the same other parameters has it.
+    """
+    kinds = [(frozenset(each.keys() - OPTIONAL), each) for each in runs]
+    named = {(kind, name) for kind, each in kinds for name in OPTIONAL if name in each}
+    filled = []
+    for kind, each in kinds:
+        values = {name: value for name, value in each.items() if name not in OPTIONAL}
+        filled.append(values | {n: each.get(n, 0.0) for n in OPTIONAL if (kind, n) in named})
+    return filled
+
+
+def key_of(field: "dataclasses.Field[Any]") -> str:
+    return str(field.metadata.get("key") or field.name)
+
+
+def parameters_of(model: Any) -> dict[str, float]:
+    """The optional ones only if they are set."""
+    return {
+        key_of(field): getattr(model, field.name)
+        for field in dataclasses.fields(model)
+        if not field.metadata.get("optional") or getattr(model, field.name)
+    }
+
+
+def define(kind: Any) -> None:
+    """Let `rebuild` find a class by its `name`."""
+    if any(
+        each.name == kind.name and each.__module__.startswith("eo_solver.") for each in _DEFINED
+    ):
+        raise InputError(f"the model name {kind.name!r} is built in: choose another")
+    _DEFINED.append(kind)
+
+
+def _has_a_body(kind: Any) -> bool:
+    """cloudpickle, as in joblib, makes an empty twin of a class each time that it unpickles it."""
+    own = vars(kind).keys() - {"name", "_abc_impl"}
+    return "__dataclass_fields__" in own or not all(key.startswith("__") for key in own)
+
+
+def rebuild(name: str, parameters: Mapping[str, float]) -> Any:
+    """The model that a file names, or None if this program has not defined it."""
+    newest_first = (each for each in reversed(_DEFINED) if each.name == name)
+    kind = max(newest_first, key=_has_a_body, default=None)
+    if kind is None or inspect.isabstract(kind):
+        return None
+    names = {key_of(field): field.name for field in dataclasses.fields(kind)}
+    needed = {
+        key_of(each) for each in dataclasses.fields(kind) if not each.metadata.get("optional")
+    }
+    if not needed <= parameters.keys() <= names.keys():
+        return None
+    return kind(**{names[key]: value for key, value in parameters.items()})

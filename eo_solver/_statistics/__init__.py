@@ -1,0 +1,1 @@
+"""What the replicas' numbers show: estimates, cycles, drift, groups and verdicts."""

@@ -1,0 +1,61 @@
+"""Short cycles in a series, and windows that hold a whole number of them."""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+
+from .._core.arrays import Array
+from .estimates import estimate
+
+LONGEST = 64
+"""The longest period that is looked for, in steps or in decisions."""
+_MATTERS = 0.25
+"""A cycle counts if cutting it could move a window's mean by this share of its error bar."""
+_ROUNDING = 1e-9
+
+
+def whole_cycles(first: int, last: int, period: int) -> tuple[int, int]:
+    """The window without its first steps, or one cycle if it is shorter than that."""
+    return max(last + 1 - period * max((last + 1 - first) // period, 1), 0), last
+
+
+def period_of(series: Iterable[Array], first: int, last: int, hold: float = 1.0) -> int:
+    """The period of all the series, each of shape (replicas, times), in a window; 1 if none.
+
+    Decisions are held for `hold` steps, so that a short cycle of them may take many steps.
+    """
+    lags = sorted(
+        {round(k * unit) for k in range(1, LONGEST + 1) for unit in (1, max(hold, 1))},
+    )
+    start = max(min(first, last // 3), last - 8 * lags[-1])
+    periods = [1]
+    for values in series:
+        period = _repeats_after(values[:, start : last + 1].mean(axis=0), lags)
+        if period > 1 and _matters(values, first, last, period):
+            periods.append(period)
+    together = math.lcm(*periods)
+    return together if 2 * together <= last else max(periods)
+
+
+def _repeats_after(curve: Array, lags: list[int]) -> int:
+    """The shortest lag after which the curve is back, far closer than it has been in between."""
+    lags = [lag for lag in lags if len(curve) >= max(3 * lag, lag + 4)]
+    if len(lags) < 2:
+        return 1
+    # A variance, and not a mean square, so that a steady drift does not hide a cycle.
+    apart = np.array([np.var(curve[lag:] - curve[:-lag]) for lag in lags])
+    apart += (_ROUNDING * np.abs(curve).max()) ** 2
+    contrast = 6 + 1000 / (len(curve) - np.array(lags)) ** 2  # Few pairs can be close by chance.
+    back = contrast * apart < np.maximum.accumulate(apart)
+    if not back.any():
+        return 1
+    return lags[int(np.argmax(back & (apart <= (contrast / 2 * apart)[back].min())))]
+
+
+def _matters(values: Array, first: int, last: int, period: int) -> bool:
+    whole = values[:, whole_cycles(first, last, period)[0] : last + 1]
+    shape = whole.reshape(len(whole), -1, period).mean(axis=(0, 1))
+    largest_cut = np.ptp(np.cumsum(shape - shape.mean())) / (last + 1 - first)
+    mean, stderr = estimate(whole.mean(axis=1))
+    return largest_cut > (0.001 * abs(mean) if stderr is None else _MATTERS * stderr)

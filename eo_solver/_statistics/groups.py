@@ -1,0 +1,57 @@
+"""Replicas that sit in different states."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._core.arrays import Array
+from .estimates import estimate
+
+_FALSE_ALARMS = 0.002
+_MOST_GROUPS = 4
+_LEAST_GAP = 0.05
+"""As a share of the largest value."""
+
+
+def groups_of(values: Array, grain: float, chance: float = _FALSE_ALARMS) -> list[NDArray[np.intp]]:
+    """The replicas' numbers in each group, by rising value. Usually there is one group.
+
+    The values are cut at their widest gaps. The groups must be so tight that Gaussian values would
+    allow no such split, but for that `chance`. Values that are counts differ by at least `grain`.
+    """
+    from scipy.special import betainc  # Slow to import, and --help needs this folder.
+
+    order = np.argsort(values, kind="stable")
+    ranked, count = values[order], len(values)
+    gaps, found = np.diff(ranked), [np.sort(order)]
+    for cuts in range(1, min(_MOST_GROUPS, count // 2 + 1, count - 1)):
+        places = np.sort(np.argsort(gaps)[-cuts:]) + 1
+        parts, gap = np.split(ranked, places), gaps[places - 1].min()
+        widest = max(grain, *(part.std() for part in parts))
+        if gap <= max(_LEAST_GAP * np.abs(values).max(), 10 * widest):
+            continue
+        within = sum(len(part) * part.var() for part in parts) / (count * ranked.var())
+        tight = betainc((count - cuts - 1) / 2, cuts / 2, within)
+        splits = math.lgamma(count + 1) - sum(math.lgamma(len(part) + 1) for part in parts)
+        splits += math.log(math.comb(count - 1, cuts) / math.factorial(cuts + 1))
+        if not tight or math.log(tight) + splits < math.log(chance / cuts**2):
+            found = [np.sort(part) for part in np.split(order, places)]
+    return found
+
+
+def groups_note(by_replica: Mapping[str, Array], grain: float, unit: str) -> str | None:
+    """For the first quantity that shows groups. The `unit` is "replicas" or "samples"."""
+    for name, values in by_replica.items():
+        if len(groups := groups_of(values, grain, _FALSE_ALARMS / len(by_replica))) > 1:
+            named = " and ".join(
+                f"{estimate(values[group])} in {len(group)} of them"
+                + f" (number {', '.join(map(str, group))})" * (len(group) <= 5)
+                for group in groups
+            )
+            return (
+                f"the {unit} are in {len(groups)} different states, so their mean describes none: "
+                f"{name} is {named}. Summary.by_replica has each one's values"
+            )
+    return None

@@ -1,0 +1,1 @@
+"""The games: who plays, the compiled steps, and what one sample records."""

@@ -1,0 +1,81 @@
+"""The solver's tests of a window, applied to the bins of a simulation after its burn-in."""
+
+import math
+
+from eo_solver._core.arrays import Array
+from eo_solver._report.time_scales import TimeScales, time_scales
+from eo_solver._statistics.cycles import whole_cycles
+from eo_solver._statistics.verdict import Evidence
+
+from .._games.settings import GameSettings, default_burn_in
+from .measures import Measures
+
+
+def _scales(settings: GameSettings) -> TimeScales:
+    """In steps. The model's own say nothing of agents with other parameters or starts."""
+    hold = settings.update_every
+    if settings.y0_spread or not (settings.agent_lam is None and settings.agent_epsilon is None):
+        return TimeScales(hold=hold)
+    scales = time_scales(settings.model, online=not settings.batch)
+    steps_a_time = 1 if settings.batch else settings.patterns
+    return TimeScales(0, scales.transient * steps_a_time, scales.plateau, hold)
+
+
+class GameJudgement:
+    def __init__(self, run: Measures) -> None:
+        self._run, self._scales, width = run, _scales(run.settings), run.bin_width
+        bins = max((run.steps + 1) // width, 1)  # The last one may be partly filled.
+        self._evidence = Evidence(
+            {name: each[:, :bins] for name, each in run.series.items()},
+            TimeScales(hold=max(self._scales.hold / width, 1)),
+        )
+        first = min(-(-(run.settings.burn_in + 1) // width), bins - 1)
+        self._window = self._evidence.window((first, bins - 1))
+        self.verdict = self._evidence.verdict(self._window)
+        self.period = self._window.period if width == 1 else 1
+        """In steps. Bins of several steps hide the short cycles."""
+        settings = run.settings
+        default = default_burn_in(settings.mode, settings.patterns, settings.steps)
+        self._cut = run.measured % self.period
+        self._mended = bool(self._cut) and settings.burn_in == default
+
+    def in_whole_cycles(self) -> dict[str, Array]:
+        """The samples' means of the series, if the default burn-in has cut a cycle."""
+        if not self._mended:
+            return {}
+        first, _ = whole_cycles(*self._window)
+        means = {name: each[:, first:].mean(axis=1) for name, each in self._run.series.items()}
+        settings = self._run.settings
+        if settings.players.slots == 1:
+            means["n_act"] = means["phi"] * settings.players.agents / settings.patterns
+        return means
+
+    def cycle_note(self) -> str | None:
+        if not self._cut:
+            return None
+        burn_in = whole_cycles(*self._window)[0] - 1
+        harm = "and the error bars do not allow for that"
+        if self._mended:
+            harm = f"so the means of the series begin at t = {burn_in + 1}, but the others cannot"
+        return (
+            f"the measured steps cut a cycle of {self.period}, {harm}. For whole cycles, start "
+            f"again with --burn-in {burn_in}"
+        )
+
+    def time_note(self) -> str | None:
+        run, scales = self._run, self._scales
+        if scales.hold > 1 and run.measured < 2 * scales.hold:
+            return (
+                "the measured steps span less than two intervals between decisions. Start again "
+                f"with --burn-in {24 * scales.hold} --steps {96 * scales.hold}"
+            )
+        if self.verdict.moving:
+            longer = f"--burn-in {run.steps} --steps {2 * run.steps}"
+            return f"{self.verdict.note()}. Start again with a longer burn-in: {longer}"
+        if scales.plateau and run.settings.burn_in + 1 < scales.transient:
+            end = math.ceil(scales.transient)
+            return (
+                "the measured steps may lie on a plateau of the initial scores, which can last "
+                f"until about t = {end}. Start again with --burn-in {2 * end} --steps {4 * end}"
+            )
+        return self.verdict.creep_note()

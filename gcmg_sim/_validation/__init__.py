@@ -1,0 +1,1 @@
+"""The solver against the games and the theory."""
