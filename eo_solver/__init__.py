@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from ._core import lazy
 from ._core.errors import InputError, Interrupted, RunError
 from ._models import GCMG, MG, SK
-from ._models.base import Model, Moments, Present, Step
+from ._models.two_state import Model, Moments, Present, Step
 from ._version import __version__
 
 if TYPE_CHECKING:

@@ -7,11 +7,10 @@ from typing import Any
 
 from ._core import checks, console
 from ._core.errors import InputError
-from ._eo.method import EissfellerOpper
 from ._files.paths import PathLike, as_path
 from ._machine.mpi import world_of
-from ._models.base import Model, check_model
-from ._models.minority import MinorityGame
+from ._methods import METHODS
+from ._models.base import ModelBase, check_model
 from ._models.parameters import parameters_of, rebuild
 from ._report import sweep_table
 from ._report.points import Sweep
@@ -22,15 +21,11 @@ from ._solver import clashes, storage
 from ._solver.job import SolverJob
 from ._solver.method import Method
 from ._solver.result import Result
-from ._solver.settings import BACKENDS, ESTIMATORS, MAX_REPLICAS, MODES, STEPS, Settings
-from ._solver.spread import SpreadJob
-from ._spectral.method import Spectral
-
-_METHODS: dict[str, Method] = {each.name: each for each in (EissfellerOpper(), Spectral())}
+from ._solver.settings import BACKENDS, MAX_REPLICAS, STEPS, Settings
 
 
 def solve(
-    model: Model,
+    model: ModelBase,
     *,
     method: str | None = None,
     mode: str = "batch",
@@ -66,35 +61,27 @@ def solve(
     standard error of the first series' mean is at most that share of it. With an mpi4py
     communicator `comm`, all its ranks make this call and share the work.
     """
-    check_model(model)
-    mode = checks.choice("mode", mode, MODES)
-    online = mode == "online"
-    if isinstance(model, MinorityGame) and not online:
-        checks.scores_stay_bounded(model.lam, 2)
-    if method is None:
-        method = "spectral" if online else "eo"
-    chosen = _METHODS[checks.choice("method", method, _METHODS)]
+    asked = {"mode": mode, "interval": interval, "estimator": estimator}
+    chosen = METHODS.choose(check_model(model), method, asked)
+    own = chosen.options(model, asked)
     copies = chosen.copies(model, None if copies is None else checks.whole("copies", copies))
     steps = checks.whole("steps", steps)
-    estimator = checks.choice("estimator", estimator, ESTIMATORS)
     if max_steps is not None and not until_stationary:
         raise InputError("--max-steps is the limit of --until-stationary: give both")
     if until_stationary and window is not None:
         raise InputError("--until-stationary chooses its own window: leave --window out")
     if until_stationary and max_steps is None:
         max_steps = max(steps, chosen.step_limit(model, copies))
-    window = None if window is None else checks.window(window, steps)
+    window = None if window is None else chosen.grid(own).checked(window, steps)
     settings = Settings(
-        chosen.name,
+        chosen,
         model.name,
         parameters_of(model),
         copies,
         steps,
         seed=checks.whole("seed", seed, 0),
-        estimator=chosen.estimator(model, estimator),
+        options=own,
         max_steps=checks.whole("max_steps", max_steps, steps) if until_stationary else None,
-        mode=mode,
-        interval=checks.interval(mode, interval) or 0.0,
         window=None if tolerance is None else window,
         **_replicas(chosen, replicas, tolerance, max_replicas, until_stationary),
     )
@@ -106,8 +93,7 @@ def solve(
             "the ranks share one run, but their parameters differ. If each is a run of its own, "
             "add --no-mpi, or leave out comm"
         )
-    job = SpreadJob if chosen.whole_replicas and options.world.size > 1 else SolverJob
-    result = loop.run(job(model, _METHODS, settings, backend, window, options))
+    result = loop.run(SolverJob(model, METHODS, settings, backend, window, options))
     if options.world.is_root and (clash := clashes.warning(result, settings.parameters)):
         console.warn(clash)
     return result
@@ -120,7 +106,7 @@ def _replicas(
     if tolerance is None:
         if limit is not None:
             raise InputError("--max-replicas is the limit of --tolerance: give both")
-        count = method.replicas if replicas is None else replicas
+        count = method.defaults["replicas"] if replicas is None else replicas
         return {"replicas": checks.whole("replicas", count, 2 if until_stationary else 1)}
     if (tolerance := checks.real("tolerance", tolerance, above=0)) >= 1:
         raise InputError(
@@ -130,20 +116,20 @@ def _replicas(
     if limit is None:
         limit = max(MAX_REPLICAS, count or 0)
     limit = checks.whole("max_replicas", limit, count or 2)
-    count = count or min(method.replicas, limit)
+    count = count or min(method.defaults["replicas"], limit)
     return {"replicas": count, "tolerance": tolerance, "max_replicas": limit}
 
 
 def load(path: PathLike) -> Result:
     """Read a solver's file, finished or not. No code is taken from it, and no writer disturbed."""
-    stored = storage.read(as_path(path), _METHODS)
-    return Result(_METHODS[stored.settings.method], stored, as_path(path))
+    stored = storage.read(as_path(path), METHODS)
+    return Result(METHODS, stored, as_path(path))
 
 
 def load_finished(path: Path) -> Result:
     """While an extension is unfinished, the result that it began from."""
-    stored = storage.read(path, _METHODS)
-    return Result(_METHODS[stored.settings.method], stored.earlier or stored, path)
+    stored = storage.read(path, METHODS)
+    return Result(METHODS, stored.earlier or stored, path)
 
 
 def resume(
@@ -157,12 +143,12 @@ def resume(
     """
     with refusals.resuming(options):
         path = as_path(path)
-        had = world_of(options.get("comm")).on_root(lambda: storage.read_settings(path))
+        had = world_of(options.get("comm")).on_root(lambda: storage.read_settings(path, METHODS))
         model, stored = _model_of(path, had), _options_of(had, steps, replicas, options)
         return solve(model, out=path, **stored | options)
 
 
-def _model_of(path: Path, had: Settings) -> Model:
+def _model_of(path: Path, had: Settings) -> ModelBase:
     model = rebuild(had.model_name, had.parameters)
     if model is None:
         raise InputError(
@@ -175,10 +161,8 @@ def _model_of(path: Path, had: Settings) -> Model:
 
 def _options_of(had: Settings, steps: Any, replicas: Any, options: Any) -> dict[str, Any]:
     """Those that carry a saved run on, in the light of the `options` that were given."""
-    stored: dict[str, Any] = {"method": had.method, "copies": had.copies, "seed": had.seed}
-    stored |= {"mode": had.mode, "interval": had.interval or None}
-    if had.estimator:
-        stored["estimator"] = had.estimator
+    stored = {"method": had.method.name, "copies": had.copies, "seed": had.seed}
+    stored |= {name: value for name, value in had.options.items() if value}
     if had.max_steps and steps is None and options.get("until_stationary", True):
         stored |= {"until_stationary": True, "max_steps": had.max_steps}
     # A limit that is given anew bounds the target. The job raises that to the work which is done.
@@ -201,7 +185,7 @@ def _within(size: int, limit: str, options: Any) -> int:
 
 
 def sweep(
-    models: Iterable[Model],
+    models: Iterable[ModelBase],
     out: PathLike,
     *,
     over: Mapping[str, Iterable[Any]] | None = None,

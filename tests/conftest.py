@@ -3,6 +3,8 @@ import signal
 import pytest
 from hypothesis import settings
 
+from eo_solver._report.points import Sweep
+
 pytest.register_assert_rewrite("tests.helpers")
 settings.register_profile("quick", derandomize=True, max_examples=30, deadline=None, database=None)
 settings.load_profile("quick")
@@ -22,3 +24,9 @@ def in_a_scratch_folder(tmp_path, monkeypatch):
 def on_the_cpu(monkeypatch):
     """Whether or not CuPy is installed. The tests of the GPU undo this."""
     monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "")
+
+
+@pytest.fixture
+def without_pictures(monkeypatch):
+    """A sweep's picture takes longer than its small runs."""
+    monkeypatch.setattr(Sweep, "plot", lambda *_: None)

@@ -2,21 +2,24 @@
 
 import ast
 import graphlib
+import re
+from collections import Counter
 
 import pytest
 
 import eo_solver
+from eo_solver._methods import METHODS
+from eo_solver._models import BUILT_IN
 from tests.helpers import ROOT
 
-SHARED = {"_runtime", "_models", "_report"}
-MAY_IMPORT = {
-    "_runtime": set(),
-    "_models": {"_runtime"},
-    "_report": {"_runtime", "_models"},
-    "theory": {"_runtime", "_models"},
-    "_solver": SHARED,
-    "_eo": SHARED | {"_solver"},
-    "_spectral": SHARED | {"_solver"},
+GENERAL = ["_core", "_kernels", "_machine", "_models", "_files", "_run", "_statistics", "_report"]
+"""In order: each may import those before it."""
+MAY_IMPORT = {layer: set(GENERAL[:k]) for k, layer in enumerate(GENERAL)} | {
+    "_models": {"_core"},
+    "theory": {"_core", "_models"},
+    "_solver": {*GENERAL},
+    "_eo": {*GENERAL, "_solver"},
+    "_spectral": {*GENERAL, "_solver"},
 }
 FILES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
@@ -54,25 +57,48 @@ def test_no_circles():
     assert order.index("eo_solver._machine.world") < order.index("eo_solver._machine.mpi")
 
 
-def test_few_loose_modules():
+def test_few_modules_in_a_folder():
     assert len(list((ROOT / "eo_solver").glob("*.py"))) <= 10
+    assert max(Counter(path.parent for path in FILES.values()).values()) <= 14
+
+
+def test_the_general_layers_name_no_model_series_or_method():
+    """Neither in their code, nor in a text or a comment. They import no family of models."""
+    names = {"minority", "MinorityGame", "Eissfeller", "magnetisation", "energy", "lam", "y0"}
+    names |= {"sigma2", "σ²", "phi0", "phi1", "n_act", "C_waiting", "waiting_times"}
+    names |= {*BUILT_IN, *(each.__name__ for each in BUILT_IN.values())}
+    names |= {each.name for each in METHODS}
+    pattern = rf"""(?<![\w-])({"|".join(names)})(?![\w-])|["'](phi|H)["']"""
+    shared = {"eo_solver._models.base", "eo_solver._models.parameters"}
+    for name, path in FILES.items():
+        general = folder(name) in (*GENERAL, "_solver") and folder(name) != "_models"
+        if name in shared or (general and name.startswith("eo_solver")):
+            assert not re.findall(pattern, path.read_text()), name
+            assert {each for each in modules(name) if "._models" in each} <= shared, name
+
+
+def test_no_two_classes_have_one_name():
+    classes = (node for name in FILES for node in nodes(name) if isinstance(node, ast.ClassDef))
+    counts = Counter(node.name for node in classes if not node.name.startswith("_"))
+    assert [name for name, count in counts.items() if count > 1] == []
 
 
 @pytest.mark.parametrize("layer", MAY_IMPORT)
 def test_a_layer_imports_only_those_below_it(layer):
     for name in FILES:
-        if name.startswith(f"eo_solver.{layer}"):
+        if name.startswith("eo_solver") and folder(name) == layer:
             assert set(map(folder, modules(name))) <= MAY_IMPORT[layer] | {layer, "_version"}, name
 
 
 def test_a_back_end_knows_nothing_of_games():
     for name in FILES:
         if ".backends" in name:
-            assert all(".backends" in m or "._runtime" in m for m in modules(name)), name
+            others = (each for each in modules(name) if ".backends" not in each)
+            assert set(map(folder, others)) <= {"_core", "_kernels", "_machine"}, name
 
 
 def test_the_solver_does_not_know_the_simulator_which_stands_on_shared_and_public_names():
-    allowed = {"_runtime", "_report", "_cli", "", *eo_solver.__all__}
+    allowed = {*GENERAL, "_cli", "", *eo_solver.__all__}
     for name in FILES:
         if name.startswith("eo_solver"):
             assert not any(each.startswith("gcmg_sim") for each in imports(name)), name

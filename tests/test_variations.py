@@ -273,6 +273,7 @@ def test_files_with_noise_open_and_resume(name):
 
 
 @pytest.mark.parametrize("line", ["eo-solve --copies 999 --steps 9", "gcmg-sim --patterns 9"])
+@pytest.mark.usefixtures("without_pictures")
 def test_a_sweep_names_them_where_they_are_0_too(line):
     command(f"{line} --ns 1 2 --out grid")
     points = command(f"{line} --ns 2 --temperature 0 1 --impact 0 0.5 --out grid --json").json

@@ -17,14 +17,13 @@ from typing import Any, NoReturn
 from .._core import console, signals
 from .._core.errors import InputError, Interrupted, RunError
 from .._machine import seats
-from .._models.base import Model
+from .._models.base import ModelBase
 from .._models.parameters import key_of
-from .._solver.settings import MODES
 from .._version import __version__
 from . import numbers
 from .launch import FLAG, Launch
 
-Models = Mapping[str, type[Model]]
+Models = Mapping[str, type[ModelBase]]
 
 
 class Parser(argparse.ArgumentParser):
@@ -70,13 +69,6 @@ class Parser(argparse.ArgumentParser):
         text = "the times to average over (default: the last quarter)"
         self.count("--window", text, nargs=2, metavar=("FIRST", "LAST"))
 
-    def mode_flags(self, **more: Any) -> None:
-        text = "online implies the spectral method, and a time is then P steps (default: batch)"
-        self.add_argument("--mode", choices=MODES, help=text)
-        self.real(
-            "--interval", "online: the time between decisions (default: the limit of 0)", **more
-        )
-
     def model_flags(self, models: Models, sweeps: bool) -> None:
         group = self.add_argument_group(
             "model", "Several values make a sweep, as do several seeds." if sweeps else None
@@ -105,7 +97,7 @@ def take_model_flags(flags: dict[str, Any], models: Models) -> dict[str, Any]:
     return {key: flags.pop(key) for key in ("model", *_parameter_flags(models)) if key in flags}
 
 
-def build_models(given: Mapping[str, Any], models: Models) -> list[Model]:
+def build_models(given: Mapping[str, Any], models: Models) -> list[Any]:
     """One model for each combination of the values."""
     model = models[given.get("model", next(iter(models)))]
     fields = {key_of(field): field for field in dataclasses.fields(model)}

@@ -26,7 +26,7 @@ class Program(NamedTuple):
     resume: Callable[..., Any]
     sweep: Callable[..., Any]
     models: Models
-    name_parts: Callable[[dict[str, Any]], dict[str, Any]]
+    name_parts: Callable[[Any, dict[str, Any]], dict[str, Any]]
     """The settings that go into a default file name."""
 
 
@@ -101,12 +101,12 @@ def run(program: Program, flags: dict[str, Any]) -> int:
                 world.on_root(lambda: _check_against_file(path, given, program.models))
             outcome = program.resume(path, **flags)
         elif sweeps:
-            parts = program.name_parts(flags | dict.fromkeys(over, "swept"))
+            parts = program.name_parts(models[0], flags | dict.fromkeys(over, "swept"))
             folder = paths.file_in(_RUNS, f"sweep_{models[0].name}", parts)
             flags.setdefault("out", folder.with_suffix(""))
             outcome = program.sweep(models, over=over, **flags)
         else:
-            parts = parameters_of(models[0]) | program.name_parts(flags)
+            parts = parameters_of(models[0]) | program.name_parts(models[0], flags)
             flags.setdefault("out", paths.file_in(_RUNS, models[0].name, parts))
             outcome = program.run(models[0], **flags)
     report = _report_sweep if sweeps else _report_run

@@ -3,11 +3,16 @@
 from collections.abc import Sequence
 from typing import Any
 
+from .._methods import METHODS
 from .._models import BUILT_IN
 from .._solver import settings as defaults
 from . import running
 from .common import Parser, run_command
 from .launch import Launch
+
+
+def _defaults(name: str) -> str:
+    return f"(default for {'; for '.join(f'{m.name}: {m.defaults[name]}' for m in METHODS)})"
 
 
 def _parser() -> Parser:
@@ -19,55 +24,42 @@ def _parser() -> Parser:
     parser.model_flags(BUILT_IN, sweeps=True)
     parser.add_argument(
         "--method",
-        choices=defaults.METHODS,
-        help="eo (the default) gives C, G and L; spectral has a cost that is linear in time",
+        choices=list(dict.fromkeys(each.name for each in METHODS)),
+        help="; ".join(f"{each.name} {each.purpose}" for each in METHODS)
+        + f" (default: {METHODS[0].name})",
     )
-    parser.mode_flags(nargs="+")
-    parser.count(
-        "--copies",
-        f"copies of the agent (default: {defaults.COPIES}; spectral: a power of two, by the model)",
-        nargs="+",
-    )
+    for method in METHODS:
+        for name, (default, text, choices, _) in method.flags.items():
+            if choices:
+                text = f"{method.name}: {text} (default: {default})"
+                parser.add_argument(f"--{name}", choices=choices, help=text)
+            else:
+                parser.real(f"--{name}", f"{method.name}, {text}", nargs="+")
+    parser.count("--copies", f"copies of the agent {_defaults('copies')}", nargs="+")
     parser.count("--steps", f"the last time (default: {defaults.STEPS})")
-    parser.count(
-        "--replicas",
-        f"populations, for the error bars (default: {defaults.REPLICAS}; "
-        f"spectral: {defaults.SPECTRAL_REPLICAS})",
-    )
-    parser.add_argument(
-        "--estimator",
-        choices=defaults.ESTIMATORS,
-        help="eo: plain is the paper's (default: matched)",
-    )
+    parser.count("--replicas", f"populations, for the error bars {_defaults('replicas')}")
     parser.add_argument(
         "--backend", choices=defaults.BACKENDS, help="numpy is a slow reference (default: auto)"
     )
     parser.window()
     parser.switch("--until-stationary", "go on beyond --steps until the series have settled")
-    parser.count(
-        "--max-steps",
-        f"the limit of --until-stationary (default: {defaults.MAX_STEPS}, if the copies allow; "
-        f"spectral: {defaults.SPECTRAL_MAX_STEPS})",
-    )
+    parser.count("--max-steps", f"the limit of --until-stationary {_defaults('max_steps')}")
     parser.real("--tolerance", "add replicas until the relative error is this, such as 0.001")
     parser.count("--max-replicas", f"the limit of --tolerance (default: {defaults.MAX_REPLICAS})")
     running.add_run_flags(parser)
     return parser
 
 
-def _name_parts(flags: dict[str, Any]) -> dict[str, Any]:
-    online = flags.get("mode") == "online"
-    spectral = online or flags.get("method") == "spectral"
-    parts = {
-        "M": flags.get("copies", "auto" if spectral else defaults.COPIES),
+def _name_parts(model: Any, flags: dict[str, Any]) -> dict[str, Any]:
+    method = METHODS.choose(model, flags.get("method"), flags)
+    copies = method.defaults["copies"]
+    return {
+        "M": flags.get("copies", copies if isinstance(copies, int) else "auto"),
         "T": "auto" if "until_stationary" in flags else flags.get("steps", defaults.STEPS),
-        "R": flags.get("replicas", defaults.SPECTRAL_REPLICAS if spectral else defaults.REPLICAS),
+        "R": "auto" if "tolerance" in flags else flags.get("replicas", method.defaults["replicas"]),
         "seed": flags.get("seed", 0),
-        "": "online" if online else "spectral" if spectral else flags.get("estimator", "matched"),
+        **method.name_parts(flags),
     }
-    if "tolerance" in flags:
-        parts["R"] = "auto"
-    return parts | {key: flags[key] for key in ("interval",) if key in flags}
 
 
 def main(argv: Sequence[str] | None = None) -> int:

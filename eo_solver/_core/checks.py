@@ -49,32 +49,3 @@ def choice(name: str, value: Any, options: Collection[str]) -> str:
     if not isinstance(value, str) or value not in options:
         raise InputError(f"{name} must be one of {', '.join(options)}, not {value!r}")
     return value
-
-
-def window(value: Any, steps: int) -> tuple[int, int]:
-    """The first and last time of an average; by default the last quarter of the run."""
-    if value is None:
-        return min(steps - steps // 4 + 1, steps), steps
-    try:
-        first, last = value
-    except (TypeError, ValueError):
-        raise InputError(f"window must be two times, first and last, not {value!r}") from None
-    first, last = whole("the window's start", first, 0), whole("the window's end", last, 0)
-    if not first <= last <= steps:
-        raise InputError(f"window {first} to {last} must run forwards and end by t = {steps}")
-    return first, last
-
-
-def interval(mode: str, value: Any) -> float | None:
-    if value is not None and mode != "online":
-        raise InputError("--interval is the time between the decisions of --mode online: give both")
-    return None if value is None else real("interval", value, above=0)
-
-
-def scores_stay_bounded(lam: float, limit: float) -> None:
-    """Scores are multiplied by 1 - 2λ/limit at each step."""
-    if lam >= limit:
-        raise InputError(
-            f"lambda = {lam:g} makes the scores blow up: each step multiplies them by "
-            f"{1 - 2 * lam / limit:g}. Use a lambda below {limit:g}"
-        )

@@ -5,7 +5,7 @@ from typing import Any
 
 from .._core.errors import InputError, RunError
 from .._machine import devices, resources
-from .._models.base import Model
+from .._models.two_state import Model
 from .._run.job import Options
 from .._solver.method import Engine, changed_equations
 from .._solver.settings import Settings
@@ -57,7 +57,9 @@ class EoEngine(Engine):
 
     def start(self, indices: Sequence[int], steps: int, saved: Sequence[Any]) -> EoPopulation:
         model, settings, options = self._model, self._settings, self._options
-        recursion = Recursion(model, settings.copies, steps, settings.estimator == "matched")
+        recursion = Recursion(
+            model, settings.copies, steps, settings.options["estimator"] == "matched"
+        )
         share = options.world.share(settings.copies)
         arguments = (share, steps, settings.seed, indices[0], options.threads)
 

@@ -8,7 +8,7 @@ from .._core.arrays import Array
 from .._core.errors import InputError, RunError
 from .._machine.cuda import GpuFull
 from .._machine.world import World
-from .._models.base import Model, Moments
+from .._models.two_state import Model, Moments
 from .backends.base import Backend
 from .recursion import Recursion
 from .replica import Matrices

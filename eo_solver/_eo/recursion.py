@@ -10,7 +10,7 @@ from .._core.arrays import Array
 from .._core.errors import InputError, RunError
 from .._kernels import coins
 from .._kernels.turns import TURN
-from .._models.base import Model, Present, Step
+from .._models.two_state import Model, Present, Step
 from .._run.scheduler import side_by_side
 from . import recursion_kernels
 from .backends.base import Rows

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from .._files import reading
-from .._models.base import Model
+from .._models.two_state import Model
 from .._solver.settings import Settings
 from .backends.base import State
 from .backends.cpu import CpuBackend
@@ -41,7 +41,7 @@ def same_equations(model: Model, settings: Settings, path: Path, index: int) -> 
     replica, (t, sums, fingerprints, saved) = reading.read(
         path, "solver", lambda file: _read(file, index)
     )
-    recursion = Recursion(model, settings.copies, t, settings.estimator == "matched")
+    recursion = Recursion(model, settings.copies, t, settings.options["estimator"] == "matched")
     with closing(CpuBackend(range(len(saved.scores)), t, settings.seed, index, 1)) as copies:
         for time in range(t + 1):
             copies.advance(recursion.rows)

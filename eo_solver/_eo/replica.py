@@ -7,9 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._core.arrays import Array
-from .._files import writing
-from .._models import windows
-from .._models.base import Model
+from .._models.two_state import Model, averages
 from .._solver.method import Replica
 from .triangles import row, size
 
@@ -32,11 +30,10 @@ class Matrices(Replica):
         return len(self.dead) - 1
 
     def averages(self, model: Model | None, first: int, last: int) -> dict[str, float]:
-        return windows.averages(model, _Window(self, first, last))
+        return averages(model, _Window(self, first, last))
 
-    def write(self, group: Any) -> None:
-        for name in ARRAYS:
-            writing.put(group, name, getattr(self, name))
+    def arrays(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in ARRAYS}
 
 
 class _Window(NamedTuple):

@@ -3,8 +3,7 @@
 import math
 
 from .._core.errors import InputError
-from .._models import BUILT_IN
-from .._models.base import Model
+from .._models.two_state import Model, ensemble_of
 
 
 def step_capacity(model: Model, copies: int) -> float:
@@ -19,7 +18,7 @@ def _copies_for(model: Model, copies: int, steps: int) -> int:
 
 def other_method(model: Model | None) -> str:
     """A sentence to end a message with, for the models that the spectral method takes."""
-    if type(model) not in BUILT_IN.values():
+    if not ensemble_of(model):
         return ""
     return ". For long runs use --method spectral, whose cost is linear in time"
 

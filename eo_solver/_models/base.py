@@ -1,66 +1,66 @@
-"""What a model is: one effective agent with two states, a score, and an equation for the score."""
+"""What every model has, whatever its family: a name, parameters, time scales and labels.
+
+A model's hooks have underscores, so that they are no public names. The functions here call them.
+"""
 
 import dataclasses
-import math
-from abc import ABC, abstractmethod
-from collections.abc import Callable
+from abc import ABC
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 from .._core import checks
-from .._core.arrays import Array
 from .._core.errors import InputError
 from .parameters import define, key_of
 
-
-@dataclass(frozen=True)
-class Present:
-    """What the copies have shown up to time `t`. Each row has the t + 1 entries r = 0, …, t."""
-
-    t: int
-    factor: Array
-    """W(t,r), the new row of the Cholesky factor of C."""
-    overlap: Array
-    """k(t,r) = ⟨s(t) ξ(r)⟩, between the state and the unit noises. k(t,t) = 0."""
-    damping: Array
-    """d(r), the finite-size factor of the matched estimator. All ones unless `patterns` is set."""
-    solve: Callable[[Array], Array]
-    """Maps a row x to x·W⁻¹."""
+MEMORY_TIMES = 3
+_SHORTEST_WINDOW = 24
+"""In decisions."""
 
 
-@dataclass(frozen=True)
-class Step:
-    """y(t+1) = decay·y(t) + drift + Σ memory(r)·s(r) + gain·z(t), with z(t) = Σ noise(r)·ξ(r)."""
+class Label(NamedTuple):
+    """How an observable or a parameter is shown."""
 
-    noise: Array
-    memory: Array
-    decay: float = 0.0
-    drift: float = 0.0
-    gain: float = 1.0
+    meaning: str = ""
+    symbol: str = ""
+    """For pictures, in matplotlib's mathematics."""
+    bursts: bool = False
+    """Whether a burst can dwarf the rest, so that it may need a logarithmic axis."""
 
 
-@dataclass(frozen=True)
-class Moments:
-    """One replica's averages: ⟨s(t)⟩, and the square matrices C, G and L = ⟨z zᵀ⟩."""
+class TimeScales(NamedTuple):
+    memory: float = 0.0
+    """The time over which the past is forgotten."""
+    transient: float = 0.0
+    """Before this, the series may still show the start."""
+    plateau: bool = False
+    """Whether the start can hold the series flat until then."""
+    hold: float = 1.0
+    """The time between two decisions, or 1 if that is less."""
 
-    mean: Array
-    C: Array
-    G: Array
-    L: Array
+    def least_time(self) -> float:
+        """The shortest run whose last quarter is past the transient, and long beside the memory."""
+        window = max(MEMORY_TIMES * self.memory, _SHORTEST_WINDOW * self.hold)
+        return min(max(4 * window, 4 / 3 * self.transient), checks.LARGEST)
 
 
 @dataclass(frozen=True)
-class Model(ABC):
-    """Base class of the models. A subclass is a frozen dataclass whose fields are numbers."""
+class ModelBase(ABC):
+    """A frozen dataclass whose fields are numbers."""
 
     name: ClassVar[str]
     """Identifies the model in files. Defaults to the name of the class."""
-    states: ClassVar[tuple[float, float]] = (-1.0, 1.0)
-    """The state s where the score y is negative, and where it is not."""
+    _family: ClassVar[str]
+    """The kind of agent, which decides the methods that apply."""
+    _observables: ClassVar[Mapping[str, Label]] = {}
+    """In the order of a summary. Others that the model reports follow, under their bare names."""
 
-    def __init_subclass__(cls) -> None:
-        cls.name = cls.__dict__.get("name", cls.__name__)
-        define(cls)
+    def __init_subclass__(cls, family: str = "") -> None:
+        if family:  # The base of a family is no model itself.
+            cls._family = family
+        else:
+            cls.name = cls.__dict__.get("name", cls.__name__)
+            define(cls)
 
     def __post_init__(self) -> None:
         for field in dataclasses.fields(self):
@@ -69,44 +69,35 @@ class Model(ABC):
                 value = checks.whole(key_of(field), value, -(2**62))
             object.__setattr__(self, field.name, value)
 
-    @abstractmethod
-    def step(self, now: Present) -> Step:
-        """The equation that takes the score from time `now.t` to the next."""
-
-    @abstractmethod
-    def observe(self, moments: Moments) -> dict[str, Array]:
-        """The time series to report, by name."""
-
-    def initial_score(self) -> float:
-        """y(0), the same for all copies."""
-        return 0.0
-
-    def decision_noise(self) -> float:
-        """A temperature T: the upper state is taken with the probability 1/(1 + exp(-y/T))."""
-        return 0.0
-
-    def weights(self) -> tuple[float, float]:
-        """(w, c₀) in C = w·⟨s s⟩ + c₀. G carries the weight w too."""
-        return 1.0, 0.0
-
-    def allows_matched(self) -> bool:
-        """Whether the `matched` estimator is valid. If not, `plain` is used."""
-        return False
-
-    def patterns(self, copies: int) -> float:
-        """P_eff, the size of the finite system that `matched` mimics with that many copies."""
-        return math.inf
-
     def memory_time(self) -> float:
-        """The steps over which the past is forgotten, or 0 where the model sets no such scale."""
+        """The time over which the past is forgotten, or 0 where the model sets no such scale."""
         return 0.0
 
     def transient(self) -> float:
         """The time before which a flat curve may be a plateau of the initial condition."""
         return 0.0
 
+    def _time_scales(self) -> TimeScales:
+        return TimeScales(self.memory_time(), self.transient())
 
-def check_model(model: Any) -> Model:
-    if not isinstance(model, Model):
-        raise InputError(f"the model must be an instance such as GCMG(ns=4), not {model!r}")
+
+def check_model(model: Any) -> ModelBase:
+    if not isinstance(model, ModelBase):
+        raise InputError(f"the model must be an instance of a model's class, not {model!r}")
     return model
+
+
+def family_of(model: ModelBase) -> str:
+    return model._family
+
+
+def time_scales(model: ModelBase) -> TimeScales:
+    return model._time_scales()
+
+
+def labels_of(model: ModelBase | None) -> dict[str, Label]:
+    """Of its observables, and then of its parameters. A model that is not defined here has none."""
+    if model is None:
+        return {}
+    symbols = {key_of(each): each.metadata.get("symbol") for each in dataclasses.fields(model)}
+    return {**model._observables, **{key: Label(symbol=s) for key, s in symbols.items() if s}}

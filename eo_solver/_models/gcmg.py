@@ -9,13 +9,11 @@ from .minority import (
     Rules,
     decision_temperature,
     forgetting_rate,
-    game_averages,
     impact_correction,
-    rules,
     start_score,
 )
 from .parameters import parameter
-from .windows import WindowMeasures, averages
+from .two_state import WindowMeasures
 
 
 @dataclass(frozen=True)
@@ -33,9 +31,10 @@ class GCMG(MinorityGame):
 
     name: ClassVar[str] = "gcmg"
     states: ClassVar[tuple[float, float]] = (0.0, 1.0)
+    _ensemble: ClassVar[str] = "patterns"
 
-    ns: float = parameter("speculators per pattern")
-    np: float = parameter("producers per pattern", 1.0)
+    ns: float = parameter("speculators per pattern", symbol="$n_s$")
+    np: float = parameter("producers per pattern", 1.0, symbol="$n_p$")
     epsilon: float = parameter("the gain that a speculator demands for trading", -0.1)
     lam: float = forgetting_rate()
     y0: float = start_score()
@@ -56,13 +55,9 @@ class GCMG(MinorityGame):
     def weights(self) -> tuple[float, float]:
         return self.ns * self.alpha, self.np * self.alpha
 
+    def _rules(self) -> Rules:
+        return Rules(self.epsilon, self.alpha)
 
-@rules.register
-def _rules(model: GCMG) -> Rules:
-    return Rules(model.epsilon, model.alpha)
-
-
-@averages.register
-def _averages(model: GCMG, window: WindowMeasures) -> dict[str, float]:
-    values = game_averages(model, window)
-    return values | {"n_act": model.ns * values["phi"]}
+    def _averages(self, window: WindowMeasures) -> dict[str, float]:
+        values = super()._averages(window)
+        return values | {"n_act": self.ns * values["phi"]}

@@ -10,7 +10,6 @@ from .minority import (
     decision_temperature,
     forgetting_rate,
     impact_correction,
-    rules,
     start_score,
 )
 from .parameters import parameter
@@ -29,6 +28,7 @@ class MG(MinorityGame):
     """
 
     name: ClassVar[str] = "mg"
+    _ensemble: ClassVar[str] = "patterns"
 
     alpha: float = parameter("patterns per agent")
     lam: float = forgetting_rate()
@@ -44,7 +44,5 @@ class MG(MinorityGame):
     def weights(self) -> tuple[float, float]:
         return 1.0, 1.0
 
-
-@rules.register
-def _rules(model: MG) -> Rules:
-    return Rules(threshold=0.0, volatility_unit=2.0)
+    def _rules(self) -> Rules:
+        return Rules(threshold=0.0, volatility_unit=2.0)

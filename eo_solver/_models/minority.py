@@ -1,16 +1,17 @@
 """The effective process that the batch minority games share."""
 
+import dataclasses
 import math
-from functools import singledispatch
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from .._core import checks
 from .._core.arrays import Array
-from .base import Model, Moments, Present, Step
+from .._core.errors import InputError
+from .base import Label, TimeScales, time_scales
 from .parameters import option, optional, parameter
-from .windows import WindowMeasures, averages
+from .two_state import Model, Moments, Present, Step, WindowMeasures
 
 
 def forgetting_rate() -> Any:
@@ -18,11 +19,11 @@ def forgetting_rate() -> Any:
 
 
 def start_score() -> Any:
-    return parameter("the initial score", 0.0)
+    return parameter("the initial score", 0.0, symbol="$y_0$")
 
 
 def decision_temperature() -> Any:
-    return optional("the noise of the decisions, in units of the score")
+    return optional("the noise of the decisions, in units of the score", "$T$")
 
 
 def impact_correction() -> Any:
@@ -36,18 +37,22 @@ class Rules(NamedTuple):
     """The L(t,t) at which σ² = 1."""
 
 
-@singledispatch
-def rules(model: Any) -> Rules:
-    """What sets a game apart. Each registers its own, since a method would be a public name."""
-    raise NotImplementedError(model)
-
-
 class MinorityGame(Model):
     """y(t+1) = (1 - λ) y(t) - αε + αη s(t) - α Σ B(t,r) s(r) + √α z(t),
 
     with B = (I + G)⁻¹ and ⟨z zᵀ⟩ = L = B C Bᵀ. The Cholesky factor of L is A = B·W, and
     (I + G)·A = W gives its new row with no inversion, since G·A = (w/√α)·k.
     """
+
+    _observables: ClassVar = {
+        "sigma2": Label("volatility", r"$\sigma^2$", bursts=True),
+        "H": Label("predictability", "$H$"),
+        "chi": Label("integrated response", r"$\chi$"),
+        "phi": Label("fraction active", r"$\phi$"),
+        "n_act": Label("active speculators per pattern", r"$n_\mathrm{act}$"),
+        "phi0": Label("fraction never active", r"$\phi_0$"),
+        "phi1": Label("fraction always active", r"$\phi_1$"),
+    }
 
     if TYPE_CHECKING:
         lam: float
@@ -56,6 +61,9 @@ class MinorityGame(Model):
 
         @property
         def alpha(self) -> float: ...
+
+        def _rules(self) -> Rules:
+            """What sets a game apart."""
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -104,16 +112,43 @@ class MinorityGame(Model):
             return 10 * (abs(self.y0) + self.decision_noise()) / self.alpha
         return self.memory_time() * (3 + math.log1p(abs(self.y0) / self.alpha))
 
+    def _check_batch(self) -> None:
+        scores_stay_bounded(self.lam, 2)
 
-@averages.register
-def game_averages(model: MinorityGame, window: WindowMeasures) -> dict[str, float]:
-    means = window.series_means()
-    never, always = window.frozen()
-    return {
-        "sigma2": means["sigma2"],
-        "H": window.persistent_noise() / rules(model).volatility_unit,
-        "chi": window.integrated_response(),
-        "phi": means["phi"],
-        "phi0": never,
-        "phi1": always,
-    }
+    def _averages(self, window: WindowMeasures) -> dict[str, float]:
+        means = window.series_means()
+        never, always = window.frozen()
+        return {
+            "sigma2": means["sigma2"],
+            "H": window.persistent_noise() / rules(self).volatility_unit,
+            "chi": window.integrated_response(),
+            "phi": means["phi"],
+            "phi0": never,
+            "phi1": always,
+        }
+
+
+def rules(model: MinorityGame) -> Rules:
+    return model._rules()
+
+
+def online_time_scales(model: Any, interval: float = 0.0) -> TimeScales:
+    """In P steps. A batch score is α times the on-line one, and λ > 1 does not overshoot."""
+    y0, T = (min(abs(model.alpha * x), checks.LARGEST) for x in (model.y0, model.temperature))
+    scaled = {"lam": min(model.lam, 1), "y0": math.copysign(y0, model.y0), "temperature": T}
+    return time_scales(dataclasses.replace(model, **scaled))._replace(hold=max(interval, 1.0))
+
+
+def scores_stay_bounded(lam: float, limit: float) -> None:
+    """Scores are multiplied by 1 - 2λ/limit at each step."""
+    if lam >= limit:
+        raise InputError(
+            f"lambda = {lam:g} makes the scores blow up: each step multiplies them by "
+            f"{1 - 2 * lam / limit:g}. Use a lambda below {limit:g}"
+        )
+
+
+def checked_interval(mode: str, value: Any) -> float | None:
+    if value is not None and mode != "online":
+        raise InputError("--interval is the time between the decisions of --mode online: give both")
+    return None if value is None else checks.real("interval", value, above=0)

@@ -12,14 +12,17 @@ OPTIONAL = ("temperature", "impact")
 _DEFINED: list[Any] = []
 
 
-def parameter(help: str, default: Any = dataclasses.MISSING, key: str | None = None) -> Any:
+def parameter(
+    help: str, default: Any = dataclasses.MISSING, key: str = "", symbol: str = ""
+) -> Any:
     """A field with a help text. `key` is its name in flags and files, if that differs."""
-    return dataclasses.field(default=default, metadata={"help": help, "key": key})
+    return dataclasses.field(default=default, metadata={"help": help, "key": key, "symbol": symbol})
 
 
-def optional(help: str) -> Any:
+def optional(help: str, symbol: str = "") -> Any:
     """A field for one of `OPTIONAL`. It takes no place among a subclass's positional arguments."""
-    return dataclasses.field(default=0.0, kw_only=True, metadata={"help": help, "optional": True})
+    metadata = {"help": help, "optional": True, "symbol": symbol}
+    return dataclasses.field(default=0.0, kw_only=True, metadata=metadata)
 
 
 def option(model: Any, name: str) -> float:
@@ -55,11 +58,14 @@ def parameters_of(model: Any) -> dict[str, float]:
     }
 
 
+def is_built_in(model: Any) -> bool:
+    """Of a model or its class. The commands know these, and their equations never change."""
+    return str(getattr(model, "__module__", "")).startswith("eo_solver.")
+
+
 def define(kind: Any) -> None:
     """Let `rebuild` find a class by its `name`."""
-    if any(
-        each.name == kind.name and each.__module__.startswith("eo_solver.") for each in _DEFINED
-    ):
+    if any(each.name == kind.name and is_built_in(each) for each in _DEFINED):
         raise InputError(f"the model name {kind.name!r} is built in: choose another")
     _DEFINED.append(kind)
 

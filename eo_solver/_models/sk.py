@@ -6,8 +6,8 @@ from typing import ClassVar
 from .._core import checks
 from .._core.arrays import Array
 from .._core.errors import InputError
-from .base import Model, Moments, Present, Step
 from .parameters import option, optional, parameter
+from .two_state import Model, Moments, Present, Step
 
 
 @dataclass(frozen=True)
@@ -21,10 +21,11 @@ class SK(Model):
     """
 
     name: ClassVar[str] = "sk"
+    _ensemble: ClassVar[str] = "gaussian"
 
     kappa: float = parameter("the field that it takes to flip a spin", 0.0)
     eta: float = parameter("the symmetry of the couplings, from -1 to 1", 1.0)
-    temperature: float = optional("that of the Glauber dynamics")
+    temperature: float = optional("that of the Glauber dynamics", "$T$")
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -2,37 +2,24 @@
 
 import copy
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any, Generic, TypeVar
+from collections.abc import Collection, Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._core.arrays import Array, Variable, with_error
 from .._core.names import flattened
+from .._core.time_grid import EVERY_STEP
 from .._files.paths import PathLike
 from . import datasets
+from .panels import Panel
 from .summary import Summary, describe
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 Series = dict[str, tuple[Array, Array | None]]
-T = TypeVar("T")
-
-
-class handed_out(Generic[T]):
-    """A property that is computed once, and of which each access gives a copy to keep or edit."""
-
-    def __init__(self, compute: Callable[[Any], T]) -> None:
-        self.fget, self.__doc__ = compute, compute.__doc__
-
-    def __get__(self, result: Any, owner: Any = None) -> T:
-        if result is None:
-            return self  # type: ignore[return-value]
-        if (key := f"_kept_{self.fget.__name__}") not in vars(result):
-            vars(result)[key] = self.fget(result)
-        return copy.copy(vars(result)[key])
 
 
 class Curves(ABC):
@@ -42,26 +29,29 @@ class Curves(ABC):
     _series: Series
     _steps_a_time = 1
     """P if `t` counts single on-line steps. Everything else counts P of them, or batch steps."""
-    _delay = 0.0
-    """How far before its `t` a value is centred, if it is a mean since the time before."""
+    _grid = EVERY_STEP
+    _array_names: Collection[str] = ()
+    """Further attributes, which `_array` computes when they are first asked for."""
 
-    @handed_out
-    def t(self) -> NDArray[Any]:
-        """The times of the series."""
-        return self._t
+    def _array(self, name: str) -> Any:
+        raise NotImplementedError
 
     def _attributes(self) -> dict[str, Any]:
-        """The series and their errors. One with the name of another attribute gains a _."""
+        """The times, the series and their errors. One with a name that is taken gains a _."""
         series = vars(self).get("_series", {})
         errors = {f"{name}_err": error for name, (_, error) in series.items()}
         means = {name: mean for name, (mean, _) in series.items()}
-        ours = {
-            name for name in (*errors, *means) if name in vars(self) or hasattr(type(self), name)
-        }
+        taken = {"t", *self._array_names, *vars(self)}
+        ours = {name for name in (*errors, *means) if name in taken or hasattr(type(self), name)}
         named = flattened(errors, means, dict.fromkeys(ours))
-        return {name: values for name, values in named.items() if name not in ours}
+        return {name: named[name] for name in named.keys() - ours} | {"t": vars(self).get("_t")}
 
     def __getattr__(self, name: str) -> Any:
+        """Each access gives a copy, which its user may keep or edit."""
+        if name in self._array_names:
+            if name not in (kept := vars(self).setdefault("_kept", {})):
+                kept[name] = self._array(name)
+            return kept[name].copy()
         if name in (attributes := self._attributes()):
             return copy.copy(attributes[name])
         if compute := getattr(getattr(type(self), name, None), "fget", None):
@@ -70,7 +60,7 @@ class Curves(ABC):
         raise AttributeError(f"this result has no {name!r}; its series are {series}")
 
     def __dir__(self) -> list[str]:
-        return [*super().__dir__(), *self._attributes()]
+        return [*super().__dir__(), *self._attributes(), *self._array_names]
 
     def __repr__(self) -> str:
         return repr(self.summary())
@@ -98,11 +88,8 @@ class Curves(ABC):
         return flattened({"t": Variable(("t",), self._t)}, *own)
 
     @abstractmethod
-    def _panels(self, window: tuple[int, int] | None) -> dict[str, Any]:
-        """(x, y, error) for each panel beyond the series, by its name in `pictures.PANELS`.
-
-        A panel of several curves maps their labels to these.
-        """
+    def _panels(self, window: tuple[int, int] | None) -> dict[str, Panel]:
+        """Results that are drawn together share those of one name."""
 
 
 # What the package itself needs of a result. As methods, these would be public names.
@@ -136,7 +123,7 @@ def overlay(
     for k, each in enumerate(results):
         summary, span = each._averaged(window)
         unit = each._steps_a_time if mixed else 1
-        t, *ends = (np.maximum(at - each._delay, 0) / unit for at in (each._t, *(span or ())))
+        t, *ends = (np.maximum(at - each._grid.delay, 0) / unit for at in (each._t, *(span or ())))
         more = {name: values for name, values in panels[k].items() if name in common}
         label = describe(summary.info["model"], summary.info["parameters"])
         label = labels[k] if len(results) > 1 else label

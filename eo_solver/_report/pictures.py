@@ -7,45 +7,14 @@ import numpy as np
 
 from .._core.errors import InputError
 from .._files.paths import PathLike, shortest
-from .._statistics.estimates import Estimate
 from . import drawing
-from .summary import Summary, against
+from .panels import Panel
+from .summary import Summary, against, label_in
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-SYMBOLS = {
-    "sigma2": r"$\sigma^2$",
-    "phi": r"$\phi$",
-    "phi0": r"$\phi_0$",
-    "phi1": r"$\phi_1$",
-    "chi": r"$\chi$",
-    "H": "$H$",
-    "n_act": r"$n_\mathrm{act}$",
-    "ns": "$n_s$",
-    "np": "$n_p$",
-    "temperature": "$T$",
-    "y0": "$y_0$",
-    **{name: f"$\\{name}$" for name in ("lambda", "epsilon", "alpha", "kappa", "eta")},
-}
-_LAG = {"xlabel": r"lag $\tau$", "xscale": "symlog", "xmargin": 0}
-PANELS: dict[str, dict[str, Any]] = {
-    "C": _LAG | {"ylabel": r"$C(t, t-\tau)$"},
-    "G": _LAG | {"ylabel": r"$G(t, t-\tau)$"},
-    **{
-        name: {"xlabel": "$t$", "ylabel": SYMBOLS[name], "xscale": "log"}
-        for name in ("phi0", "phi1")
-    },
-    "ageing": {
-        "xlabel": r"lag $\tau$",
-        "ylabel": r"$C(s + \tau, s)$",
-        "xscale": "log",
-        "ymargin": 0.15,
-    },
-    "activity": {"xlabel": "an agent's mean activity", "ylabel": "density"},
-    "returns": {"xlabel": "$|A|$", "ylabel": "$P(|A|)$", "xscale": "log", "yscale": "log"},
-    "clustering": {"xlabel": r"lag $\tau$", "ylabel": "autocorrelation of $|A|$", "xscale": "log"},
-}
+_GREEK = ("alpha", "beta", "gamma", "delta", "epsilon", "eta", "kappa", "lambda", "mu", "sigma")
 
 
 def _text(words: str) -> str:
@@ -54,8 +23,10 @@ def _text(words: str) -> str:
     return (" " if words.startswith("_") else "") + words.replace("$", r"\$")
 
 
-def symbol(name: str) -> str:
-    return SYMBOLS.get(name, _text(name))
+def _symbol(name: str, *summaries: Summary) -> str:
+    """The first that a summary's model has for the name."""
+    known = filter(None, (label_in(each, name).symbol for each in summaries))
+    return next(known, f"$\\{name}$" if name in _GREEK else _text(name))
 
 
 class Run(NamedTuple):
@@ -65,8 +36,7 @@ class Run(NamedTuple):
     window: Sequence[float]
     """The ends of what the summary averages over; empty if it has no values."""
     summary: Summary
-    panels: Mapping[str, Any]
-    """(x, y, error) by the names in `PANELS`, or several such by their labels."""
+    panels: Mapping[str, Panel]
 
 
 def _oscillates(y: Any, error: Any) -> bool:
@@ -119,13 +89,14 @@ def _fit_scale(ax: Any) -> None:
 def draw_curves(runs: Sequence[Run], path: PathLike | None) -> "Figure":
     """Each series over all times and over its window, and then the further panels."""
     layout: dict[tuple[str, str], dict[str, Any]] = {}
+    summaries = [run.summary for run in runs]
     for run in runs:
         for name in run.series:
-            over_time = {"xlabel": "$t$", "ylabel": symbol(name), "xmargin": 0}
+            over_time = {"xlabel": "$t$", "ylabel": _symbol(name, *summaries), "xmargin": 0}
             layout["whole", name] = over_time | {"xscale": "symlog"}
             if run.window:
                 layout["window", name] = over_time | {"ymargin": 0.2}
-    layout |= {("panel", name): PANELS[name] for name in runs[0].panels}
+    layout |= {("panel", name): panel.axes for name, panel in runs[0].panels.items()}
     fig, panels = drawing.figure(*layout.values())
     axes, alone, split = dict(zip(layout, panels, strict=True)), len(runs) == 1, set()
 
@@ -138,13 +109,12 @@ def draw_curves(runs: Sequence[Run], path: PathLike | None) -> "Figure":
                 split.add(axes["window", name])
             if run.window and alone:
                 axes["whole", name].axvspan(*run.window, color="0.9", zorder=0, label="window")
-        for name, values in run.panels.items():
-            curves = values if isinstance(values, Mapping) else {"": values}
+        for name, (_, curves) in run.panels.items():
             for j, (label, (x, y, error)) in enumerate(curves.items()):
                 if _curve(axes["panel", name], x, y, error, j if alone else k, label * alone):
                     split.add(axes["panel", name])
     for (kind, name), ax in axes.items():
-        if name == "sigma2" and kind != "panel":
+        if kind != "panel" and any(label_in(each, name).bursts for each in summaries):
             _fit_scale(ax)
         if ax in split:
             ax.set_title("even: solid, odd: dotted", fontsize="small", loc="right")
@@ -161,12 +131,12 @@ def _finished(fig: "Figure", path: PathLike | None) -> "Figure":
 
 
 def draw_sweep(
-    points: Sequence[tuple[Mapping[str, float], Mapping[str, Estimate]]], path: PathLike | None
+    points: Sequence[tuple[Mapping[str, float], Summary]], path: PathLike | None
 ) -> "Figure":
     """Each point is its parameters, and what was measured there."""
     if not points:
         raise InputError("no point of the sweep has a result to plot")
-    tables = [table for table, _ in points]
+    tables, summaries = zip(*points, strict=True)
     shared = [key for key in tables[0] if all(key in table for table in tables)]
     counts = {key: len({table[key] for table in tables}) for key in shared}
     if not counts:
@@ -175,11 +145,12 @@ def draw_sweep(
     families: dict[str, list[Any]] = {}
     for table, values in points:
         others = (key for key in table if key != x and counts.get(key) != 1)
-        label = ", ".join(f"{symbol(key)} = {shortest(table[key])}" for key in others)
+        label = ", ".join(f"{_symbol(key, *summaries)} = {shortest(table[key])}" for key in others)
         families.setdefault(label, []).append((table, values))
 
     names = list(dict.fromkeys(name for _, values in points for name in values))[:4]
-    fig, axes = drawing.figure(*({"xlabel": symbol(x), "ylabel": symbol(name)} for name in names))
+    across = {"xlabel": _symbol(x, *summaries)}
+    fig, axes = drawing.figure(*(across | {"ylabel": _symbol(name, *summaries)} for name in names))
     for k, (label, members) in enumerate(families.items()):
         for ax, name in zip(axes, names, strict=True):
             look: Any = {"style": k, "label": label if ax is axes[0] else "", "linestyle": "-"}

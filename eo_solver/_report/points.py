@@ -9,7 +9,6 @@ from .._core import console
 from .._core.errors import UnknownName
 from .._core.names import flattened, unused_name
 from .._files import paths
-from .._models.base import Model
 from .._models.parameters import key_of, parameters_of, with_unset
 from . import datasets
 from .summary import Summary, against, describe, in_columns
@@ -29,7 +28,7 @@ class Point(NamedTuple):
     In a sweep that was loaded, `model` is None if this program does not define it.
     """
 
-    model: Model
+    model: Any
     path: Path
     summary: Summary | None
     error: Exception | None
@@ -38,10 +37,12 @@ class Point(NamedTuple):
 class Sweep(Sequence[Point]):
     """The points of a sweep, in the order of its models, and for each in that of its settings."""
 
+    _asked: list[Mapping[str, Any]]
+    """The swept settings of each point, which one that failed cannot tell."""
+
     def __init__(self, points: Sequence[Point], _asked: Sequence[Mapping[str, Any]] = ()) -> None:
         self._points = list(points)
         self._asked = list(_asked) or [{}] * len(self._points)
-        """The swept settings of each point, which one that failed cannot tell."""
         for point, (_, parameters) in zip(self._points, models_of(self._points), strict=True):
             if point.summary is not None:  # A parameter that is swept is named where it is 0 too.
                 point.summary.info["parameters"] = parameters

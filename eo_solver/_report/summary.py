@@ -11,20 +11,8 @@ from .._core.arrays import Array
 from .._core.errors import InputError, UnknownName
 from .._core.names import flattened
 from .._files.paths import shortest
+from .._models.base import Label
 from .._statistics.estimates import Estimate, decimals_of, student
-
-MEANINGS = {
-    "sigma2": "volatility",
-    "H": "predictability",
-    "chi": "integrated response",
-    "phi": "fraction active",
-    "n_act": "active speculators per pattern",
-    "phi0": "fraction never active",
-    "phi1": "fraction always active",
-    "kurtosis": "of the returns; 3 for a Gaussian",
-    "tail_exponent": "beta in P(A) ~ |A|^-beta",
-    "clustering_exponent": "gamma in the autocorrelation of |A| ~ lag^-gamma",
-}
 
 
 def against(
@@ -54,6 +42,8 @@ class Summary(Mapping[str, Estimate]):
     quantity to the values of the single replicas, or samples, that its estimate is the mean of.
     """
 
+    _labels: dict[str, Label]
+
     def __init__(
         self,
         heading: str,
@@ -62,8 +52,10 @@ class Summary(Mapping[str, Estimate]):
         notes: list[str],
         unmeasured: Sequence[str] = (),
         by_replica: Mapping[str, Array] | None = None,
+        labels: Mapping[str, Label] | None = None,
     ) -> None:
-        order = [name for name in MEANINGS if name in values]
+        self._labels = dict(labels or {})
+        order = [name for name in self._labels if name in values]
         self._values = {name: values[name] for name in (*order, *values)}
         self._heading, self._unmeasured = heading, unmeasured
         self.info, self.notes = info, notes
@@ -105,8 +97,13 @@ class Summary(Mapping[str, Estimate]):
         shown = ""
         if ends and decimals is not None:
             shown = f"95%: {ends[0]:.{decimals}f} to {ends[1]:.{decimals}f}"
-        return "", name, str(self[name]), shown, MEANINGS.get(name, "")
+        return "", name, str(self[name]), shown, label_in(self, name).meaning
 
     def __repr__(self) -> str:
         rows = in_columns([self._cells(name) for name in self])
         return "\n".join([self._heading, *rows, *(f"note: {note}" for note in self.notes)])
+
+
+def label_in(summary: Summary, name: str) -> Label:
+    """Of an observable or a parameter."""
+    return summary._labels.get(name, Label())

@@ -37,7 +37,7 @@ def _point(path: Path, load: Load, window: Any, old: Row | None = None) -> Point
         result = load(path)
         summary = result.summary(window) if window else result.summary()
     except (InputError, RunError) as error:
-        return Point(None, path, None, error.with_traceback(None))  # type: ignore[arg-type]
+        return Point(None, path, None, error.with_traceback(None))
     point = Point(result.model, path, summary, None)
     if old and not window and "window" in summary.info:
         (row,) = rows_of(Sweep([point]))

@@ -17,7 +17,7 @@ from .._core.names import flattened
 from .._files import paths
 from .._machine import pools
 from .._machine.mpi import world_of
-from .._models.base import Model, check_model
+from .._models.base import ModelBase, check_model
 from .._models.parameters import parameters_of
 from .._run import refusals
 from . import sweep_table
@@ -34,7 +34,7 @@ _SWEEPABLE: dict[str, Callable[[str, Any], Any]] = {
 
 
 class _Request(NamedTuple):
-    model: Model
+    model: ModelBase
     settings: dict[str, Any]
     """Those that are swept."""
 
@@ -73,7 +73,7 @@ def _from_here(path: Path, home: Path) -> Path:
 
 
 def _run_point(
-    run: Callable[..., Curves], model: Model, path: Path, home: Path, options: Any
+    run: Callable[..., Curves], model: ModelBase, path: Path, home: Path, options: Any
 ) -> Summary:
     point = partial(run, model, out=_from_here(path, home), **options)
     with refusals.advising("choose another --out, or delete that file"):
@@ -118,7 +118,7 @@ def _outcomes(
 def run_sweep(
     run: Callable[..., Curves],
     load: sweep_table.Load,
-    models: Iterable[Model],
+    models: Iterable[ModelBase],
     out: paths.PathLike,
     executor: Executor | None,
     over: Mapping[str, Iterable[Any]] | None,

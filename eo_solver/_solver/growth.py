@@ -7,8 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._models.base import Model
-from .._report.time_scales import TimeScales, time_scales
+from .._models.base import ModelBase, TimeScales
 from .._statistics.cycles import whole_cycles
 from .._statistics.verdict import SHARE, Evidence
 from . import tolerance
@@ -30,11 +29,13 @@ class Plan(NamedTuple):
     """If the run will plainly not settle within its limit."""
 
 
-def _scales_of(model: Model | None, settings: Settings) -> TimeScales:
-    return time_scales(model, settings.online, settings.interval) if model else TimeScales()
+def _scales_of(model: ModelBase | None, settings: Settings) -> TimeScales:
+    return settings.method.time_scales(model, settings.options) if model else TimeScales()
 
 
-def evidence_of(replicas: Sequence[Replica], model: Model | None, settings: Settings) -> Evidence:
+def evidence_of(
+    replicas: Sequence[Replica], model: ModelBase | None, settings: Settings
+) -> Evidence:
     """Up to the last time that all of them have reached."""
     longest, t = max(replicas, key=lambda each: each.t), min(each.t for each in replicas)
 
@@ -51,6 +52,7 @@ def evidence_of(replicas: Sequence[Replica], model: Model | None, settings: Sett
         min(SHARE, settings.tolerance or SHARE),
         2 / math.sqrt(settings.copies),
         fit,
+        settings.grid,
     )
 
 
@@ -58,7 +60,7 @@ def plan(evidence: Evidence, settings: Settings) -> Plan:
     """For a run whose replicas have all reached its last time. The length is settled first."""
     limit = settings.max_steps or 0
     if settings.steps < limit and not evidence.is_stationary():
-        steps = min(max(settings.steps * 3 // 2, evidence.scales.least_steps()), limit)
+        steps = min(max(settings.steps * 3 // 2, evidence.least_steps), limit)
         longer = dataclasses.replace(settings, steps=steps)
         return Plan(longer, warning=_too_slow(evidence, limit))
     if not settings.max_replicas:
@@ -70,14 +72,14 @@ def plan(evidence: Evidence, settings: Settings) -> Plan:
     return Plan(more, min(need.replicas, settings.max_replicas), news)
 
 
-def too_short(model: Model, settings: Settings) -> str:
+def too_short(model: ModelBase, settings: Settings) -> str:
     """A warning, if that is known before the run."""
-    limit = settings.max_steps
-    if not limit or (least := _scales_of(model, settings).least_steps()) <= limit:
+    grid, limit = settings.grid, settings.max_steps
+    if not limit or (least := grid.first_from(_scales_of(model, settings).least_time())) <= limit:
         return ""
     return (
-        f"this run cannot become stationary by its limit of {limit} steps: it takes "
-        f"{least} to outlast the model's start and its memory. Raise --max-steps"
+        f"this run cannot become stationary by its limit of {grid.time(limit)} steps: it "
+        f"takes {grid.time(least)} to outlast the model's start and its memory. Raise --max-steps"
     )
 
 
@@ -91,13 +93,14 @@ def _forecast(evidence: Evidence) -> float:
 
 def _too_slow(evidence: Evidence, limit: int) -> str:
     """The forecast must hold at half the time too, since a burst can look endless for a while."""
-    if evidence.steps // 2 < evidence.scales.least_steps():
+    if evidence.steps // 2 < evidence.least_steps:
         return ""
     half = {name: each[:, : evidence.steps // 2 + 1] for name, each in evidence.series.items()}
-    earlier = Evidence(half, evidence.scales, evidence.share)
+    earlier = dataclasses.replace(evidence, series=half, fit=whole_cycles)
     if min(_forecast(evidence), _forecast(earlier)) <= math.log2(limit):
         return ""
+    time, verdict = evidence.grid.time, evidence.verdict(evidence.window())
     return (
-        f"at this rate the run will not settle by its limit of {limit} steps. At t = "
-        f"{evidence.steps} it is {evidence.verdict(evidence.window()).note()}"
+        f"at this rate the run will not settle by its limit of {time(limit)} steps. At t = "
+        f"{time(evidence.steps)} it is {verdict.note()}"
     )

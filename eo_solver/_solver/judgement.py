@@ -23,7 +23,10 @@ class Judgement:
 
     def info(self) -> dict[str, Any]:
         evidence, window = self._evidence, self._window
-        info: dict[str, Any] = {"period": window.period, "still_to_come": self.verdict.amounts()}
+        info: dict[str, Any] = {
+            "period": evidence.grid.time(window.period),
+            "still_to_come": self.verdict.amounts(),
+        }
         if self._settled is not None:
             fit = window == self._default or not self._fault(window)
             info["stationary"] = self._complete and self._settled and fit
@@ -37,7 +40,7 @@ class Judgement:
         evidence, scales = self._evidence, self._evidence.scales
         verdict = self.verdict if window == self._window else evidence.verdict(window)
         if evidence.between_decisions(window):
-            start = ", and shows only the start" * (window.last <= scales.hold)
+            start = ", and shows only the start" * (evidence.times(window)[1] <= scales.hold)
             return f"the window spans less than two intervals between decisions{start}"
         if verdict.moving:
             return verdict.note()
@@ -46,24 +49,27 @@ class Judgement:
                 "the window may lie on a plateau of the initial scores, which can last until "
                 f"about t = {scales.transient:.0f}"
             )
-        if self._settled and window.first < scales.transient:
+        if self._settled and evidence.in_transient(window):
             return f"the window begins in the transient, before t = {scales.transient:.0f}"
         return ""
 
     def time_notes(self, going_on: Callable[..., str], alternative: str) -> list[str]:
         """Of a finished run. `going_on` words a command, and `alternative` ends the advice."""
         evidence, default, notes = self._evidence, self._default, []
-        least, limit = evidence.scales.least_steps(), self._settings.max_steps or 0
+        time = evidence.grid.time
+        least, limit = evidence.least_steps, self._settings.max_steps or 0
         if self._settled is False and evidence.steps < limit:
             notes.append(f"not stationary yet. To go on: {going_on(until_stationary=True)}")
         elif self._settled is False:
-            start = f": it takes {least} to outlast the model's start and its memory"
+            start = f": it takes {time(least)} to outlast the model's start and its memory"
             notes.append(
-                f"not stationary by the limit of {limit} steps{start * (least > evidence.steps)}. "
-                "Raise --max-steps"
+                f"not stationary by the limit of {time(limit)} steps"
+                f"{start * (least > evidence.steps)}. Raise --max-steps"
             )
         if (fault := self._fault(self._window)) and not self._fault(default):
-            later = f"The last quarter is free of that: --window {default.first} {default.last}"
+            later = "The last quarter is free of that: --window {} {}".format(
+                *evidence.times(default)
+            )
             return [*notes, f"{fault}. {later}"]
         if fault:
             steps = max(2 * evidence.steps, least * evidence.shows_the_start(default))
@@ -75,9 +81,11 @@ class Judgement:
     def cycle_note(self) -> str | None:
         if not self._window.length % self._window.period:
             return None
-        first, last = self._evidence.fit(*self._window)
+        evidence = self._evidence
+        first, last = evidence.times(evidence.fit(*self._window))
+        period = evidence.grid.time(self._window.period)
         return (
-            f"the window cuts a cycle of {self._window.period} steps, and the error bars do not "
+            f"the window cuts a cycle of {period} steps, and the error bars do not "
             f"allow for that. For whole cycles: --window {first} {last}"
         )
 
@@ -86,7 +94,6 @@ class Judgement:
         if not (need and self._complete and need.replicas > evidence.replicas):
             return None
         if (own := evidence.window(self._settings.window)) != self._window:
-            return (
-                f"tolerance not met in this window: it was asked of t = {own.first} to {own.last}"
-            )
+            first, last = evidence.times(own)
+            return f"tolerance not met in this window: it was asked of t = {first} to {last}"
         return tolerance.unmet_note(evidence, need, self._settings)

@@ -5,11 +5,14 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, ClassVar, Protocol
+from typing import Any, ClassVar, NamedTuple, Protocol
 
+from .._core import checks
 from .._core.arrays import Array
-from .._core.errors import FileRefused, Halted
-from .._models.base import Model
+from .._core.errors import FileRefused, Halted, InputError
+from .._core.time_grid import EVERY_STEP, TimeGrid
+from .._models.base import ModelBase, TimeScales, family_of, time_scales
+from .._report.panels import Panel
 from .._run.job import Options
 from .._statistics.cycles import whole_cycles
 from .settings import Settings
@@ -33,17 +36,17 @@ class Replica(ABC):
         """The nearest window that it can average over, in whole cycles of that period."""
         return whole_cycles(first, last, period)
 
-    def unmeasured(self, model: Model | None) -> Sequence[str]:
+    def unmeasured(self, model: Any) -> Sequence[str]:
         """The names that `averages` may leave out."""
         return ()
 
     @abstractmethod
-    def averages(self, model: Model | None, first: int, last: int) -> dict[str, float]:
+    def averages(self, model: Any, first: int, last: int) -> dict[str, float]:
         """What the summary reports for a `window`."""
 
     @abstractmethod
-    def write(self, group: Any) -> None:
-        """Store all but the series in an HDF5 group."""
+    def arrays(self) -> dict[str, Any]:
+        """All but the series, by their paths in the replica's group of a file."""
 
 
 def furthest(replicas: Mapping[int, Replica]) -> list[Replica]:
@@ -52,7 +55,7 @@ def furthest(replicas: Mapping[int, Replica]) -> list[Replica]:
     return [replicas[index] for index in sorted(replicas) if replicas[index].t == t]
 
 
-def changed_equations(model: Model, path: Path | None) -> FileRefused:
+def changed_equations(model: Any, path: Path | None) -> FileRefused:
     return FileRefused(
         f"the equations of the model {model.name} have changed since {path} was saved. Restore "
         "them to use that run"
@@ -116,40 +119,72 @@ class Engine(ABC):
         """Likewise."""
 
 
+class Flag(NamedTuple):
+    """An option of one method. Without `choices` it is a number, and can be swept."""
+
+    default: Any
+    help: str
+    choices: Sequence[str] = ()
+    elsewhere: Any = None
+    """What the results of other methods show for it, and what a file without it had."""
+
+
+@dataclass(frozen=True)
 class Method(ABC):
-    """It has no state. The replicas that it is given are its own, and all at one time."""
+    """It has no state. It is given models of its family, and its own replicas, all at one time."""
 
     name: ClassVar[str]
+    family: ClassVar[str]
+    purpose: ClassVar[str]
+    """A few words for --help."""
+    flags: ClassVar[Mapping[str, Flag]]
+    defaults: ClassVar[Mapping[str, Any]]
+    """Of copies, replicas and max_steps. One that depends on the model is a text, for --help."""
     format_version: ClassVar[int]
     whole_replicas: ClassVar[bool]
     """Whether MPI ranks share the replicas. If not, they share the copies of each."""
-    replicas: ClassVar[int]
-    """The default."""
     arrays: ClassVar[Mapping[str, tuple[str, ...]]]
     """What a result and its file hold beside the series, each with the names of its axes."""
+    counted: ClassVar[Sequence[str]] = ()
+    """The `arrays` whose lengths a summary gives. In other methods' results they are empty."""
 
     @abstractmethod
-    def copies(self, model: Model, asked: int | None) -> int: ...
+    def copies(self, model: Any, asked: int | None) -> int: ...
 
     @abstractmethod
-    def estimator(self, model: Model, asked: str) -> str | None: ...
+    def options(self, model: Any, asked: Mapping[str, Any]) -> dict[str, Any]:
+        """What a run has for its `flags`, from what was asked for."""
 
     @abstractmethod
-    def step_limit(self, model: Model, copies: int) -> int:
+    def name_parts(self, asked: Mapping[str, Any]) -> dict[str, Any]:
+        """The end of a default file name."""
+
+    @abstractmethod
+    def describe(self, options: Mapping[str, Any]) -> str:
+        """For the heading of a summary."""
+
+    def grid(self, options: Mapping[str, Any]) -> TimeGrid:
+        return EVERY_STEP
+
+    def time_scales(self, model: Any, options: Mapping[str, Any]) -> TimeScales:
+        return time_scales(model)
+
+    @abstractmethod
+    def step_limit(self, model: Any, copies: int) -> int:
         """The default `max_steps`."""
 
     @abstractmethod
-    def check(self, model: Model, settings: Settings) -> None:
+    def check(self, model: Any, settings: Settings) -> None:
         """Refuse what the method cannot do on any machine."""
 
     @abstractmethod
-    def engine(self, model: Model, settings: Settings, backend: str, options: Options) -> Engine:
+    def engine(self, model: Any, settings: Settings, backend: str, options: Options) -> Engine:
         """It may import numba, which nothing else here does."""
 
-    def check_saved(self, model: Model, settings: Settings, path: Path, index: int) -> None:  # noqa: B027
+    def check_saved(self, model: Any, settings: Settings, path: Path, index: int) -> None:  # noqa: B027
         """Refuse a file whose replica of that number was not made with this model's equations."""
 
-    def step_capacity(self, model: Model, copies: int) -> float:
+    def step_capacity(self, model: Any, copies: int) -> float:
         """The steps that a run of that many copies must stay below."""
         return math.inf
 
@@ -160,27 +195,59 @@ class Method(ABC):
     def read_replica(self, group: Any, series: dict[str, Array]) -> Replica: ...
 
     @abstractmethod
-    def array(self, name: str, replicas: Sequence[Any]) -> Any:
+    def array(self, name: str, replicas: Sequence[Any], grid: TimeGrid) -> Any:
         """One of the `arrays`."""
 
     @abstractmethod
-    def panels(self, replicas: Sequence[Any], first: int, last: int) -> dict[str, Any]:
-        """As `Curves._panels`, for that window."""
+    def panels(
+        self, replicas: Sequence[Any], first: int, last: int, grid: TimeGrid
+    ) -> dict[str, Panel]:
+        """As `Curves._panels`, for those records."""
 
     @abstractmethod
-    def bias(self, model: Model, settings: Settings) -> float:
-        """About the most by which finite copies move σ², as a share of it; 0 if not known."""
+    def bias(self, model: Any, settings: Settings) -> float:
+        """About the most by which finite copies move the first series, as a share; or 0."""
 
-    def size_warning(self, model: Model, settings: Settings, steps: int) -> str | None:
+    def size_warning(self, model: Any, settings: Settings, steps: int) -> str | None:
         """If the copies are known to be too few before the run."""
         return None
 
-    def longer_runs(self, model: Model | None) -> str:
+    def longer_runs(self, model: Any) -> str:
         """A sentence to add to a message about a run that is too short or too large, if any."""
         return ""
 
     @abstractmethod
     def notes(
-        self, model: Model | None, settings: Settings, replicas: Sequence[Any], summary: Any
+        self, model: Any, settings: Settings, replicas: Sequence[Any], summary: Any
     ) -> list[str]:
         """What else limits the accuracy of a summary."""
+
+
+class Methods(tuple[Method, ...]):
+    """All that there are. A method is known by its family and its name."""
+
+    @property
+    def flags(self) -> dict[str, Flag]:
+        return {name: flag for each in self for name, flag in each.flags.items()}
+
+    def choose(self, model: ModelBase, name: Any, asked: Mapping[str, Any]) -> Method:
+        """Without a name, the family's first that has the options which were `asked` for."""
+        named = {each.name: each for each in self if each.family == family_of(model)}
+        given = {}
+        for key, flag in self.flags.items():
+            value = asked.get(key, flag.default)
+            if flag.choices:
+                value = checks.choice(key, value, flag.choices)
+            if value is not None and not (flag.choices and value == flag.default):
+                given[key] = value
+        if name is None:
+            name = max(named, key=lambda each: len(given.keys() & named[each].flags.keys()))
+        method = named[checks.choice("method", name, named)]
+        for key in sorted(given.keys() - method.flags.keys()):
+            owners = " or ".join(dict.fromkeys(each.name for each in self if key in each.flags))
+            raise InputError(f"--{key} {given[key]} needs --method {owners}, not {method.name}")
+        return method
+
+    def of_file(self, name: Any) -> Method:
+        """The oldest files name none, or have a parameter in its place."""
+        return {each.name: each for each in self}[name] if isinstance(name, str) else self[0]

@@ -6,17 +6,15 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from .._core import checks
 from .._core.arrays import Array, Variable
 from .._core.errors import InputError
 from .._core.names import flattened, unused_name
 from .._files.paths import for_shell
-from .._models import BUILT_IN
-from .._models.base import Model
-from .._models.parameters import rebuild
-from .._report.curves import Curves, handed_out
+from .._models.base import ModelBase, labels_of
+from .._models.parameters import is_built_in, rebuild
+from .._report.curves import Curves
+from .._report.panels import Panel
 from .._report.summary import Summary, describe
 from .._run.job import Stored
 from .._statistics.estimates import estimate, mean_and_error
@@ -24,100 +22,73 @@ from .._statistics.groups import groups_note
 from .._statistics.verdict import Evidence
 from . import growth, tolerance
 from .judgement import Judgement
-from .method import Method, Replica, furthest
+from .method import Methods, Replica, furthest
 from .settings import Settings
 
 
 class Result(Curves):
     """Means over the replicas, with standard errors from their spread.
 
-    The model's series (`sigma2` and `phi`, or `magnetisation` and `energy`) have one value for each
-    time in `t`; `sigma2_err` and the like are None with a single replica. An unfinished run reports
-    the replicas that got furthest, and for a window all that have passed it. Each access gives an
-    array of your own. `model` is None if this program does not define the model.
+    Each of the model's series has one value for each time in `t`, and its error ends in `_err`;
+    that is None with a single replica. The method's arrays and options are attributes too. Each
+    access gives an array of your own. An unfinished run reports the replicas that got furthest, and
+    for a window all that have passed it. `model` is None if this program does not define the model.
     """
 
     def __init__(
         self,
-        method: Method,
+        methods: Methods,
         stored: Stored,
         path: Path | None,
-        model: Model | None = None,
+        model: ModelBase | None = None,
         window: tuple[int, int] | None = None,
     ) -> None:
         settings: Settings = stored.settings
-        self.model: Model | None = model or rebuild(settings.model_name, settings.parameters)
-        self.copies, self.seed, self.estimator = settings.copies, settings.seed, settings.estimator
+        self.model: Any = model or rebuild(settings.model_name, settings.parameters)
+        self.copies, self.seed, self.method = settings.copies, settings.seed, settings.method.name
         self.complete, self.path = stored.complete, path
-        self._method, self._settings = method, settings
+        self._methods, self._method, self._settings = methods, settings.method, settings
         self._window = window or (settings.window if self.complete else None)
         self._parts: dict[int, Replica] = dict(sorted(stored.parts.items()))
         self._earlier = stored.earlier.parts if stored.earlier else {}
         self._replicas = furthest(stored.parts)
-        self.steps, self.replicas = self._replicas[0].t, len(self._replicas)
-        self._t = np.arange(self.steps + 1)
-        self.method = method.name
-        self.mode, self.interval = settings.mode, settings.interval or None
-        self._delay = 0.5 * settings.online
+        self._grid, self._last = settings.grid, self._replicas[0].t
+        self.steps, self.replicas = self._grid.time(self._last), len(self._replicas)
+        self._t = self._grid.times(self._last)
+        self._options = {name: flag.elsewhere for name, flag in methods.flags.items()}
+        self._options |= {name: value or None for name, value in settings.options.items()}
+        vars(self).update(self._options)
         self._series = {
             name: mean_and_error([each.series[name] for each in self._replicas])
             for name in self._replicas[0].series
         }
+        foreign = {name for each in methods for name in each.arrays if name not in self._series}
+        self._array_names = {*self._method.arrays, *foreign}
 
     def _array(self, name: str) -> Any:
-        if name not in self._method.arrays:
-            other = "eo" if self.method == "spectral" else "spectral"
-            raise InputError(
-                f"a run of the method {self.method} has no {name}: solve with method={other!r} "
-                f"for that. This one has {', '.join(self._method.arrays)}"
-            )
-        return self._method.array(name, self._replicas)
-
-    @handed_out
-    def dead_steps(self) -> NDArray[np.int64]:
-        """The times at which C is singular in any replica."""
-        return (
-            self._array("dead_steps") if "dead_steps" in self._method.arrays else np.zeros(0, int)
+        if name in self._method.arrays:
+            return self._method.array(name, self._replicas, self._grid)
+        other = next(each for each in self._methods if name in each.arrays)
+        if name in other.counted:
+            return np.zeros(0, int)
+        raise InputError(
+            f"a run of the method {self.method} has no {name}: solve with method={other.name!r} "
+            f"for that. This one has {', '.join(self._method.arrays)}"
         )
-
-    @handed_out
-    def C(self) -> Array:
-        """The correlation C(t,s)."""
-        return self._array("C")
-
-    @handed_out
-    def G(self) -> Array:
-        """The response G(t,s), zero for s ≥ t and in the columns of dead steps."""
-        return self._array("G")
-
-    @handed_out
-    def L(self) -> Array:
-        """The covariance L(t,s) of the noise."""
-        return self._array("L")
-
-    @handed_out
-    def waiting_times(self) -> NDArray[np.int64]:
-        """The times s = 1, 2, 4, … of `C_waiting`."""
-        return self._array("waiting_times")
-
-    @handed_out
-    def C_waiting(self) -> Array:
-        """C(t,s) of a spectral run: shape (waiting times, t), and NaN for t < s."""
-        return self._array("C_waiting")
 
     def _covering(self, window: tuple[int, int] | None) -> list[Replica]:
         """The replicas that have passed a window, each as it was when it had last finished if that
-        will do, since the spectral method resolves less of the past as it goes on."""
+        will do, since a method may resolve less of the past as it goes on."""
         if window is None:
             return self._replicas
-        last = checks.window(window, self.steps)[1]
+        last = self._grid.window(window, self._last)[1]
         finished = {index: each for index, each in self._earlier.items() if each.t >= last}
         return [each for each in (self._parts | finished).values() if each.t >= last]
 
     def summary(self, window: tuple[int, int] | None = None) -> Summary:
         """Averages over the times (first, last); by default the last quarter, in whole cycles.
 
-        The spectral method moves the ends a little, and `info["window"]` has those that it used.
+        A method may move the ends a little, and `info["window"]` has those that it used.
         """
         settings, window = self._settings, self._window if window is None else window
         replicas = self._covering(window)
@@ -133,19 +104,18 @@ class Result(Curves):
             "replicas": len(replicas),
             "seed": self.seed,
             "method": self.method,
-            "mode": self.mode,
-            "interval": self.interval,
-            "estimator": self.estimator,
-            "window": [used.first, used.last],
+            **self._options,
+            "window": evidence.times(used),
             "complete": self.complete,
             "drifting": judged.verdict.moving,
-            "dead_steps": len(self.dead_steps),
+            **{name: len(self._array(name)) for each in self._methods for name in each.counted},
             "file": self.path and str(self.path),
             **judged.info(),
         }
         values = {name: estimate(each) for name, each in by_replica.items()}
         unmeasured = self._replicas[0].unmeasured(self.model)
-        summary = Summary(self._heading(info, evidence), values, info, [], unmeasured, by_replica)
+        heading, labels = self._heading(info, evidence), labels_of(self.model)
+        summary = Summary(heading, values, info, [], unmeasured, by_replica, labels)
         summary.notes += self._progress_notes(judged) + self._accuracy_notes(
             summary, judged, replicas
         )
@@ -161,11 +131,7 @@ class Result(Curves):
         return {name: np.array([each[name] for each in found]) for name in names}
 
     def _heading(self, info: dict[str, Any], evidence: Evidence) -> str:
-        how = f"{self.estimator} estimator" if self.estimator else f"{self.method} method"
-        if self._settings.online:
-            how += (
-                f", on-line at an interval {f'of {self.interval:g}' if self.interval else '-> 0'}"
-            )
+        how = self._method.describe(self._settings.options)
         within = f"; stationary within the errors or {100 * evidence.share:.2g}%"
         return (
             f"{describe(info['model'], info['parameters'])}\n"
@@ -177,16 +143,16 @@ class Result(Curves):
 
     def _going_on(self, steps: int = 0, until_stationary: bool = False) -> str:
         """What to type. Only its own script knows a user's model."""
-        model, method = self.model, self._method
+        model, method, time = self.model, self._method, self._grid.time(steps)
         if model and steps >= (most := method.step_capacity(model, self.copies)):
             copies = math.ceil(10 * self.copies * steps / most)
-            return f"start a new one with --steps {steps} --copies {copies}"
-        flags = f" --steps {steps}" * bool(steps) + " --until-stationary" * until_stationary
+            return f"start a new one with --steps {time} --copies {copies}"
+        flags = f" --steps {time}" * bool(steps) + " --until-stationary" * until_stationary
         if not self.path:
             return f"rerun with{flags}"
-        if self._settings.model_name in BUILT_IN:
+        if is_built_in(model):
             return f"eo-solve --resume {for_shell(self.path)}{flags}"
-        return f"eo_solver.resume({str(self.path)!r}{f', steps={steps}' * bool(steps)})"
+        return f"eo_solver.resume({str(self.path)!r}{f', steps={time}' * bool(steps)})"
 
     def _progress_notes(self, judged: Judgement) -> list[str]:
         settings = self._settings
@@ -194,11 +160,13 @@ class Result(Curves):
             return judged.time_notes(self._going_on, self._method.longer_runs(self.model))
         reached = ", ".join(
             f"{t}" if count == 1 else f"{t} ({count} of them)"
-            for t, count in Counter(each.t for each in self._parts.values()).items()
+            for t, count in Counter(
+                self._grid.time(each.t) for each in self._parts.values()
+            ).items()
         )
         return [
-            f"unfinished: {settings.replicas} replicas of {settings.steps} steps are planned, "
-            f"and have reached t = {reached}. To finish: {self._going_on()}"
+            f"unfinished: {settings.replicas} replicas of {self._grid.time(settings.steps)} steps "
+            f"are planned, and have reached t = {reached}. To finish: {self._going_on()}"
         ]
 
     def _accuracy_notes(
@@ -209,8 +177,8 @@ class Result(Curves):
         notes = [
             judged.cycle_note(),
             groups_note(series, 2 / self.copies, "replicas"),
-            method.size_warning(model, settings, self.steps) if model else None,
-            tolerance.bias_warning(method, model, settings) if model else None,
+            method.size_warning(model, settings, self._last) if model else None,
+            tolerance.bias_warning(model, settings) if model else None,
             judged.tolerance_note(),
             *method.notes(model, settings, furthest(dict(enumerate(replicas))), summary),
             "one replica gives no error bars: use --replicas 4" * (settings.replicas == 1),
@@ -230,7 +198,7 @@ class Result(Curves):
             arrays[name] = Variable(axes, self._array(name))
         return flattened(super()._variables(), arrays)
 
-    def _panels(self, window: tuple[int, int] | None) -> dict[str, Any]:
+    def _panels(self, window: tuple[int, int] | None) -> dict[str, Panel]:
         evidence = growth.evidence_of(self._replicas, self.model, self._settings)
         first, last, _ = evidence.window(self._window if window is None else window)
-        return self._method.panels(self._replicas, first, last)
+        return self._method.panels(self._replicas, first, last, self._grid)

@@ -1,53 +1,59 @@
 """What defines a solver run."""
 
+import dataclasses
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-COPIES, STEPS, REPLICAS, MAX_STEPS = 250_000, 500, 4, 4000
-SPECTRAL_REPLICAS, SPECTRAL_MAX_STEPS = 16, 100_000
-MAX_REPLICAS = 1000
-METHODS = ("eo", "spectral")
-MODES = ("batch", "online")
-ESTIMATORS = ("matched", "plain")
+from .._core.time_grid import TimeGrid
+
+STEPS, MAX_REPLICAS = 500, 1000
 BACKENDS = ("auto", "cpu", "gpu", "numpy")
 
 
 @dataclass(frozen=True)
 class Settings:
-    method: str
+    method: Any
+    """A `Method`."""
     model_name: str
     parameters: dict[str, float]
     copies: int
     steps: int
+    """The number of the last record."""
     replicas: int
     seed: int
-    estimator: str | None
+    options: dict[str, Any]
+    """The method's own."""
     max_steps: int | None = None
     """The limit of a run that goes on until it is stationary, and None for any other."""
-    mode: str = "batch"
-    interval: float = 0.0
-    """θ of an on-line game, or 0 for the limit."""
     tolerance: float | None = None
     """The relative error that replicas are added for. The other two are None without it."""
     max_replicas: int | None = None
     window: tuple[int, int] | None = None
-    """Where the tolerance applies, if not in the last quarter."""
+    """The times at which the tolerance applies, if not in the last quarter."""
 
     @property
-    def online(self) -> bool:
-        return self.mode == "online"
+    def grid(self) -> TimeGrid:
+        return self.method.grid(self.options)
+
+    @property
+    def may_grow(self) -> bool:
+        return bool(self.max_steps or self.max_replicas)
 
     def fixed(self) -> dict[str, Any]:
         """What can never change in a run, beside the parameters."""
-        own: dict[str, Any] = {
-            "copies": self.copies,
-            "seed": self.seed,
-            "estimator": self.estimator,
-        }
-        if self.method == "spectral":
-            own |= {"mode": self.mode, "interval": self.interval if self.online else None}
-        return {"method": self.method, "model": self.model_name, **own}
+        own = {"copies": self.copies, "seed": self.seed, **self.options}
+        return {"method": self.method.name, "model": self.model_name, **own}
 
     def sizes(self) -> dict[str, int]:
         """What can grow."""
         return {"steps": self.steps, "replicas": self.replicas}
+
+    def continuing(self, had: "Settings", reached: Mapping[str, int]) -> "Settings":
+        """With the sizes that are left to the run taken from a file, within their limits."""
+        changes: dict[str, Any] = {}
+        for size, asked in self.sizes().items():
+            if limit := getattr(self, f"max_{size}"):
+                changes[size] = max(asked, min(getattr(had, size), limit), reached[size])
+                changes[f"max_{size}"] = max(limit, changes[size])
+        return dataclasses.replace(self, **changes)

@@ -1,6 +1,6 @@
 """The layout of a solver's file, around each method's part. docs/file-format.md describes it."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -9,39 +9,37 @@ import h5py
 from .._files import reading, writing
 from .._report.curves import series_of, variables_of
 from .._run.job import Stored
-from .method import Method, Replica
+from .method import Methods, Replica
 from .result import Result
 from .settings import Settings
 
 
-def _settings(file: h5py.Group) -> Settings:
+def _settings(file: h5py.Group, methods: Methods) -> Settings:
     # An older file repeats the parameters here, and a user's may have any of these names.
     header = reading.header(file)
-    method, accuracy = header.get("method"), header.get("accuracy")
-    game = {key: header[key] for key in ("mode", "interval") if key in header}
+    method, accuracy = methods.of_file(header.get("method")), header.get("accuracy")
     accuracy = accuracy if isinstance(accuracy, dict) else {}
     if "window" in accuracy:
         accuracy["window"] = tuple(accuracy["window"])
     return Settings(
-        method if isinstance(method, str) else "eo",
+        method,
         header["model"],
         header["parameters"],
         **{key: header[key] for key in ("copies", "steps", "replicas", "seed")},
-        estimator=header.get("estimator"),
+        options={name: header.get(name, flag.elsewhere) for name, flag in method.flags.items()},
         max_steps=header.get("max_steps"),
-        **(game if method == "spectral" else {}),
         **accuracy,
     )
 
 
-def read_settings(path: Path) -> Settings:
-    return reading.read(path, "solver", _settings)
+def read_settings(path: Path, methods: Methods) -> Settings:
+    return reading.read(path, "solver", lambda file: _settings(file, methods))
 
 
-def read(path: Path, methods: Mapping[str, Method]) -> Stored:
+def read(path: Path, methods: Methods) -> Stored:
     def stored(file: h5py.Group) -> Stored:
-        header, settings, replicas = reading.header(file), _settings(file), {}
-        method = methods[settings.method]
+        header, settings, replicas = reading.header(file), _settings(file, methods), {}
+        method = settings.method
         for index in sorted(map(int, file["replicas"])):
             group = file[f"replicas/{index}"]
             series = {name: group["series"][name][()] for name in header["series"].split()}
@@ -63,7 +61,7 @@ def replica_group(path: Path | None, index: int) -> Iterator[h5py.Group | None]:
             yield file[f"replicas/{index}"]
 
 
-def write_result(file: h5py.File, method: Method, settings: Settings, result: Result) -> None:
+def write_result(file: h5py.File, settings: Settings, result: Result) -> None:
     attributes = settings.fixed() | settings.sizes() | {"max_steps": settings.max_steps}
     if settings.tolerance:
         names = ("tolerance", "max_replicas", "window")
@@ -71,17 +69,16 @@ def write_result(file: h5py.File, method: Method, settings: Settings, result: Re
             name: value for name in names if (value := getattr(settings, name))
         }
     attributes |= {"complete": result.complete, "series": " ".join(series_of(result))}
-    writing.write_header(
-        file, "solver", settings.model_name, settings.parameters, attributes, method.format_version
-    )
+    model, version = (settings.model_name, settings.parameters), settings.method.format_version
+    writing.write_header(file, "solver", *model, attributes, version)
     writing.put_variables(file, variables_of(result))
 
 
 def write_replica(file: h5py.File, index: int, replica: Replica) -> h5py.Group:
     group = file.create_group(f"replicas/{index}")
-    for name, values in replica.series.items():
-        writing.put(group, f"series/{name}", values)
-    replica.write(group)
+    series = {f"series/{name}": values for name, values in replica.series.items()}
+    for path, values in (series | replica.arrays()).items():
+        writing.put(group, path, values)
     return group
 
 

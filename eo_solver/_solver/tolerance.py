@@ -4,10 +4,9 @@ import bisect
 import math
 from typing import NamedTuple
 
-from .._models.base import Model
+from .._models.base import ModelBase, labels_of
 from .._statistics.estimates import estimate, student
 from .._statistics.verdict import Evidence, Window
-from .method import Method
 from .settings import Settings
 
 LEAST_REPLICAS = 8
@@ -81,12 +80,14 @@ def unmet_note(evidence: Evidence, need: Need, settings: Settings) -> str:
     return f"tolerance not met: {need.outlook}{early * stopped}. Raise --max-replicas or --copies"
 
 
-def bias_warning(method: Method, model: Model, settings: Settings) -> str | None:
+def bias_warning(model: ModelBase, settings: Settings) -> str | None:
     """If more replicas would only make a biased answer look better."""
+    method = settings.method
     if not settings.tolerance or (bias := method.bias(model, settings)) <= settings.tolerance:
         return None
     copies = method.copies(model, math.ceil(settings.copies * bias / settings.tolerance))
+    first, *_ = labels_of(model)
     return (
-        f"bias, not noise, may limit the answer: up to {bias:.2g} of sigma2, beyond the tolerance "
+        f"bias, not noise, may limit the answer: up to {bias:.2g} of {first}, beyond the tolerance "
         f"of {settings.tolerance:g}. More replicas do not help, and --copies {copies} would do"
     )

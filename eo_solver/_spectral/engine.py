@@ -9,8 +9,8 @@ import numpy as np
 from .._core.errors import RunError
 from .._files import writing
 from .._machine import cuda, devices, resources
-from .._models.base import Model
 from .._models.minority import MinorityGame
+from .._models.two_state import Model
 from .._run.job import Options
 from .._run.scheduler import side_by_side
 from .._solver.method import Engine
@@ -128,7 +128,7 @@ class OnlineEngine(SpectralEngine):
 
     def __init__(self, model: Model, settings: Settings, backend: str, options: Options) -> None:
         self._game = Game(cast(MinorityGame, model), settings.copies)
-        self._intervals = self._game.intervals(settings.interval)
+        self._intervals = self._game.intervals(settings.options["interval"])
         super().__init__(model, settings, backend, options, len(self._intervals))
 
     def begin(self, shared: Any) -> None:

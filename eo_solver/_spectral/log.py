@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from .._core.arrays import Array
 from .._core.errors import RunError
-from .._models.base import Model
+from .._models.two_state import Model
 from . import marks, tallies
 from .backends.base import Bits, Floats, Sums
 from .replica import SpectralSnapshot, Trace

@@ -1,23 +1,28 @@
 """The spectral method, as the solver sees it."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from .._core.arrays import Array
 from .._core.errors import InputError
-from .._models.base import Model
+from .._core.time_grid import TimeGrid
+from .._models.base import TimeScales
+from .._models.minority import checked_interval, online_time_scales
+from .._models.two_state import Model, check_batch
+from .._report.panels import Panel
 from .._run.job import Options
-from .._solver.method import Engine, Method
-from .._solver.settings import SPECTRAL_MAX_STEPS, SPECTRAL_REPLICAS, Settings
+from .._solver.method import Engine, Flag, Method
+from .._solver.settings import Settings
 from .._statistics.estimates import estimate, mean_and_error
 from . import marks
 from .backends.base import LEAST_COPIES
 from .replica import OnlineTrace, Trace, read_trace
 from .systems import Game, System, system_of
 
+MAX_STEPS = 100_000
 BIAS = 8.0
 """σ² is off by up to about BIAS/P of itself: docs/spectral.md has the measurements."""
 CURVATURE = 1.5
@@ -31,11 +36,25 @@ def _power_of_two(least: float) -> int:
     return 1 << (math.ceil(least) - 1).bit_length()
 
 
+def _online(options: Mapping[str, Any]) -> bool:
+    return options.get("mode") == "online"
+
+
 class Spectral(Method):
-    name = "spectral"
+    name, family = "spectral", "two-state"
+    purpose = "has a cost that is linear in time"
+    flags = {
+        "mode": Flag(
+            "batch",
+            "online implies this method, and a time is then P steps",
+            ("batch", "online"),
+            "batch",
+        ),
+        "interval": Flag(None, "online: the time between decisions (default: the limit of 0)"),
+    }
+    defaults = {"copies": "a power of two, by the model", "replicas": 16, "max_steps": MAX_STEPS}
     format_version = 2
     whole_replicas = True
-    replicas = SPECTRAL_REPLICAS
     arrays = {"waiting_times": ("waiting_times",), "C_waiting": ("waiting_times", "t")}
 
     def copies(self, model: Model, asked: int | None) -> int:
@@ -46,17 +65,36 @@ class Spectral(Method):
             copies *= 2
         return copies
 
-    def estimator(self, model: Model, asked: str) -> None:
-        if asked != "matched":
-            raise InputError("--estimator belongs to --method eo: the spectral method needs none")
+    def options(self, model: Model, asked: Mapping[str, Any]) -> dict[str, Any]:
+        """On-line, an interval of 0 stands for the limit."""
+        interval = checked_interval(mode := str(asked["mode"]), asked["interval"])
+        return {"mode": mode, "interval": interval or 0.0 if mode == "online" else None}
+
+    def name_parts(self, asked: Mapping[str, Any]) -> dict[str, Any]:
+        parts = {"": "online" if _online(asked) else self.name}
+        return parts | {key: asked[key] for key in ("interval",) if key in asked}
+
+    def describe(self, options: Mapping[str, Any]) -> str:
+        interval = f"of {options['interval']:g}" if options["interval"] else "-> 0"
+        return "spectral method" + f", on-line at an interval {interval}" * _online(options)
+
+    def grid(self, options: Mapping[str, Any]) -> TimeGrid:
+        return TimeGrid(delay=0.5 * _online(options))
+
+    def time_scales(self, model: Model, options: Mapping[str, Any]) -> TimeScales:
+        if _online(options):
+            return online_time_scales(model, options["interval"])
+        return super().time_scales(model, options)
 
     def step_limit(self, model: Model, copies: int) -> int:
-        return SPECTRAL_MAX_STEPS
+        return MAX_STEPS
 
     def check(self, model: Model, settings: Settings) -> None:
         system = system_of(model, copies := settings.copies)
-        if settings.online:
+        if _online(settings.options):
             _check_online(system, settings)
+        else:
+            check_batch(model)
         if isinstance(system, Game) and system.patterns < 1:
             needed = _power_of_two(100 * BIAS / model.patterns(1))
             raise InputError(
@@ -66,7 +104,7 @@ class Spectral(Method):
     def engine(self, model: Model, settings: Settings, backend: str, options: Options) -> Engine:
         from .engine import OnlineEngine, SpectralEngine  # Imports numba, unlike reading a file.
 
-        return (OnlineEngine if settings.online else SpectralEngine)(
+        return (OnlineEngine if _online(settings.options) else SpectralEngine)(
             model, settings, backend, options
         )
 
@@ -76,15 +114,17 @@ class Spectral(Method):
     def read_replica(self, group: Any, series: dict[str, Array]) -> Trace:
         return read_trace(group, series)
 
-    def array(self, name: str, replicas: Sequence[Trace]) -> Any:
+    def array(self, name: str, replicas: Sequence[Trace], grid: TimeGrid) -> Any:
         if name == "waiting_times":
-            return marks.waiting_times(replicas[0].t)
+            return grid.time(marks.waiting_times(replicas[0].t))
         total = np.zeros(replicas[0].C_waiting.shape)
         for each in replicas:
             total += each.C_waiting
         return total / len(replicas)
 
-    def panels(self, replicas: Sequence[Trace], first: int, last: int) -> dict[str, Any]:
+    def panels(
+        self, replicas: Sequence[Trace], first: int, last: int, grid: TimeGrid
+    ) -> dict[str, Panel]:
         """C(s + lag, s) for a few waiting times. Odd and even lags take turns."""
         t, curves = replicas[0].t, {}
         waits = [(k, s) for k, s in enumerate(marks.waiting_times(t).tolist()) if 2 * s <= t - 2]
@@ -92,8 +132,9 @@ class Spectral(Method):
             even = 2 * np.unique(np.geomspace(1, (t - s) // 2, 200).astype(int))
             lags = np.column_stack([even - 1, even]).ravel()
             values = [each.C_waiting[k, s + lags] for each in replicas]
-            curves[f"$s = {s}$"] = (lags, *mean_and_error(values))
-        return {"ageing": curves} if curves else {}
+            curves[f"$s = {grid.time(s)}$"] = (grid.time(lags), *mean_and_error(values))
+        axes = {"xlabel": r"lag $\tau$", "ylabel": r"$C(s + \tau, s)$", "xscale": "log"}
+        return {"ageing": Panel(axes | {"ymargin": 0.15}, curves)} if curves else {}
 
     def bias(self, model: Model, settings: Settings) -> float:
         system = system_of(model, settings.copies)
@@ -108,7 +149,11 @@ class Spectral(Method):
         notes = [_window_note(replicas, summary, settings), _limit_note(replicas, summary)]
         if not settings.tolerance:  # That has a warning of its own.
             notes.insert(0, _bias_note(system, *summary["sigma2"]))
-        if settings.online and not settings.interval and "temperature" in settings.parameters:
+        if (
+            _online(settings.options)
+            and not settings.options["interval"]
+            and "temperature" in settings.parameters
+        ):
             notes.append(
                 "phi0 and phi1 have no meaning here: with noise in ever more decisions, they fall "
                 "slowly to 0. Give --interval for those of a game"
@@ -119,7 +164,10 @@ class Spectral(Method):
 def _check_online(system: System, settings: Settings) -> None:
     if not isinstance(system, Game):
         raise InputError(f"--mode online is for gcmg and mg: {settings.model_name} has no patterns")
-    interval, steps = min(system.intervals(settings.interval)), settings.max_steps or settings.steps
+    interval, steps = (
+        min(system.intervals(settings.options["interval"])),
+        settings.max_steps or settings.steps,
+    )
     if interval < _SHORTEST_INTERVAL or steps / interval > _MOST_REFRESHES:
         raise InputError(
             f"an interval of {interval:.3g} makes too many refreshes in {steps} steps: give an "
@@ -158,7 +206,7 @@ def _bias_note(game: Game, mean: float, stderr: float | None) -> str | None:
 
 
 def _window_note(replicas: Sequence[Trace], summary: Any, settings: Settings) -> str | None:
-    t = replicas[0].t
+    t, online = replicas[0].t, _online(settings.options)
     if not (ends := marks.snap(t, *summary.info["window"])):
         return (
             "H, chi, phi0 and phi1 are not measured in this window: it must span at least "
@@ -167,12 +215,12 @@ def _window_note(replicas: Sequence[Trace], summary: Any, settings: Settings) ->
     start, stop = ends
     doubt = "chi is inferred from H, which holds in a stationary, ergodic state only, and"
     if stop - start == 1:
-        also = ", or to free H of up to sigma2/length" * settings.online
+        also = ", or to free H of up to sigma2/length" * online
         return f"{doubt} this window is too short to check that{also}"
-    if settings.online and summary["H"].mean < 4 * (summary["H"].stderr or 0):
+    if online and summary["H"].mean < 4 * (summary["H"].stderr or 0):
         return f"{doubt} here H is lost in the noise"
     spans = [(start, stop), (start, (start + stop) // 2)]
-    if settings.online and start:  # Half of it may be too short for `OnlineTrace.between`.
+    if online and start:  # Half of it may be too short for `OnlineTrace.between`.
         spans = [(max(2 * start - stop, 0), stop), (start, stop)]
     whole, half = (
         np.array([each.between(*span, {}).integrated_response() for each in replicas])
@@ -183,5 +231,5 @@ def _window_note(replicas: Sequence[Trace], summary: Any, settings: Settings) ->
         return None
     return (
         f"{doubt} here it moves from {half.mean():.3g} to {whole.mean():.3g} as the window grows: "
-        f"it is not the row sum of G{'' if settings.online else ', which --method eo gives'}"
+        f"it is not the row sum of G{'' if online else ', which --method eo gives'}"
     )

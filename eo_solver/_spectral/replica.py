@@ -9,9 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._core.arrays import Array
-from .._files import writing
-from .._models import windows
-from .._models.base import Model
+from .._models.two_state import Model, averages
 from .._solver.method import Replica
 from . import marks
 from .backends.base import Bits, Floats
@@ -36,6 +34,8 @@ class SpectralSnapshot(NamedTuple):
 
 @dataclass(frozen=True)
 class Trace(Replica):
+    """The little that the method keeps of one replica's past."""
+
     C_waiting: Floats
     windows: Array
     """[what, first stretch, last stretch]: the means of L and of C over the window's block, and
@@ -52,7 +52,7 @@ class Trace(Replica):
         means = self.series_means(first, last)
         if not (self.windows.size and (ends := marks.snap(self.t, first, last))):
             return means
-        return windows.averages(model, self.between(*ends, means))
+        return averages(model, self.between(*ends, means))
 
     def unmeasured(self, model: Model | None) -> Sequence[str]:
         return list(self.averages(model, 1, self.t)) if self.t else ()
@@ -61,9 +61,8 @@ class Trace(Replica):
         """The window from one mark to another."""
         return MarkedWindow(means, *self.windows[:, start, stop - 1].tolist())
 
-    def write(self, group: Any) -> None:
-        for name in ARRAYS:
-            writing.put(group, name, getattr(self, name))
+    def arrays(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in ARRAYS}
 
 
 @dataclass(frozen=True)
@@ -89,13 +88,12 @@ class OnlineTrace(Trace):
         ).tolist()
         return whole._replace(noise=noise, correlation=correlation)
 
-    def write(self, group: Any) -> None:
-        super().write(group)
-        writing.put(group, "intervals", self.intervals)
+    def arrays(self) -> dict[str, Any]:
+        found = super().arrays() | {"intervals": self.intervals}
         for k, part in enumerate(self.parts):
-            part.write(own := group.create_group(f"parts/{k}"))
-            for name, values in part.series.items():
-                writing.put(own, f"series/{name}", values)
+            own = part.arrays() | {f"series/{name}": each for name, each in part.series.items()}
+            found |= {f"parts/{k}/{path}": values for path, values in own.items()}
+        return found
 
 
 def read_trace(group: Any, series: dict[str, Array]) -> Trace:

@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,9 +10,8 @@ from numpy.typing import NDArray
 from .._core.arrays import Array
 from .._core.errors import InputError
 from .._kernels import coins, splitmix
-from .._models import GCMG, MG, SK
-from .._models.base import Model
 from .._models.minority import MinorityGame, rules
+from .._models.two_state import Model, ensemble_of
 from . import spectra
 from .backends.base import PARTNER, Couplings, Dynamics, Floats
 from .clock import Clock
@@ -137,15 +137,17 @@ class Glass(System):
     """y ← √((1 + η)/2)·Vᵀ(e∘Vs) + √((1 - η)/2)·UᵀKUs + κs, with e on the semicircle.
 
     e + 2 is positive, so the first term is a game's with g² ∝ e + 2, less a multiple of s.
+    The model has the fields `eta` and `kappa`.
     """
 
-    def __init__(self, model: SK, copies: int) -> None:
+    def __init__(self, model: Any, copies: int) -> None:
         super().__init__(copies)
         self._eta, self._symmetric = model.eta, math.sqrt((1 + model.eta) / 2)
         own = model.kappa - 2 * self._symmetric
         sharpness = coins.sharpness(model.decision_noise())
+        low, high = model.states
         self.dynamics = Dynamics(
-            *model.states, bid=0.0, own=own, decay=0.0, gain=1.0, drift=0.0, sharpness=sharpness
+            low, high, bid=0.0, own=own, decay=0.0, gain=1.0, drift=0.0, sharpness=sharpness
         )
 
     def spectrum(self) -> Floats:
@@ -162,12 +164,13 @@ class Glass(System):
         return series
 
 
+_SYSTEMS: dict[str, Any] = {"patterns": Game, "gaussian": Glass}
+"""By the ensemble that a model names."""
+
+
 def system_of(model: Model, copies: int) -> System:
-    # Exact types, since a subclass may have changed the equations.
-    if type(model) is GCMG or type(model) is MG:
-        return Game(model, copies)
-    if type(model) is SK:
-        return Glass(model, copies)
+    if ensemble := ensemble_of(model):
+        return _SYSTEMS[ensemble](model, copies)
     raise InputError(
         f"the spectral method needs the spectrum of a model's couplings, and {model.name} gives "
         "only its effective process: use --method eo, which takes any model"

@@ -3,11 +3,11 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from .._core import checks
 from .._core.arrays import Array
-from .._report.time_scales import TimeScales
+from .._core.time_grid import EVERY_STEP, TimeGrid
+from .._models.base import TimeScales
 from . import cycles, drift
 from .drift import Noise, Remainder
 from .estimates import Estimate, estimate, student
@@ -17,6 +17,8 @@ SHARE = 0.01
 
 
 class Window(NamedTuple):
+    """In records."""
+
     first: int
     last: int
     period: int = 1
@@ -93,7 +95,7 @@ class Verdict(NamedTuple):
 
 @dataclass(frozen=True)
 class Evidence:
-    """The series of a run, each of shape (replicas, times), and what it takes to judge them."""
+    """The series of a run, each of shape (replicas, records), and what it takes to judge them."""
 
     series: Mapping[str, Array]
     scales: TimeScales = TimeScales()
@@ -102,6 +104,7 @@ class Evidence:
     """As `Noise.lone`."""
     fit: Callable[[int, int, int], tuple[int, int]] = cycles.whole_cycles
     """From first, last and period: the nearest window of whole cycles that the run can report."""
+    grid: TimeGrid = EVERY_STEP
 
     @property
     def replicas(self) -> int:
@@ -111,10 +114,18 @@ class Evidence:
     def steps(self) -> int:
         return next(iter(self.series.values())).shape[1] - 1
 
-    def window(self, asked: tuple[int, int] | None = None) -> Window:
+    @property
+    def least_steps(self) -> int:
+        return self.grid.first_from(self.scales.least_time())
+
+    def times(self, window: tuple[int, ...]) -> list[Any]:
+        """Of a window's ends."""
+        return [self.grid.time(record) for record in window[:2]]
+
+    def window(self, asked: tuple[float, float] | None = None) -> Window:
         """By default the last quarter, in whole cycles. It cuts one only if `asked` does."""
-        first, last = checks.window(asked, self.steps)
-        period = cycles.period_of(self.series.values(), first, last, self.scales.hold)
+        first, last = self.grid.window(asked, self.steps)
+        period = cycles.period_of(self.series.values(), first, last, self._hold)
         whole = asked is None or (last + 1 - first) % period == 0
         return Window(*self.fit(first, last, period if whole else 1), period)
 
@@ -123,7 +134,7 @@ class Evidence:
         errors however few the replicas are. Any verdict believes them in the transient.
         """
         noise = Noise(lone=self.lone_noise)
-        if not (suspicious or window.first < self.scales.transient):
+        if not (suspicious or self.in_transient(window)):
             noise = Noise.rarely_fooled(self.replicas, len(self.series), self.lone_noise)
         found = Verdict({}, {}, {}, self.share, self.replicas)
         first, last = cycles.whole_cycles(*window)
@@ -142,16 +153,24 @@ class Evidence:
 
     def is_stationary(self) -> bool:
         """Of the last quarter. A false alarm only costs time, so a doubt is enough to say no."""
-        long_enough = self.steps >= self.scales.least_steps()
+        long_enough = self.steps >= self.least_steps
         return long_enough and not self.verdict(self.window(), suspicious=True).moving
 
     def shows_the_start(self, window: Window) -> bool:
         """Whether the window may be flat only because too little has happened."""
         return self.on_a_plateau(window) or self.between_decisions(window)
 
+    def in_transient(self, window: Window) -> bool:
+        return self.grid.time(window.first) < self.scales.transient
+
     def on_a_plateau(self, window: Window) -> bool:
-        return self.scales.plateau and window.first < self.scales.transient
+        return self.scales.plateau and self.in_transient(window)
 
     def between_decisions(self, window: Window) -> bool:
-        """Whether it is too short for a two-cycle of decisions that are held for several steps."""
-        return self.scales.hold > 1 and window.length < 2 * self.scales.hold
+        """Whether it is too short for a two-cycle of decisions that last several records."""
+        return self._hold > 1 and window.length < 2 * self._hold
+
+    @property
+    def _hold(self) -> float:
+        """In records."""
+        return self.scales.hold / self.grid.spacing if self.scales.hold > 1 else 1.0

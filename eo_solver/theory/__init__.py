@@ -1,8 +1,5 @@
 """What can be solved without copies: the first step, and the stationary state at λ = 0."""
 
-from functools import singledispatch
-from typing import Any
-
 from .._core.errors import InputError
 from .._models import GCMG, MG, Model
 from . import _first_step, _gcmg, _mg
@@ -22,19 +19,14 @@ __all__ = [
 ]
 
 
-@singledispatch
-def _solve(model: Any) -> Stationary:
-    raise InputError(f"there is a stationary theory for GCMG and MG, not for {model!r}")
-
-
-_solve.register(GCMG, _gcmg.stationary)
-_solve.register(MG, _mg.stationary)
-
-
 def stationary(model: Model) -> Stationary:
     """The ergodic stationary state of a game with λ = 0. Raises `NonErgodic` if there is none."""
     if getattr(model, "lam", 0):
         raise InputError("the stationary theory holds for lambda = 0 only: use eo-solve otherwise")
     if isinstance(model, Model):
         _first_step.refuse_variations(model)
-    return _solve(model)
+    if isinstance(model, GCMG):
+        return _gcmg.stationary(model)
+    if isinstance(model, MG):
+        return _mg.stationary(model)
+    raise InputError(f"there is a stationary theory for GCMG and MG, not for {model!r}")

@@ -4,9 +4,9 @@ import math
 from dataclasses import dataclass
 
 from .._core.errors import InputError
-from .._models.base import Model
 from .._models.minority import MinorityGame, rules
 from .._models.parameters import option
+from .._models.two_state import Model
 
 
 @dataclass(frozen=True)

@@ -41,7 +41,7 @@ def _parser() -> Parser:
     return parser
 
 
-def _name_parts(flags: dict[str, Any]) -> dict[str, Any]:
+def _name_parts(model: Any, flags: dict[str, Any]) -> dict[str, Any]:
     optional = [key for key in defaults.SCALARS if key in flags and key not in ("mode", "patterns")]
     parts = {"": flags.get("mode", "online"), "P": flags["patterns"]}
     return parts | {key: flags[key] for key in optional}

@@ -32,7 +32,8 @@ def _parser() -> Parser:
         "--ns 2 --epsilon 0.1 --plot check.png",
     )
     parser.model_flags(GAMES, sweeps=False)
-    parser.mode_flags()
+    parser.add_argument("--mode", choices=("batch", "online"), help="default: batch")
+    parser.real("--interval", "online: the time between decisions (default: the limit of 0)")
     parser.count("--copies", "of each method (default: 250000; online: 65536)")
     parser.count("--replicas", "of each method (default: 16)")
     parser.count("--steps", "the last time (default: 200; online: 96)")

@@ -5,7 +5,6 @@ agent trades while that score is not negative; with more, it plays the best.
 """
 
 from dataclasses import dataclass
-from functools import singledispatch
 from typing import Any
 
 from eo_solver import GCMG, MG, InputError, Model
@@ -41,21 +40,22 @@ def _rounded(exact: float) -> tuple[int, float]:
     return round(exact), abs(round(exact) / exact - 1) if exact else 0.0
 
 
-@singledispatch
 def players_of(model: Any, patterns: int, strategies: int | None) -> Players:
+    if isinstance(model, GCMG):
+        return _speculators(model, patterns, strategies)
+    if isinstance(model, MG):
+        return _choosers(model, patterns, strategies)
     raise InputError(f"the simulator plays GCMG and MG, not {model!r}")
 
 
-@players_of.register
-def _(model: GCMG, patterns: int, strategies: int | None) -> Players:
+def _speculators(model: GCMG, patterns: int, strategies: int | None) -> Players:
     if strategies not in (None, 1):
         raise InputError("a speculator has one strategy: --strategies applies to --model mg")
     (agents, change), (producers, other) = (_rounded(n * patterns) for n in (model.ns, model.np))
     return Players(agents, producers, 1, model.epsilon, patterns, 1, max(change, other))
 
 
-@players_of.register
-def _(model: MG, patterns: int, strategies: int | None) -> Players:
+def _choosers(model: MG, patterns: int, strategies: int | None) -> Players:
     if strategies == 1:
         raise InputError("an agent of the standard game needs at least 2 --strategies")
     agents, change = _rounded(patterns / model.alpha)

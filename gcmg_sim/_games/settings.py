@@ -11,6 +11,8 @@ from numpy.typing import NDArray
 
 from eo_solver import InputError
 from eo_solver._core import checks
+from eo_solver._core.time_grid import EVERY_STEP
+from eo_solver._models.minority import scores_stay_bounded
 from eo_solver._models.parameters import parameters_of
 
 from .players import Players, players_of
@@ -98,7 +100,7 @@ def default_steps(mode: str, patterns: int) -> int:
 
 def default_burn_in(mode: str, patterns: int, steps: int) -> int:
     if mode == "batch":
-        return checks.window(None, steps)[0] - 1
+        return EVERY_STEP.window(None, steps)[0] - 1
     return min(200 * patterns, steps // 2)
 
 
@@ -129,4 +131,4 @@ def check(settings: GameSettings) -> None:
         raise InputError("agent_epsilon applies to the grand-canonical game only")
     rates = [settings.model.lam] if settings.agent_lam is None else settings.agent_lam
     checks.real("lambda", min(rates), minimum=0)
-    checks.scores_stay_bounded(max(rates), 2 if settings.batch else 2 * settings.patterns)
+    scores_stay_bounded(max(rates), 2 if settings.batch else 2 * settings.patterns)

@@ -3,7 +3,9 @@
 import math
 
 from eo_solver._core.arrays import Array
-from eo_solver._report.time_scales import TimeScales, time_scales
+from eo_solver._core.time_grid import TimeGrid
+from eo_solver._models.base import TimeScales, time_scales
+from eo_solver._models.minority import online_time_scales
 from eo_solver._statistics.cycles import whole_cycles
 from eo_solver._statistics.verdict import Evidence
 
@@ -16,7 +18,7 @@ def _scales(settings: GameSettings) -> TimeScales:
     hold = settings.update_every
     if settings.y0_spread or not (settings.agent_lam is None and settings.agent_epsilon is None):
         return TimeScales(hold=hold)
-    scales = time_scales(settings.model, online=not settings.batch)
+    scales = (time_scales if settings.batch else online_time_scales)(settings.model)
     steps_a_time = 1 if settings.batch else settings.patterns
     return TimeScales(0, scales.transient * steps_a_time, scales.plateau, hold)
 
@@ -25,13 +27,11 @@ class GameJudgement:
     def __init__(self, run: Measures) -> None:
         self._run, self._scales, width = run, _scales(run.settings), run.bin_width
         bins = max((run.steps + 1) // width, 1)  # The last one may be partly filled.
-        self._evidence = Evidence(
-            {name: each[:, :bins] for name, each in run.series.items()},
-            TimeScales(hold=max(self._scales.hold / width, 1)),
-        )
-        first = min(-(-(run.settings.burn_in + 1) // width), bins - 1)
-        self._window = self._evidence.window((first, bins - 1))
-        self.verdict = self._evidence.verdict(self._window)
+        series = {name: each[:, :bins] for name, each in run.series.items()}
+        evidence = Evidence(series, TimeScales(hold=self._scales.hold), grid=TimeGrid(width))
+        last = evidence.grid.time(bins - 1)
+        self._window = evidence.window((min(run.settings.burn_in + 1, last), last))
+        self.verdict = evidence.verdict(self._window)
         self.period = self._window.period if width == 1 else 1
         """In steps. Bins of several steps hide the short cycles."""
         settings = run.settings

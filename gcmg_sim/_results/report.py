@@ -7,6 +7,7 @@ import numpy as np
 
 from eo_solver._core.arrays import Array
 from eo_solver._files.paths import for_shell
+from eo_solver._models.base import Label, labels_of
 from eo_solver._models.parameters import parameters_of
 from eo_solver._report.summary import Summary, describe
 from eo_solver._statistics.estimates import Estimate, estimate
@@ -17,6 +18,11 @@ from .judgement import GameJudgement
 from .measures import Measures
 
 _ALWAYS = ("sigma2", "H", "phi", "n_act", "phi0", "phi1")
+_LABELS = {
+    "kurtosis": Label("of the returns; 3 for a Gaussian"),
+    "tail_exponent": Label("beta in P(A) ~ |A|^-beta"),
+    "clustering_exponent": Label("gamma in the autocorrelation of |A| ~ lag^-gamma"),
+}
 _BURST = 5.0
 Fits = dict[str, facts.Fit | None]
 
@@ -131,4 +137,6 @@ def summarise(run: Measures, fits: Fits, path: Path | None) -> Summary:
     )
     span = f"averages over t = {settings.burn_in + 1} to {run.steps}"
     heading += span if run.measured else f"in the burn-in, at t = {run.steps}"
-    return Summary(heading, values, info, notes, _ALWAYS, by_sample)
+    return Summary(
+        heading, values, info, notes, _ALWAYS, by_sample, labels_of(settings.model) | _LABELS
+    )

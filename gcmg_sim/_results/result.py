@@ -10,8 +10,10 @@ from numpy.typing import NDArray
 from eo_solver import InputError
 from eo_solver._core import checks
 from eo_solver._core.arrays import Array, Variable, with_error
+from eo_solver._core.time_grid import EVERY_STEP
 from eo_solver._report import datasets
-from eo_solver._report.curves import Curves, handed_out
+from eo_solver._report.curves import Curves
+from eo_solver._report.panels import Panel
 from eo_solver._report.summary import Summary
 from eo_solver._statistics.estimates import Estimate, estimate, mean_and_error
 
@@ -21,8 +23,15 @@ from . import facts
 from .measures import Measures
 from .report import summarise
 
-_AXES = {"returns": "abs_A", "clustering": "lag", "activity": "share"}
-"""Of the curves in a dataset. The frozen fractions have `until`."""
+_LOG = {"xscale": "log"}
+_PANELS = {
+    "phi0": ("until", _LOG | {"xlabel": "$t$", "ylabel": r"$\phi_0$"}),
+    "phi1": ("until", _LOG | {"xlabel": "$t$", "ylabel": r"$\phi_1$"}),
+    "returns": ("abs_A", _LOG | {"xlabel": "$|A|$", "ylabel": "$P(|A|)$", "yscale": "log"}),
+    "clustering": ("lag", _LOG | {"xlabel": r"lag $\tau$", "ylabel": "autocorrelation of $|A|$"}),
+    "activity": ("share", {"xlabel": "an agent's mean activity", "ylabel": "density"}),
+}
+"""Each curve's axis in a dataset, and its axes in a picture."""
 
 
 class Curve(NamedTuple):
@@ -37,8 +46,11 @@ class Simulation(Curves):
     """Means over the samples, with standard errors from their spread.
 
     `sigma2` and `phi` run from t = 0, in bins of `bin_width` steps centred on `t`. All else is
-    measured after the burn-in. An unfinished run reports the samples that got furthest.
+    measured after the burn-in. An unfinished run reports the samples that got furthest. `C` is
+    a batch game's C(t,s) for times up to 1000, normalised as the solver's is.
     """
+
+    _array_names = ("C",)
 
     def __init__(
         self, settings: GameSettings, records: Mapping[int, Record], path: Path | None
@@ -63,7 +75,7 @@ class Simulation(Curves):
 
         In an unfinished run it takes every sample that has passed those times.
         """
-        first, last = checks.window((first, last), self.steps)
+        first, last = EVERY_STEP.window((first, last), self.steps)
         name, means = checks.choice("name", name, self._series), []
         for t in sorted({each.t for each in self._records.values() if each.t >= last}):
             alike = {k: each for k, each in self._records.items() if each.t == t}
@@ -137,9 +149,7 @@ class Simulation(Curves):
         inside = (lags >= first) & (lags <= (last or self._settings.max_lag))
         return facts.clustering(lags[inside], curves[:, inside], self._data.measured)
 
-    @handed_out
-    def C(self) -> Array:
-        """The batch game's C(t,s) for times up to 1000, normalised as the solver's is."""
+    def _array(self, name: str) -> Array:
         from .._games.tallies import add_agreements
 
         if not self._settings.batch:
@@ -179,8 +189,8 @@ class Simulation(Curves):
     def to_xarray(self) -> Any:
         """An `xarray.Dataset` of the series, C and curves, with the parameters as attributes."""
         variables = self._variables()
-        for name, (x, mean, error) in self._panels(None).items():
-            axis = _AXES.get(name, "until")
+        for name, panel in self._panels(None).items():
+            axis, (x, mean, error) = _PANELS[name][0], panel.curves[""]
             variables |= {axis: Variable((axis,), x), **with_error(name, axis, mean, error)}
         return datasets.of_run(variables, self.summary())
 
@@ -200,7 +210,7 @@ class Simulation(Curves):
             variables["C"] = Variable((first, "s"), C)
         return variables
 
-    def _panels(self, window: tuple[int, int] | None) -> dict[str, tuple[Any, ...]]:
+    def _panels(self, window: tuple[int, int] | None) -> dict[str, Panel]:
         if not self._data.measured:
             return {}
         curves: dict[str, tuple[Any, ...]] = {
@@ -210,4 +220,6 @@ class Simulation(Curves):
             "clustering": () if self._settings.batch else self.autocorrelation,
             "activity": self.activity_distribution,
         }
-        return {name: curve for name, curve in curves.items() if curve and len(curve[0])}
+        return {
+            name: Panel(_PANELS[name][1], {"": c}) for name, c in curves.items() if c and len(c[0])
+        }

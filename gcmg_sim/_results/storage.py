@@ -56,7 +56,8 @@ def write(
     attributes = settings.scalars() | {"complete": run.complete, "bin_width": run.bin_width}
     writing.write_header(file, "simulation", run.model.name, parameters_of(run.model), attributes)
     writing.put_variables(file, variables_of(run))
-    for name, (x, mean, error) in panels_of(run).items():
+    for name, panel in panels_of(run).items():
+        x, mean, error = panel.curves[""]
         curve = {"x": Variable(("x",), x), **with_error("y", "x", mean, error)}
         writing.put_variables(file.create_group(f"curves/{name}"), curve)
     for index, record in sorted(records.items()):

@@ -11,6 +11,8 @@ import numpy as np
 import eo_solver as eo
 from eo_solver import Estimate, InputError, theory
 from eo_solver._core import checks
+from eo_solver._core.time_grid import EVERY_STEP
+from eo_solver._models.minority import checked_interval
 from eo_solver._statistics.estimates import student
 
 from .._results.result import Simulation
@@ -99,7 +101,7 @@ def _compare_backends(
 
 def _against_games(solved: eo.Result, games: Callable[[int], list[Simulation]]) -> Iterator[Check]:
     """`games` gives those that reach a time."""
-    final = checks.window(None, solved.steps)
+    final = EVERY_STEP.window(None, solved.steps)
     windows = [window for window in _WINDOWS if window[1] < final[0]] + [final]
     summaries = [solved.summary(window) for window in windows]
     for name in ("sigma2", "phi"):
@@ -155,7 +157,7 @@ def _against_theory(model: eo.Model, solved: eo.Result, skipped: list[str]) -> I
     except InputError as reason:
         skipped.append(f"the stationary state: {reason}")
         return
-    early, final = (checks.window(None, steps) for steps in (solved.steps // 2, solved.steps))
+    early, final = (EVERY_STEP.window(None, steps) for steps in (solved.steps // 2, solved.steps))
     if early[0] < max(model.transient(), 10 * (1 + state.chi)):
         skipped.append("the stationary state: it takes more --steps to reach")
         return
@@ -183,7 +185,7 @@ def validate(
     threads: int | None = None,
     progress: bool = False,
 ) -> Validation:
-    interval = checks.interval(mode, interval)
+    interval = checked_interval(mode, interval)
     ladder = Ladder(
         model, mode, interval, patterns, checks.whole("samples", samples, LEAST_REPEATS)
     )

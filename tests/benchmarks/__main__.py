@@ -39,20 +39,39 @@ def speed():
     print(f"reached, whole process: {10 * PAIRS / large.seconds / roof:.0%}")
 
 
+_STEP = """
+import time, eo_solver as eo
+size = dict(method="spectral", copies=2**16, replicas=1, threads=1, backend="cpu")
+eo.solve(eo.GCMG(4, lam=0.01), steps=9, **size)
+start = time.perf_counter()
+eo.solve(eo.GCMG(4, lam=0.01), steps=4000, **size)
+print(time.perf_counter() - start)
+"""
+
+
 def revision():
-    """The main job, against that of the git revision in REVISION; by default the first release."""
+    """The main job and a spectral step, against the git revision in REVISION, or the first one."""
     name = os.environ.get("REVISION", "00742f4")
+
+    def main_job(env):
+        return ours("eo_solver", f"{JOB} --backend cpu", env=env).seconds
+
+    def steps(env):
+        line = [sys.executable, "-c", _STEP]
+        return float(subprocess.check_output(line, cwd=folder, env=os.environ | env))
+
     with tempfile.TemporaryDirectory() as folder:
         archive = subprocess.check_output(["git", "archive", name], cwd=Path(__file__).parents[2])
-        subprocess.run(["tar", "-xC", folder], input=archive, check=True)
-        builds = [{"env": {"PYTHONPATH": folder}}, {}]
-        for build in builds:
-            ours("eo_solver", f"{JOB} --copies 999 --steps 9 --backend cpu", **build)
-        flags = f"{JOB} --backend cpu"
-        then, now = in_turns(
-            *(lambda b=b: ours("eo_solver", flags, **b).seconds for b in builds), repeats=5
-        )
-    print(f"main job: {then:.1f} s at {name}, {now:.1f} s now: {1 - now / then:.0%} less time")
+        (old := Path(folder, "old")).mkdir()
+        subprocess.run(["tar", "-xC", old], input=archive, check=True)
+        builds, runs = [{"PYTHONPATH": str(old)}, {}], {"main job": main_job}
+        if (old / "eo_solver" / "_spectral").exists():
+            runs["4000 spectral steps"] = steps
+        for env in builds:
+            ours("eo_solver", f"{JOB} --copies 999 --steps 9 --backend cpu", env=env)
+        for label, run in runs.items():
+            then, now = in_turns(*(partial(run, env) for env in builds), repeats=5)
+            print(f"{label}: {then:.2f} s at {name}, {now:.2f} s now: {now / then:.2f}x the time")
 
 
 def temperature():

@@ -16,7 +16,7 @@ exact = np.vectorize(lambda x: Fraction(float(x)), [object])
 def transcribe(run):
     """A(t), μ(t), and which strategies are played. Only the random draws come from the package."""
     settings, model, P = run._settings, run.model, run.patterns
-    people, market = settings.population, sample.draw_market(settings, 0)
+    people, market = settings.players, sample.draw_market(settings, 0)
     words = np.ascontiguousarray(market.strategies.T if settings.batch else market.strategies)
     bits = np.unpackbits(words.view(np.uint8), axis=1, bitorder="little").astype(int)
     a = 2 * bits.reshape(P, people.slots, -1)[:, :, : people.agents] - 1

@@ -19,8 +19,8 @@ from eo_solver._core import signals
 from eo_solver._eo import storage
 from eo_solver._files import lock, reading, writing
 from eo_solver._machine import resources
-from eo_solver._solver import job
 from eo_solver._solver import storage as solver_storage
+from eo_solver._solver import store
 from tests.helpers import (
     DATA,
     GAME,
@@ -89,7 +89,7 @@ def test_a_live_run_can_be_read_refuses_a_second_writer_and_survives_a_kill(unin
 @pytest.mark.parametrize("model", [GAME, eo.GCMG(4, lam=0.01, y0=9), eo.MG(1), eo.SK(0.5)], ids=str)
 def test_an_extended_run_equals_an_uninterrupted_one(model, estimator, monkeypatch):
     monkeypatch.setattr(storage, "BLOCK", 1024)
-    monkeypatch.setattr(job, "UNSAVED_BYTES", 0)
+    monkeypatch.setattr(store, "UNSAVED_BYTES", 0)
     eo.solve(model, copies=3001, steps=70, replicas=3, estimator=estimator, out="whole.h5")
     eo.solve(model, copies=3001, steps=5, replicas=2, estimator=estimator, out="run.h5")
     eo.resume("run.h5", steps=31, backend="numpy")

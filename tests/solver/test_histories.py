@@ -11,7 +11,6 @@ from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, rule
 
 import eo_solver as eo
-from eo_solver._report.points import Sweep
 from eo_solver._report.tables import read_csv
 from tests.helpers import signalled
 
@@ -96,11 +95,7 @@ class Folder(RuleBasedStateMachine):
                 self.check(result.summary())
 
 
-@pytest.fixture(autouse=True)
-def without_pictures(monkeypatch):
-    monkeypatch.setattr(Sweep, "plot", lambda *_: None)
-
-
+pytestmark = pytest.mark.usefixtures("without_pictures")
 TestFolder = Folder.TestCase
 TestFolder.settings = settings(
     max_examples=15, stateful_step_count=10, suppress_health_check=list(HealthCheck)

@@ -159,6 +159,7 @@ def test_no_result_comes_back_for_a_model_that_has_changed(change, more):
 @pytest.mark.parametrize(
     "name", ["seed", "copies", "method", "max_steps", "model", "steps", "file"]
 )
+@pytest.mark.usefixtures("without_pictures")
 def test_a_parameter_may_have_the_name_of_a_setting(name):
     Named = make_dataclass("Named", [(name, float, 0.0)], bases=(eo.SK,), frozen=True)
     size = {"copies": 500, "steps": 4, "seed": 7}
@@ -178,6 +179,7 @@ def test_a_parameter_may_have_the_name_of_a_setting(name):
 
 
 @pytest.mark.parametrize("name", ["mode", "seed", "summary", "status", "file", "m_err"])
+@pytest.mark.usefixtures("without_pictures")
 def test_a_series_may_have_a_name_of_ours(name):
     class Twice(eo.SK):
         def observe(self, moments):
@@ -197,8 +199,33 @@ def test_a_series_may_have_a_name_of_ours(name):
     assert 0 < getattr(result, "m_err_" if name == "m_err" else "m_err")[-1] < 1
 
 
+@pytest.mark.usefixtures("without_pictures")
 def test_the_warning_knows_all_our_names():
-    size = {"copies": 500, "steps": 4, "tolerance": 0.5, "until_stationary": True}
+    size = {
+        "copies": 500,
+        "steps": 4,
+        "tolerance": 0.5,
+        "max_replicas": 8,
+        "until_stationary": True,
+    }
+    size["max_steps"] = 96
     (point,) = eo.sweep([eo.SK(eta=0.5)], "grid", **size)
     names = {*point.summary.info, *read_csv(Path("grid/summary.csv"))[0]} - {"kappa", "eta"}
     assert {name for name in names if "magnetisation" not in name} <= clashes.OURS
+
+
+def test_a_series_has_a_meaning_only_if_its_model_gives_it_one():
+    size = {"copies": 500, "steps": 4}
+    assert "fraction active" not in str(eo.solve(leaky(name="phi"), **size))
+    assert "fraction active" in str(eo.solve(eo.MG(1), **size))
+
+
+def test_a_new_model_of_a_known_ensemble_needs_no_line_in_a_method():
+    @dataclass(frozen=True)
+    class Sticky(eo.SK):
+        _ensemble = "gaussian"
+
+    size = {"method": "spectral", "copies": 256, "steps": 4}
+    assert dict(eo.solve(Sticky(0.3), **size).summary()) == dict(
+        eo.solve(eo.SK(0.3), **size).summary()
+    )

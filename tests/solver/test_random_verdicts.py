@@ -41,7 +41,7 @@ def halves_agree(evidence):
     first, last = evidence.fit(evidence.steps - evidence.steps // 4 + 1, evidence.steps, 1)
     windows = (each[:, first : last + 1] for each in evidence.series.values())
     moving = any(drift.drift(each, 1, drift.Noise()) for each in windows)
-    return evidence.steps >= evidence.scales.least_steps() and not moving
+    return evidence.steps >= evidence.least_steps and not moving
 
 
 def holds(model, options):

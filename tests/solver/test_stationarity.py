@@ -5,7 +5,7 @@ import pytest
 
 import eo_solver as eo
 import gcmg_sim
-from eo_solver._report.time_scales import time_scales
+from eo_solver._models.base import time_scales
 from eo_solver._statistics.drift import Noise, drift
 from eo_solver._statistics.verdict import Evidence
 from tests.helpers import GAME, agrees, assert_same_results, command

@@ -34,6 +34,7 @@ def test_a_rerun_does_only_what_is_missing(line):
     assert [os.stat(point["file"]).st_mtime_ns for point in first[1:]] == written
 
 
+@pytest.mark.usefixtures("without_pictures")
 def test_a_failed_point_does_not_lose_the_others():
     outcome = command(
         "eo-solve --model mg --alpha 1 --lambda 0 3 0.1 --copies 999 --steps 9 --out grid"
@@ -47,6 +48,7 @@ def test_a_fault_of_the_whole_request_is_one_refusal():
     assert outcome.status == 2 and len(outcome.err.splitlines()) == 1
 
 
+@pytest.mark.usefixtures("without_pictures")
 def test_a_process_pool_gives_the_same_points():
     models, size = [eo.SK(kappa) for kappa in (0.4, 0, 0.2)], {"copies": 2000, "steps": 9}
     with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
@@ -69,6 +71,7 @@ SMALL = {"copies": 999, "steps": 9, "replicas": 2}
 
 
 @pytest.mark.parametrize("line", LINES)
+@pytest.mark.usefixtures("without_pictures")
 def test_a_row_is_of_its_file_whatever_the_sweep_asks(line):
     name, sweep = line.split()[0], f"{line} --ns 1 2 --steps 9 --out grid --json"
     first = command(sweep).json
@@ -84,6 +87,7 @@ def test_a_row_is_of_its_file_whatever_the_sweep_asks(line):
     assert [(row["status"], row["sigma2"]) for row in rows()][1] == ("not read", "")
 
 
+@pytest.mark.usefixtures("without_pictures")
 def test_the_last_columns_tell_runs_apart():
     command("eo-solve --copies 999 --steps 16 --ns 1 2 --window 3 8 --out grid")
     command(
@@ -94,6 +98,7 @@ def test_the_last_columns_tell_runs_apart():
     assert ends[2] == ["spectral", "batch", "", "", "512", "0", "13", "16"]
 
 
+@pytest.mark.usefixtures("without_pictures")
 def test_each_model_has_a_point_and_is_solved_once(capsys):
     grid = [1, 2, 2, 3]
     points = eo.sweep([eo.GCMG(ns, lam=0.1) for ns in grid], "grid", **SMALL, progress=True)
@@ -133,6 +138,7 @@ def test_a_sweep_over_settings_and_reading_it_back():
     assert before == {path: path.stat().st_mtime_ns for path in Path("grid").iterdir()}
 
 
+@pytest.mark.usefixtures("without_pictures")
 def test_sweeps_over_intervals_and_the_simulators_seeds_share_a_folder():
     line = "eo-solve --mode online --ns 1 --copies 256 --steps 4 --interval 0.5 0.25 --json"
     first, second = command(line).json

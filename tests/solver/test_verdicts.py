@@ -6,7 +6,9 @@ import math
 import numpy as np
 import pytest
 
-from eo_solver._report.time_scales import TimeScales
+from eo_solver import InputError
+from eo_solver._core.time_grid import TimeGrid
+from eo_solver._models.base import TimeScales
 from eo_solver._solver import growth
 from eo_solver._solver.settings import Settings
 from eo_solver._statistics import drift
@@ -14,7 +16,7 @@ from eo_solver._statistics.groups import groups_note, groups_of
 from eo_solver._statistics.verdict import SHARE, Evidence
 
 LIMIT = 200_000
-SETTINGS = Settings("spectral", "synthetic", {}, 4096, 100, 8, 0, None, max_steps=LIMIT)
+SETTINGS = Settings(None, "synthetic", {}, 4096, 100, 8, 0, {}, max_steps=LIMIT)
 DECAYS = {
     "exponential": lambda t: 1 + 0.1 * np.exp(-t / 600),
     "fast, then a power": lambda t: 1 + 20 * np.exp(-t / 8) + 0.3 * (1 + t) ** -0.4,
@@ -156,3 +158,15 @@ def test_replicas_are_added_only_if_the_limit_may_suffice(mean, replicas):
     settings = dataclasses.replace(SETTINGS, max_steps=None, tolerance=0.001, max_replicas=1000)
     evidence = Evidence({"x": noisy(lambda t: mean + 0 * t, 100)})
     assert growth.plan(evidence, settings).settings.replicas == replicas
+
+
+def test_windows_and_time_scales_go_through_the_time_grid():
+    scales = TimeScales(memory=10, transient=20, plateau=True)
+    evidence = Evidence({"x": np.ones((4, 101))}, scales, grid=TimeGrid(0.25))
+    assert evidence.window((2.4, 10)) == (10, 40, 1) and evidence.least_steps == 480
+    assert evidence.times(evidence.window()) == [19, 25] and evidence.on_a_plateau(
+        evidence.window()
+    )
+    assert not evidence.on_a_plateau(evidence.window((20, 25)))
+    with pytest.raises(InputError, match="end by t = 25"):
+        evidence.window((20, 26))

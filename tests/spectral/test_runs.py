@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import eo_solver as eo
-from eo_solver._solver import job
+from eo_solver._solver import store
 from eo_solver._spectral import spectra
 from tests.helpers import DATA, GAME, assert_same_files, command, finish, start, wait_for
 
@@ -23,7 +23,7 @@ def spectral(model=GAME, **options):
 
 @pytest.mark.parametrize("model", [GAME, eo.MG(2, 0.1), eo.SK(0.1, 0.5)], ids=str)
 def test_an_extended_run_equals_an_uninterrupted_one(model, monkeypatch):
-    monkeypatch.setattr(job, "UNSAVED_BYTES", 0)
+    monkeypatch.setattr(store, "UNSAVED_BYTES", 0)
     spectral(model, copies=1024, steps=9000, replicas=3, out="whole.h5")
     spectral(model, copies=1024, steps=1, replicas=2, out="run.h5")
     eo.resume("run.h5", steps=16, backend="numpy")

@@ -87,7 +87,7 @@ def test_the_advice_of_a_refusal(line):
     ("line", "note"),
     [
         (f"{BASE} --lambda 0.01 --steps 24", "still drifting"),
-        (f"{BASE} --lambda 0.01 --y0 9 --copies 50 --steps 20", "start a new one"),
+        (f"{BASE} --lambda 0.2 --y0 900 --copies 50 --steps 20", "start a new one"),
         (f"{BASE} --replicas 1", "one replica"),
         (f"{BASE} --lambda 0.1 --until-stationary --max-steps 30", "not stationary"),
         (f"{BASE} --tolerance 0.01 --max-replicas 3", "tolerance not met"),
@@ -104,6 +104,7 @@ def test_the_advice_of_a_note(line, note):
 
 @pytest.mark.parametrize("overwrite", ["", "--overwrite"])
 @pytest.mark.parametrize("sweep", ["", "--ns 1 2"])
+@pytest.mark.usefixtures("without_pictures")
 def test_the_advice_after_a_signal_keeps_the_work(overwrite, sweep, monkeypatch):
     line = f"{BASE} {sweep} --out {'grid' if sweep else 'a.h5'} {overwrite}"
     with signalled(after=30):

@@ -23,7 +23,7 @@ import pytest
 import eo_solver as eo
 from eo_solver._cli.common import run_command
 from eo_solver._files import lock, paths, writing
-from eo_solver._solver import job
+from eo_solver._solver import store
 from tests.helpers import DATA, GAME, assert_same_results, command
 
 SMALL = {"copies": 2000, "steps": 9}
@@ -58,6 +58,7 @@ def test_a_link_stays_a_link():
 
 @pytest.mark.parametrize("line", LINES)
 @pytest.mark.slow
+@pytest.mark.usefixtures("without_pictures")
 def test_the_table_covers_every_run_in_the_folder(line):
     command(f"{line} --ns 1 2 --lambda 0.01 --out grid")
     first = rows()
@@ -76,6 +77,7 @@ def test_the_table_covers_every_run_in_the_folder(line):
         assert (rows()[3]["file"], rows()[3]["status"]) == ("'=notes.h5", "not read")
 
 
+@pytest.mark.usefixtures("without_pictures")
 def test_sweeps_that_end_at_once_lose_no_row():
     def one(lam):
         return eo.sweep([eo.GCMG(ns, lam=lam) for ns in (1, 2)], "grid", **SMALL, threads=1)
@@ -85,6 +87,7 @@ def test_sweeps_that_end_at_once_lose_no_row():
     assert [row["status"] for row in rows()] == ["ok"] * 6
 
 
+@pytest.mark.usefixtures("without_pictures")
 def test_workers_in_another_folder_write_where_the_sweep_was_asked_to(monkeypatch):
     Path("here").mkdir()
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
@@ -98,12 +101,13 @@ def test_a_run_outlasts_a_change_of_folder(monkeypatch):
     whole, right = eo.solve(GAME, **SMALL), eo.GCMG.step
     elsewhere = Path("elsewhere").absolute()
     elsewhere.mkdir()
-    monkeypatch.setattr(job, "UNSAVED_BYTES", 0)
+    monkeypatch.setattr(store, "UNSAVED_BYTES", 0)
     monkeypatch.setattr(eo.GCMG, "step", lambda *a: os.chdir(elsewhere) or right(*a))
     eo.solve(GAME, **SMALL, out="a.h5", threads=1)
     assert_same_results(eo.load("../a.h5"), whole)
 
 
+@pytest.mark.usefixtures("without_pictures")
 def test_long_parameter_names_make_names_that_fit_and_differ():
     fields = [(f"a_rather_long_parameter_name_{k}", float, 0.0) for k in range(7)]
     Wordy = dataclasses.make_dataclass("Wordy", fields, bases=(eo.SK,), frozen=True)

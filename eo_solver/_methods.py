@@ -1,0 +1,7 @@
+"""The methods of solution. A family's first is its default. Importing them is quick."""
+
+from ._eo.method import EissfellerOpper
+from ._solver.method import Methods
+from ._spectral.method import Spectral
+
+METHODS = Methods([EissfellerOpper(), Spectral()])

@@ -1,0 +1,134 @@
+"""Bringing replicas to a time: side by side on threads, and spread over MPI ranks."""
+
+from contextlib import closing
+
+import numpy as np
+
+from .._core.errors import Halted
+from .._run.job import Options
+from .._run.scheduler import Scheduler, Task
+from .method import Engine, Population
+from .store import SpreadStore, Store
+
+Group = tuple[int, ...]
+"""The numbers of the replicas in one population."""
+
+
+class Workers:
+    """They take the replicas out of a store, advance them on an engine, and put them back."""
+
+    def __init__(self, engine: Engine, store: Store, options: Options) -> None:
+        self._engine, self._store, self._options = engine, store, options
+        self._scheduler = Scheduler(engine.lanes, self._inline(), engine.lane_setup)
+        self._running: dict[Group, Population] = {}
+        self._queued: list[Group] = []
+        """Those that have yet to reach the time, in order."""
+
+    def _inline(self) -> bool:
+        return self._engine.lanes == 1
+
+    @property
+    def idle(self) -> bool:
+        return self._scheduler.idle
+
+    def reached(self) -> dict[int, int]:
+        """The time of each replica that has begun."""
+        running = self._running.copy().items()
+        return self._store.times | {index: each.t for group, each in running for index in group}
+
+    def queue(self, indices: list[int], steps: int) -> None:
+        by_time: dict[int, list[int]] = {}
+        for index in indices:
+            by_time.setdefault(self._store.times.get(index, -1), []).append(index)
+        most = self._engine.together
+        self._queued = sorted(
+            tuple(alike[k : k + most])
+            for alike in by_time.values()
+            for k in range(0, len(alike), most)
+        )
+        self._scheduler.add([self._compute(group, steps) for group in self._queued])
+
+    def step(self) -> None:
+        self._scheduler.step()
+
+    def pause(self) -> None:
+        """Stand still, with all that has been computed in the store."""
+        self._scheduler.pause()
+        for group in self._running:
+            self._record(group, self._options.threads)
+
+    def close(self) -> None:
+        self._scheduler.close()
+
+    def _compute(self, group: Group, steps: int) -> Task:
+        engine, store = self._engine, self._store
+        saved = [store.saved(index, engine) for index in group if index in store.times]
+        with closing(engine.start(group, steps, saved)) as population:
+            del saved
+            population.advance(self._threads(group))
+            self._running[group] = population
+            try:
+                while population.t < steps:
+                    yield
+                    if engine.halt:
+                        raise engine.halt
+                    population.advance(self._threads(group))
+            except Halted:
+                self._retire(group)
+                raise
+            self._retire(group)
+        self._queued.remove(group)
+
+    def _threads(self, group: Group) -> int:
+        """A population's share, which grows when the others end."""
+        busy = self._queued[: self._engine.lanes]
+        return max(1, (self._options.threads + busy.index(group)) // len(busy))
+
+    def _retire(self, group: Group) -> None:
+        self._record(group, self._threads(group))
+        del self._running[group]
+
+    def _record(self, group: Group, threads: int) -> None:
+        for index, record in zip(group, self._running[group].record(threads), strict=True):
+            self._store.keep(index, *record)
+
+
+class SpreadWorkers(Workers):
+    """The lanes never wait for another rank: only the main threads meet, once in each `step`."""
+
+    _store: SpreadStore
+    _busy, _count = False, 0
+    _everywhere: dict[int, int] = {}
+
+    def _inline(self) -> bool:
+        return False
+
+    @property
+    def idle(self) -> bool:
+        return not self._busy
+
+    def reached(self) -> dict[int, int]:
+        return self._store.times | self._everywhere
+
+    def queue(self, indices: list[int], steps: int) -> None:
+        self._store.fetch(indices, self._engine)
+        self._busy, self._count = bool(indices), max(indices, default=-1) + 1
+        super().queue(list(filter(self._store.is_mine, indices)), steps)
+
+    def step(self) -> None:
+        super().step()
+        self._meet(paused=False)
+
+    def pause(self) -> None:
+        super().pause()
+        self._meet(paused=True)
+
+    def _meet(self, paused: bool) -> None:
+        news, own = np.zeros(self._count + 1, np.int64), super().reached()
+        for index in filter(self._store.is_mine, range(self._count)):
+            news[index] = own.get(index, -1) + 1
+        news[-1] = not self._scheduler.idle
+        *times, busy = self._options.world.total(news).tolist()
+        self._busy, self._everywhere = bool(busy), {k: t - 1 for k, t in enumerate(times) if t}
+        if paused or not busy:
+            self._store.report()
