@@ -9,7 +9,6 @@ from .._core import checks
 from .._core.arrays import Array
 from .._core.errors import InputError, RunError
 from .._kernels import coins
-from .._kernels.turns import TURN
 from .._models.two_state import Model, Present, Step
 from .._run.scheduler import side_by_side
 from . import recursion_kernels
@@ -47,7 +46,6 @@ class Recursion:
             noise_factor=np.zeros(size(times)),
             basis=np.zeros(size(times + 1) * matched),
             fits=np.zeros(size(times + 1) * matched),
-            turn=TURN,
         )
         self._tables.basis[:1] = 1.0
         self._arrays = tuple(self._tables)  # numba finds the type of a plain tuple much faster.
@@ -96,7 +94,7 @@ class Recursion:
 
     def _solve(self, x: Array) -> Array:
         row = self._as_row("the argument of solve", x)
-        return recursion_kernels.solve(row, self._tables.factor, TURN)
+        return recursion_kernels.solve(row, self._tables.factor)
 
     def _as_row(self, name: str, x: Array) -> Array:
         # The compiled loops do not check bounds, and a user's model can return anything.

@@ -13,7 +13,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._kernels.jit import jit
-from .._kernels.turns import give_way, wait_for
 from . import algebra
 from .backends.noise import LARGEST, UNIT
 from .backends.rounding import round_row
@@ -45,8 +44,6 @@ class Tables(NamedTuple):
     """V; empty for the plain estimator."""
     fits: Any
     """U, likewise."""
-    turn: Any
-    """`turns.TURN`."""
 
 
 @jit
@@ -55,7 +52,6 @@ def measure(
 ) -> tuple[Any, Any, Any]:
     """Take one time's sums over all the copies, and return the rows W(t,·), k(t,·) and d(·)."""
     tables, t, per_noise = Tables(*arrays), sums.shape[1] - 1, UNIT / copies
-    give_way(tables.turn)
     start, running, low, gap = t * (t + 1) // 2, tables.running, states[0], states[1] - states[0]
     for k in range(3):
         for s in range(t + 1):
@@ -89,16 +85,13 @@ def measure(
             overlap[s] = gap * (running[0, s] * per_noise) + low * tables.noise_mean[s]
     tables.damping[t] = math.sqrt(1 - live / patterns)
     rows = factor.copy(), overlap.copy(), tables.damping[: t + 1].copy()
-    wait_for(tables.turn)
     return rows
 
 
 @jit
-def solve(x: Any, factor: Any, turn: Any) -> Any:
+def solve(x: Any, factor: Any) -> Any:
     """x·W⁻¹."""
-    give_way(turn)
     solved = algebra.solve_row(x, factor)
-    wait_for(turn)
     return solved
 
 
@@ -118,7 +111,6 @@ def round_step(
 ) -> tuple[float, float, float, Any, Any]:
     """Rewrite a model's step in the stored ξ and n: the fields of `Rows` after the decay."""
     tables, times = Tables(*arrays), len(noise)
-    give_way(tables.turn)
     start, low, gap = times * (times - 1) // 2, states[0], states[1] - states[0]
     on_noise, on_bits, total = np.zeros(times + 1), np.empty(times), memory[0]
     for s in range(times):
@@ -140,7 +132,6 @@ def round_step(
     for s in range(times):
         on_bits[s] -= memory_unit * memory_row[s]
     constant += algebra.inner(on_bits, tables.active)
-    wait_for(tables.turn)
     return constant, noise_unit, memory_unit, noise_row, memory_row
 
 

@@ -237,7 +237,7 @@ def test_no_state_of_cupy_breaks_a_default_run(emulated, monkeypatch, text, reme
     ],
 )
 def test_memory_that_runs_out_in_the_middle_of_a_run(emulated, monkeypatch, how, threads):
-    size = {"copies": 512, "steps": 20, "replicas": 2, "threads": threads, **how}
+    size = {"copies": 1024, "steps": 20, "replicas": 2, "threads": threads, **how}
     eo.solve(GAME, **size, backend="cpu", out="cpu.h5")
     kind = GpuBackend if how.get("method") == "eo" else GpuBatch
     right = kind.advance

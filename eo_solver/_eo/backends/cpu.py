@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._core.arrays import aligned_zeros
-from ..._kernels.turns import TURN
 from . import cpu_kernels, noise
 from .base import CHUNK, Backend, Rows, State, chunks
 from .cpu_kernels import TILE
@@ -48,7 +47,7 @@ class CpuBackend(Backend):
             self._drawn += 1
         scalars = (*rows[:4], rows.sharpness, self.coin_key, self.copies.start)
         arrays = (self._xi, self._history, self._scores, len(self.copies), scalars, *rows[4:6])
-        first, *others = self._share(self._drawn + 2, cpu_kernels.advance, TURN, *arrays)
+        first, *others = self._share(self._drawn + 2, cpu_kernels.advance, *arrays)
         return sum(others, first)
 
     def state(self, t: int) -> State:

@@ -31,7 +31,6 @@ from ..._kernels.simd import (
     where_set,
     widen,
 )
-from ..._kernels.turns import give_way, wait_for
 from .base import CHUNK
 from .noise import LARGEST
 
@@ -78,7 +77,6 @@ def draw(
 
 @jit
 def advance(
-    turn: Any,
     xi: Any,
     history: Any,
     scores: Any,
@@ -93,7 +91,6 @@ def advance(
 
     `scalars` is the four of `Rows`, its sharpness, the coins' key and the first copy's number.
     """
-    give_way(turn)
     t = len(noise_row)
     span = (t // CHUNK + 1) * CHUNK
     rows, partial = np.zeros((2, span), np.int16), np.zeros((3, span), np.int32)
@@ -125,8 +122,6 @@ def advance(
                 sums[2, step] += partial[2, k]
         for k in range(3):
             sums[k, t] += newest[k]
-    if stop - start == len(xi):  # A share of a pass returns to an idle thread, not to Python.
-        wait_for(turn)
     return sums
 
 
