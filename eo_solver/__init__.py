@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING
 
 from ._core import lazy
 from ._core.errors import InputError, Interrupted, RunError
-from ._models import GCMG, MG, SK
+from ._models import GCMG, MG, SK, Kuramoto, LotkaVolterra, Network
+from ._models.continuous import Flow, Gaussian, Map, Spectrum
 from ._models.two_state import Model, Moments, Present, Step
 from ._version import __version__
 
@@ -38,13 +39,20 @@ __all__ = [
     "MG",
     "SK",
     "Estimate",
+    "Flow",
+    "Gaussian",
     "InputError",
     "Interrupted",
+    "Kuramoto",
+    "LotkaVolterra",
+    "Map",
     "Model",
     "Moments",
+    "Network",
     "Present",
     "Result",
     "RunError",
+    "Spectrum",
     "Step",
     "Summary",
     "Sweep",

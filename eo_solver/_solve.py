@@ -23,6 +23,8 @@ from ._solver.method import Method
 from ._solver.result import Result
 from ._solver.settings import BACKENDS, MAX_REPLICAS, STEPS, Settings
 
+_TWICE = "time is another name for steps: give one of them"
+
 
 def solve(
     model: ModelBase,
@@ -31,7 +33,10 @@ def solve(
     mode: str = "batch",
     interval: float | None = None,
     copies: int | None = None,
-    steps: int = STEPS,
+    steps: float = STEPS,
+    time: float | None = None,
+    dt: float | None = None,
+    every: float | None = None,
     replicas: int | None = None,
     seed: int = 0,
     estimator: str = "matched",
@@ -40,9 +45,9 @@ def solve(
     out: PathLike | None = None,
     overwrite: bool = False,
     checkpoint_every: float = CHECKPOINT_EVERY,
-    window: tuple[int, int] | None = None,
+    window: tuple[float, float] | None = None,
     until_stationary: bool = False,
-    max_steps: int | None = None,
+    max_steps: float | None = None,
     tolerance: float | None = None,
     max_replicas: int | None = None,
     progress: bool = False,
@@ -50,9 +55,13 @@ def solve(
 ) -> Result:
     """Solve a model's effective process for the times 0 to `steps`.
 
-    The `method` is "eo", the default, which takes any model and gives C, G and L, or "spectral",
-    whose cost is linear in time. With the `mode` "online", which implies "spectral", a time is P
-    on-line steps, and decisions are refreshed at each `interval`, by default in the limit of 0.
+    For two-state agents the `method` is "eo", the default, which takes any model and gives C, G and
+    L, or "spectral", whose cost is linear in time. With the `mode` "online", which implies
+    "spectral", a time is P on-line steps, and decisions are refreshed at each `interval`, by
+    default in the limit of 0.
+
+    For a `Flow` or a `Map` it is "spectral", the default, "eo" or "direct". `time` is another name
+    for `steps`, `dt` is the step of a flow's integrator, and `every` the time between records.
 
     `replicas` independent populations of `copies` copies give the error bars, and each method has
     its own defaults for the two. With `out`, the run is saved as it goes, and the same call
@@ -61,27 +70,30 @@ def solve(
     standard error of the first series' mean is at most that share of it. With an mpi4py
     communicator `comm`, all its ranks make this call and share the work.
     """
-    asked = {"mode": mode, "interval": interval, "estimator": estimator}
+    asked = {"mode": mode, "interval": interval, "estimator": estimator, "dt": dt, "every": every}
     chosen = METHODS.choose(check_model(model), method, asked)
     own = chosen.options(model, asked)
     copies = chosen.copies(model, None if copies is None else checks.whole("copies", copies))
-    steps = checks.whole("steps", steps)
+    if time is not None and steps != STEPS:
+        raise InputError(_TWICE)
+    grid = chosen.grid(own)
+    last = grid.last_record(*(("steps", steps) if time is None else ("time", time)))
     if max_steps is not None and not until_stationary:
         raise InputError("--max-steps is the limit of --until-stationary: give both")
     if until_stationary and window is not None:
         raise InputError("--until-stationary chooses its own window: leave --window out")
     if until_stationary and max_steps is None:
-        max_steps = max(steps, chosen.step_limit(model, copies))
-    window = None if window is None else chosen.grid(own).checked(window, steps)
+        max_steps = max(grid.time(last), chosen.step_limit(model, copies))
+    window = None if window is None else grid.checked(window, last)
     settings = Settings(
         chosen,
         model.name,
         parameters_of(model),
         copies,
-        steps,
+        last,
         seed=checks.whole("seed", seed, 0),
         options=own,
-        max_steps=checks.whole("max_steps", max_steps, steps) if until_stationary else None,
+        max_steps=grid.last_record("max_steps", max_steps, last) if until_stationary else None,
         window=None if tolerance is None else window,
         **_replicas(chosen, replicas, tolerance, max_replicas, until_stationary),
     )
@@ -94,7 +106,7 @@ def solve(
             "add --no-mpi, or leave out comm"
         )
     result = loop.run(SolverJob(model, METHODS, settings, backend, window, options))
-    if options.world.is_root and (clash := clashes.warning(result, settings.parameters)):
+    if options.world.is_root and (clash := clashes.warning(result, settings.parameters, chosen)):
         console.warn(clash)
     return result
 
@@ -133,7 +145,7 @@ def load_finished(path: Path) -> Result:
 
 
 def resume(
-    path: PathLike, *, steps: int | None = None, replicas: int | None = None, **options: Any
+    path: PathLike, *, steps: float | None = None, replicas: int | None = None, **options: Any
 ) -> Result:
     """Finish a saved run, or extend it to more `steps` or `replicas`.
 
@@ -141,11 +153,19 @@ def resume(
     The result is that of an uninterrupted run, bit for bit. `options` are those of `solve`. The
     class of a model of your own must be defined before this call.
     """
+    steps = _steps_among(options, steps)
     with refusals.resuming(options):
         path = as_path(path)
         had = world_of(options.get("comm")).on_root(lambda: storage.read_settings(path, METHODS))
         model, stored = _model_of(path, had), _options_of(had, steps, replicas, options)
         return solve(model, out=path, **stored | options)
+
+
+def _steps_among(options: dict[str, Any], steps: Any) -> Any:
+    """Under either name. The name `time` is taken out of the options."""
+    if (time := options.pop("time", None)) is not None and steps is not None:
+        raise InputError(_TWICE)
+    return steps if time is None else time
 
 
 def _model_of(path: Path, had: Settings) -> ModelBase:
@@ -164,9 +184,11 @@ def _options_of(had: Settings, steps: Any, replicas: Any, options: Any) -> dict[
     stored = {"method": had.method.name, "copies": had.copies, "seed": had.seed}
     stored |= {name: value for name, value in had.options.items() if value}
     if had.max_steps and steps is None and options.get("until_stationary", True):
-        stored |= {"until_stationary": True, "max_steps": had.max_steps}
+        stored |= {"until_stationary": True, "max_steps": had.grid.time(had.max_steps)}
     # A limit that is given anew bounds the target. The job raises that to the work which is done.
-    stored["steps"] = _within(had.steps, "max_steps", options) if steps is None else steps
+    stored["steps"] = (
+        _within(had.sizes()["steps"], "max_steps", options) if steps is None else steps
+    )
     stored["replicas"] = _within(had.replicas, "max_replicas", options)
     if replicas is not None:
         stored["replicas"] = checks.whole("replicas", replicas)
@@ -180,8 +202,12 @@ def _options_of(had: Settings, steps: Any, replicas: Any, options: Any) -> dict[
     return stored
 
 
-def _within(size: int, limit: str, options: Any) -> int:
-    return size if options.get(limit) is None else min(size, checks.whole(limit, options[limit]))
+def _within(size: float, limit: str, options: Any) -> float:
+    return (
+        size
+        if options.get(limit) is None
+        else min(size, checks.real(limit, options[limit], above=0))
+    )
 
 
 def sweep(
@@ -194,10 +220,12 @@ def sweep(
 ) -> Sweep:
     """Solve each model into its own file in the folder `out`, with a table and a plot of them all.
 
-    `over` solves each at several values of "seed", "copies" or "interval": {"seed": [1, 2, 3]}.
+    `over` solves each at several of "seed", "copies", "interval" or "dt": {"seed": [1, 2, 3]}.
     A rerun does only what is missing, and a point that fails does not stop the others. With an
     `executor` the points run on it, by default on one thread each. `options` are those of `solve`.
     """
+    if (steps := _steps_among(options, options.get("steps"))) is not None:
+        options["steps"] = steps
     return run_sweep(solve, load_finished, models, out, executor, over, options)
 
 

@@ -19,6 +19,7 @@ MAY_IMPORT = {layer: set(GENERAL[:k]) for k, layer in enumerate(GENERAL)} | {
     "theory": {"_core", "_models"},
     "_solver": {*GENERAL},
     "_eo": {*GENERAL, "_solver"},
+    "_continuous": {*GENERAL, "_solver"},
     "_spectral": {*GENERAL, "_solver"},
 }
 FILES = {

@@ -67,30 +67,42 @@ class Parser(argparse.ArgumentParser):
 
     def window(self) -> None:
         text = "the times to average over (default: the last quarter)"
-        self.count("--window", text, nargs=2, metavar=("FIRST", "LAST"))
+        self.add_argument(
+            "--window", type=numbers.time, help=text, nargs=2, metavar=("FIRST", "LAST")
+        )
 
     def model_flags(self, models: Models, sweeps: bool) -> None:
         group = self.add_argument_group(
             "model", "Several values make a sweep, as do several seeds." if sweeps else None
         )
         group.add_argument("--model", choices=list(models), help=f"default: {next(iter(models))}")
-        for key, (field, owners) in _parameter_flags(models).items():
-            default = "" if field.default is dataclasses.MISSING else f"; default {field.default:g}"
+        for key, fields in _parameter_flags(models).items():
             group.add_argument(
                 f"--{key}",
                 type=numbers.real,
                 nargs="+" if sweeps else 1,
                 metavar="X",
-                help=f"{field.metadata['help']} ({', '.join(owners)}{default})",
+                help=_help_of(fields),
             )
 
 
-def _parameter_flags(models: Models) -> dict[str, tuple[Any, list[str]]]:
-    flags: dict[str, tuple[Any, list[str]]] = {}
+def _parameter_flags(models: Models) -> dict[str, dict[str, Any]]:
+    """For each flag, its field in each model that has it."""
+    flags: dict[str, dict[str, Any]] = {}
     for name, model in models.items():
         for field in dataclasses.fields(model):
-            flags.setdefault(key_of(field), (field, []))[1].append(name)
+            flags.setdefault(key_of(field), {})[name] = field
     return flags
+
+
+def _help_of(fields: Mapping[str, Any]) -> str:
+    owners: dict[tuple[str, str], list[str]] = {}
+    for name, field in fields.items():
+        default = "" if field.default is dataclasses.MISSING else f"; default {field.default:g}"
+        owners.setdefault((field.metadata["help"], default), []).append(name)
+    return "; ".join(
+        f"{text} ({', '.join(own)}{default})" for (text, default), own in owners.items()
+    )
 
 
 def take_model_flags(flags: dict[str, Any], models: Models) -> dict[str, Any]:

@@ -43,3 +43,9 @@ def whole(text: str) -> int:
     if number != number.to_integral_value():
         raise ArgumentTypeError(f"{text!r} is not a whole number")
     return int(number)
+
+
+def time(text: str) -> float:
+    """Whether it may have a fraction depends on the model, so the library decides that."""
+    number = _parse(text)
+    return whole(text) if number == number.to_integral_value() else float(number)

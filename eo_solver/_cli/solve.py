@@ -1,18 +1,27 @@
 """eo-solve."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from .._methods import METHODS
 from .._models import BUILT_IN
+from .._report.sweeps import SWEEPABLE
 from .._solver import settings as defaults
-from . import running
+from . import numbers, running
 from .common import Parser, run_command
 from .launch import Launch
 
 
-def _defaults(name: str) -> str:
-    return f"(default for {'; for '.join(f'{m.name}: {m.defaults[name]}' for m in METHODS)})"
+def _for_each_method(text: Callable[[Any], str]) -> str:
+    families = dict.fromkeys(each.family for each in METHODS)
+    return ". ".join(
+        f"For {family} agents: {'; '.join(map(text, METHODS.of_family(family)))}"
+        for family in families
+    )
+
+
+def _with_defaults(meaning: str, name: str) -> str:
+    return f"{meaning}. {_for_each_method(lambda each: f'{each.name} takes {each.defaults[name]}')}"
 
 
 def _parser() -> Parser:
@@ -25,25 +34,25 @@ def _parser() -> Parser:
     parser.add_argument(
         "--method",
         choices=list(dict.fromkeys(each.name for each in METHODS)),
-        help="; ".join(f"{each.name} {each.purpose}" for each in METHODS)
-        + f" (default: {METHODS[0].name})",
+        help=_for_each_method(lambda each: f"{each.name} {each.purpose}")
+        + ". The first is the default",
     )
-    for method in METHODS:
-        for name, (default, text, choices, _) in method.flags.items():
-            if choices:
-                text = f"{method.name}: {text} (default: {default})"
-                parser.add_argument(f"--{name}", choices=choices, help=text)
-            else:
-                parser.real(f"--{name}", f"{method.name}, {text}", nargs="+")
-    parser.count("--copies", f"copies of the agent {_defaults('copies')}", nargs="+")
-    parser.count("--steps", f"the last time (default: {defaults.STEPS})")
-    parser.count("--replicas", f"populations, for the error bars {_defaults('replicas')}")
+    for name, (default, text, choices, _) in METHODS.flags.items():
+        if choices:
+            parser.add_argument(f"--{name}", choices=choices, help=f"{text} (default: {default})")
+        else:
+            parser.real(f"--{name}", text, nargs="+" if name in SWEEPABLE else None)
+    parser.count("--copies", _with_defaults("copies of the agent", "copies"), nargs="+")
+    text = f"the last time (default: {defaults.STEPS})"
+    parser.add_argument("--steps", "--time", type=numbers.time, metavar="T", help=text)
+    parser.count("--replicas", _with_defaults("populations, for the error bars", "replicas"))
     parser.add_argument(
         "--backend", choices=defaults.BACKENDS, help="numpy is a slow reference (default: auto)"
     )
     parser.window()
     parser.switch("--until-stationary", "go on beyond --steps until the series have settled")
-    parser.count("--max-steps", f"the limit of --until-stationary {_defaults('max_steps')}")
+    text = _with_defaults("the limit of --until-stationary", "max_steps")
+    parser.add_argument("--max-steps", type=numbers.time, metavar="T", help=text)
     parser.real("--tolerance", "add replicas until the relative error is this, such as 0.001")
     parser.count("--max-replicas", f"the limit of --tolerance (default: {defaults.MAX_REPLICAS})")
     running.add_run_flags(parser)

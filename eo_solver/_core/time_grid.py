@@ -8,7 +8,7 @@ import numpy as np
 from . import checks
 from .errors import InputError
 
-_SLACK = 1e-9
+_SLACK = 1e-7
 
 
 class TimeGrid(NamedTuple):
@@ -18,16 +18,32 @@ class TimeGrid(NamedTuple):
     """An int, if only whole times exist."""
     delay: float = 0.0
     """How far before its time a value is centred, if it is a mean since the record before."""
+    unit: str = "steps"
 
     def time(self, record: Any) -> Any:
         """Of a number, or of an array of them."""
-        return record * self.spacing
+        if isinstance(self.spacing, int):
+            return record * self.spacing
+        times = np.round(record * self.spacing, 10)  # 0.3, and not 0.30000000000000004.
+        return times if np.ndim(times) else float(times)
+
+    def length(self, record: int) -> str:
+        """Of a run up to there, in words."""
+        return f"{self.time(record)} {self.unit}"
+
+    def last_record(self, name: str, time: Any, least: int = 1) -> int:
+        """For a last time that a user gave, which must reach the record `least`."""
+        if isinstance(self.spacing, int):
+            return self.first_from(checks.whole(name, time, self.time(least - 1) + 1))
+        return max(self.first_from(checks.real(name, time, above=self.time(least - 1))), least)
 
     def times(self, last: int) -> Any:
         return self.time(np.arange(last + 1))
 
     def first_from(self, time: float) -> int:
         """The first record at or after a time."""
+        if isinstance(time, int) and isinstance(self.spacing, int):
+            return -(-time // self.spacing)
         return math.ceil(time / self.spacing - _SLACK)
 
     def window(self, times: Any, end: int) -> tuple[int, int]:
@@ -54,3 +70,8 @@ class TimeGrid(NamedTuple):
 
 
 EVERY_STEP = TimeGrid()
+
+
+def waiting_records(last: int) -> Any:
+    """Those at which a correlation's earlier state is kept: 1, 2, 4, …, up to the last."""
+    return 1 << np.arange(last.bit_length())

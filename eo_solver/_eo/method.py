@@ -29,7 +29,11 @@ _MATCHED_BIAS, _PLAIN_BIAS = 16.0, 3.0
 class EissfellerOpper(Method):
     name, family = "eo", "two-state"
     purpose = "gives C, G and L"
-    flags = {"estimator": Flag("matched", "plain is the paper's", ("matched", "plain"))}
+    flags = {
+        "estimator": Flag(
+            "matched", "eo, for two states: plain is the paper's", ("matched", "plain")
+        )
+    }
     defaults = {"copies": COPIES, "replicas": 4, "max_steps": f"{MAX_STEPS}, if the copies allow"}
     format_version = 1
     whole_replicas = False

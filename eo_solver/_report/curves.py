@@ -77,7 +77,7 @@ class Curves(ABC):
         return datasets.of_run(self._variables(), self.summary())
 
     @abstractmethod
-    def _averaged(self, window: tuple[int, int] | None) -> tuple[Summary, Any]:
+    def _averaged(self, window: tuple[float, float] | None) -> tuple[Summary, Any]:
         """A summary, and the first and last time that it covers, or None if it has no values."""
 
     def _variables(self) -> dict[str, Variable]:
@@ -88,7 +88,7 @@ class Curves(ABC):
         return flattened({"t": Variable(("t",), self._t)}, *own)
 
     @abstractmethod
-    def _panels(self, window: tuple[int, int] | None) -> dict[str, Panel]:
+    def _panels(self, window: tuple[float, float] | None) -> dict[str, Panel]:
         """Results that are drawn together share those of one name."""
 
 
@@ -103,7 +103,7 @@ def variables_of(result: Curves) -> dict[str, Variable]:
     return result._variables()
 
 
-def panels_of(result: Curves, window: tuple[int, int] | None = None) -> dict[str, Any]:
+def panels_of(result: Curves, window: tuple[float, float] | None = None) -> dict[str, Any]:
     return result._panels(window)
 
 
@@ -111,7 +111,7 @@ def overlay(
     results: Sequence[Curves],
     path: PathLike | None,
     labels: Sequence[str] = (),
-    window: tuple[int, int] | None = None,
+    window: tuple[float, float] | None = None,
 ) -> "Figure":
     """Each series of any result, and each further panel that all of them have."""
     from .pictures import Run, draw_curves  # matplotlib is slow to import.

@@ -31,7 +31,9 @@ def of_run(variables: Mapping[str, Variable], summary: Summary) -> Any:
     info = {key: value for key, value in summary.info.items() if not key.endswith("_fit")}
     info |= {f"{name}_to_come": left for name, left in info.pop("still_to_come", {}).items()}
     variables = dict(variables)
-    axis = unused_name("replica", variables)
+    ticks = variables.get(axis := "replica")
+    if ticks and (ticks.axes != (axis,) or len(ticks.values) != summary.info["replicas"]):
+        axis = unused_name(axis, variables)
     for name, values in summary.by_replica.items():
         variables[axis] = Variable((axis,), np.arange(len(values)))
         variables[unused_name(f"{name}_by_replica", variables)] = Variable((axis,), values)

@@ -109,9 +109,12 @@ def draw_curves(runs: Sequence[Run], path: PathLike | None) -> "Figure":
                 split.add(axes["window", name])
             if run.window and alone:
                 axes["whole", name].axvspan(*run.window, color="0.9", zorder=0, label="window")
-        for name, (_, curves) in run.panels.items():
+        for name, (_, curves, plain) in run.panels.items():
             for j, (label, (x, y, error)) in enumerate(curves.items()):
-                if _curve(axes["panel", name], x, y, error, j if alone else k, label * alone):
+                ax, style = axes["panel", name], j if alone else k
+                if plain:
+                    drawing.curve(ax, x, y, error, style=style, linestyle="-", linewidth=1)
+                elif _curve(ax, x, y, error, style, label * alone):
                     split.add(axes["panel", name])
     for (kind, name), ax in axes.items():
         if kind != "panel" and any(label_in(each, name).bursts for each in summaries):

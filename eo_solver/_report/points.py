@@ -16,7 +16,7 @@ from .summary import Summary, against, describe, in_columns
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-SETTINGS = ("method", "mode", "estimator", "interval", "patterns", "copies", "seed")
+SETTINGS = ("method", "mode", "estimator", "interval", "dt", "every", "patterns", "copies", "seed")
 """What tells runs of one model apart. With their windows, these end a row of the table."""
 _AXES = (*SETTINGS, "burn_in", "update_every", "history", "steps", "replicas", "samples")
 Row = dict[str, Any]

@@ -25,8 +25,9 @@ from .curves import Curves
 from .points import Point, Sweep
 from .summary import Summary, describe
 
-_SWEEPABLE: dict[str, Callable[[str, Any], Any]] = {
+SWEEPABLE: dict[str, Callable[[str, Any], Any]] = {
     "copies": checks.whole,
+    "dt": partial(checks.real, above=0),
     "interval": partial(checks.real, above=0),
     "seed": partial(checks.whole, minimum=0),
 }
@@ -46,7 +47,7 @@ class _Request(NamedTuple):
 
 
 def sweepable(run: Callable[..., Any]) -> list[str]:
-    return [name for name in _SWEEPABLE if name in inspect.signature(run).parameters]
+    return [name for name in SWEEPABLE if name in inspect.signature(run).parameters]
 
 
 def _combinations(run: Callable[..., Any], over: Any, options: Mapping[str, Any]) -> list[Any]:
@@ -58,7 +59,7 @@ def _combinations(run: Callable[..., Any], over: Any, options: Mapping[str, Any]
         if name in options:
             raise InputError(f"{name} is given twice: by itself, and in over")
         many = np.iterable(values) and not isinstance(values, str)
-        lists[name] = [_SWEEPABLE[name](name, each) for each in values] if many else []
+        lists[name] = [SWEEPABLE[name](name, each) for each in values] if many else []
         if not lists[name]:
             raise InputError(f"over needs a list of at least one {name}, not {values!r}")
     combinations = (

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
 
 from .._core import checks
+from .._core.time_grid import EVERY_STEP, TimeGrid
 from .._files.paths import as_path
 from .._machine.mpi import world_of
 from .._machine.world import World
@@ -48,15 +49,22 @@ class Stored(NamedTuple):
     complete: bool
     shared: Any = None
     """What else the parts need to go on."""
-    reached: Mapping[str, int] = {}
+    reached: Mapping[str, Any] = {}
     """The least `sizes()` that hold all the work that is done."""
     earlier: "Stored | None" = None
     """The finished run of which this one is an unfinished extension."""
 
     @classmethod
-    def of(cls, settings: Any, parts: Mapping[int, Any], complete: bool, **more: Any) -> "Stored":
-        """From parts that each have their time `t`."""
-        reached = (max(each.t for each in parts.values()), max(parts) + 1)
+    def of(
+        cls,
+        settings: Any,
+        parts: Mapping[int, Any],
+        complete: bool,
+        grid: TimeGrid = EVERY_STEP,
+        **more: Any,
+    ) -> "Stored":
+        """From parts that each have the number `t` of their last record."""
+        reached = (grid.time(max(each.t for each in parts.values())), max(parts) + 1)
         sizes = dict(zip(settings.sizes(), reached, strict=True))
         return cls(settings, parts, complete, reached=sizes, **more)
 

@@ -3,6 +3,7 @@
 from collections.abc import Collection
 
 from .._report.curves import series_of
+from .method import Method
 from .result import Result
 
 OURS = frozenset(
@@ -15,12 +16,12 @@ OURS = frozenset(
 _IN_A_FILE = frozenset({"kind", "version", "format_version", "package", "header", "series"})
 
 
-def warning(result: Result, parameters: Collection[str]) -> str:
+def warning(result: Result, parameters: Collection[str], method: Method) -> str:
     series = series_of(result)
     derived = {f"{name}_{end}" for name in series for end in ("err", "low", "high")}
-    taken = OURS | derived
+    taken = OURS | derived | set(method.flags)
     names = [f"the parameter {n}" for n in parameters if n in taken | _IN_A_FILE or n in series]
-    attributes = {*dir(Result), *vars(result)}
+    attributes = {*dir(Result), *vars(result), *method.arrays}
     names += [f"the series {name}" for name in series if name in taken | attributes]
     if not names:
         return ""

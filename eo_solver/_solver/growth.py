@@ -9,7 +9,7 @@ import numpy as np
 
 from .._models.base import ModelBase, TimeScales
 from .._statistics.cycles import whole_cycles
-from .._statistics.verdict import SHARE, Evidence
+from .._statistics.verdict import SHARE, Evidence, least_steps
 from . import tolerance
 from .method import Replica
 from .settings import Settings
@@ -75,10 +75,10 @@ def plan(evidence: Evidence, settings: Settings) -> Plan:
 def too_short(model: ModelBase, settings: Settings) -> str:
     """A warning, if that is known before the run."""
     grid, limit = settings.grid, settings.max_steps
-    if not limit or (least := grid.first_from(_scales_of(model, settings).least_time())) <= limit:
+    if not limit or (least := least_steps(_scales_of(model, settings), grid)) <= limit:
         return ""
     return (
-        f"this run cannot become stationary by its limit of {grid.time(limit)} steps: it "
+        f"this run cannot become stationary by its limit of {grid.length(limit)}: it "
         f"takes {grid.time(least)} to outlast the model's start and its memory. Raise --max-steps"
     )
 
@@ -99,8 +99,8 @@ def _too_slow(evidence: Evidence, limit: int) -> str:
     earlier = dataclasses.replace(evidence, series=half, fit=whole_cycles)
     if min(_forecast(evidence), _forecast(earlier)) <= math.log2(limit):
         return ""
-    time, verdict = evidence.grid.time, evidence.verdict(evidence.window())
+    grid, verdict = evidence.grid, evidence.verdict(evidence.window())
     return (
-        f"at this rate the run will not settle by its limit of {time(limit)} steps. At t = "
-        f"{time(evidence.steps)} it is {verdict.note()}"
+        f"at this rate the run will not settle by its limit of {grid.length(limit)}. At t = "
+        f"{grid.time(evidence.steps)} it is {verdict.note()}"
     )

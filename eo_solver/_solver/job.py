@@ -28,7 +28,7 @@ class SolverJob(Job[Result]):
         methods: Methods,
         settings: Settings,
         backend: str,
-        window: tuple[int, int] | None,
+        window: tuple[float, float] | None,
         options: Options,
     ) -> None:
         self.options, self._world = options, options.world

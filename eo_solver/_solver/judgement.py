@@ -63,7 +63,7 @@ class Judgement:
         elif self._settled is False:
             start = f": it takes {time(least)} to outlast the model's start and its memory"
             notes.append(
-                f"not stationary by the limit of {time(limit)} steps"
+                f"not stationary by the limit of {evidence.grid.length(limit)}"
                 f"{start * (least > evidence.steps)}. Raise --max-steps"
             )
         if (fault := self._fault(self._window)) and not self._fault(default):
@@ -83,9 +83,9 @@ class Judgement:
             return None
         evidence = self._evidence
         first, last = evidence.times(evidence.fit(*self._window))
-        period = evidence.grid.time(self._window.period)
+        period = evidence.grid.length(self._window.period)
         return (
-            f"the window cuts a cycle of {period} steps, and the error bars do not "
+            f"the window cuts a cycle of {period}, and the error bars do not "
             f"allow for that. For whole cycles: --window {first} {last}"
         )
 

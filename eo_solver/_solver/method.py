@@ -141,6 +141,7 @@ class Method(ABC):
     defaults: ClassVar[Mapping[str, Any]]
     """Of copies, replicas and max_steps. One that depends on the model is a text, for --help."""
     format_version: ClassVar[int]
+    """From 3 on, a file names its family."""
     whole_replicas: ClassVar[bool]
     """Whether MPI ranks share the replicas. If not, they share the copies of each."""
     arrays: ClassVar[Mapping[str, tuple[str, ...]]]
@@ -171,7 +172,7 @@ class Method(ABC):
 
     @abstractmethod
     def step_limit(self, model: Any, copies: int) -> int:
-        """The default `max_steps`."""
+        """The default `max_steps`, as a time."""
 
     @abstractmethod
     def check(self, model: Any, settings: Settings) -> None:
@@ -230,9 +231,12 @@ class Methods(tuple[Method, ...]):
     def flags(self) -> dict[str, Flag]:
         return {name: flag for each in self for name, flag in each.flags.items()}
 
+    def of_family(self, family: str) -> "Methods":
+        return Methods(each for each in self if each.family == family)
+
     def choose(self, model: ModelBase, name: Any, asked: Mapping[str, Any]) -> Method:
         """Without a name, the family's first that has the options which were `asked` for."""
-        named = {each.name: each for each in self if each.family == family_of(model)}
+        named = {each.name: each for each in self.of_family(family_of(model))}
         given = {}
         for key, flag in self.flags.items():
             value = asked.get(key, flag.default)
@@ -244,10 +248,13 @@ class Methods(tuple[Method, ...]):
             name = max(named, key=lambda each: len(given.keys() & named[each].flags.keys()))
         method = named[checks.choice("method", name, named)]
         for key in sorted(given.keys() - method.flags.keys()):
-            owners = " or ".join(dict.fromkeys(each.name for each in self if key in each.flags))
+            if not (owners := " or ".join(n for n, each in named.items() if key in each.flags)):
+                raise InputError(f"--{key} does not apply to the model {model.name}")
             raise InputError(f"--{key} {given[key]} needs --method {owners}, not {method.name}")
         return method
 
-    def of_file(self, name: Any) -> Method:
-        """The oldest files name none, or have a parameter in its place."""
-        return {each.name: each for each in self}[name] if isinstance(name, str) else self[0]
+    def of_file(self, header: Mapping[str, Any]) -> Method:
+        """An older file names no family, or no method either, or has a parameter in their place."""
+        family, name = header.get("family"), header.get("method")
+        own = self.of_family(family if isinstance(family, str) else self[0].family)
+        return {each.name: each for each in own}[name] if isinstance(name, str) else own[0]

@@ -41,12 +41,13 @@ class Result(Curves):
         stored: Stored,
         path: Path | None,
         model: ModelBase | None = None,
-        window: tuple[int, int] | None = None,
+        window: tuple[float, float] | None = None,
     ) -> None:
         settings: Settings = stored.settings
         self.model: Any = model or rebuild(settings.model_name, settings.parameters)
         self.copies, self.seed, self.method = settings.copies, settings.seed, settings.method.name
         self.complete, self.path = stored.complete, path
+        methods = methods.of_family(settings.method.family)
         self._methods, self._method, self._settings = methods, settings.method, settings
         self._window = window or (settings.window if self.complete else None)
         self._parts: dict[int, Replica] = dict(sorted(stored.parts.items()))
@@ -76,7 +77,7 @@ class Result(Curves):
             f"for that. This one has {', '.join(self._method.arrays)}"
         )
 
-    def _covering(self, window: tuple[int, int] | None) -> list[Replica]:
+    def _covering(self, window: tuple[float, float] | None) -> list[Replica]:
         """The replicas that have passed a window, each as it was when it had last finished if that
         will do, since a method may resolve less of the past as it goes on."""
         if window is None:
@@ -85,7 +86,7 @@ class Result(Curves):
         finished = {index: each for index, each in self._earlier.items() if each.t >= last}
         return [each for each in (self._parts | finished).values() if each.t >= last]
 
-    def summary(self, window: tuple[int, int] | None = None) -> Summary:
+    def summary(self, window: tuple[float, float] | None = None) -> Summary:
         """Averages over the times (first, last); by default the last quarter, in whole cycles.
 
         A method may move the ends a little, and `info["window"]` has those that it used.
@@ -135,7 +136,8 @@ class Result(Curves):
         within = f"; stationary within the errors or {100 * evidence.share:.2g}%"
         return (
             f"{describe(info['model'], info['parameters'])}\n"
-            f"{info['replicas']} x {self.copies:,} copies, {self.steps} steps, {how}, "
+            f"{info['replicas']} x {self.copies:,} copies, {self._grid.length(self._last)}, "
+            f"{how}, "
             f"seed {self.seed}; averages over t = {info['window'][0]} to {info['window'][1]}"
             + (within if info.get("stationary") else "")
             + ("; tolerance met" if info.get("tolerance_met") else "")
@@ -165,7 +167,7 @@ class Result(Curves):
             ).items()
         )
         return [
-            f"unfinished: {settings.replicas} replicas of {self._grid.time(settings.steps)} steps "
+            f"unfinished: {settings.replicas} replicas of {self._grid.length(settings.steps)} "
             f"are planned, and have reached t = {reached}. To finish: {self._going_on()}"
         ]
 
@@ -185,20 +187,27 @@ class Result(Curves):
         ]
         return [note for note in notes if note]
 
-    def _averaged(self, window: tuple[int, int] | None) -> tuple[Summary, Any]:
+    def _averaged(self, window: tuple[float, float] | None) -> tuple[Summary, Any]:
         summary = self.summary(window)
         return summary, summary.info["window"]
 
     def _variables(self) -> dict[str, Variable]:
-        second = unused_name("s", self._series)
         arrays = {}
         for name, axes in self._method.arrays.items():
-            if "s" in axes:
-                axes, arrays[second] = ("t", second), Variable((second,), self._t)
-            arrays[name] = Variable(axes, self._array(name))
+            values = self._array(name)
+            if values.ndim < len(axes):  # An array of three axes may lack the middle one.
+                axes = (axes[0], axes[-1])
+            named = []
+            for axis, length in zip(axes, values.shape, strict=True):
+                if axis != "t" and axis not in self._method.arrays:
+                    ticks = self._t if axis == "s" else np.arange(length)
+                    axis = unused_name(axis, self._series)
+                    arrays[axis] = Variable((axis,), ticks)
+                named.append(axis)
+            arrays[name] = Variable(tuple(named), values)
         return flattened(super()._variables(), arrays)
 
-    def _panels(self, window: tuple[int, int] | None) -> dict[str, Panel]:
+    def _panels(self, window: tuple[float, float] | None) -> dict[str, Panel]:
         evidence = growth.evidence_of(self._replicas, self.model, self._settings)
         first, last, _ = evidence.window(self._window if window is None else window)
         return self._method.panels(self._replicas, first, last, self._grid)

@@ -29,7 +29,7 @@ class Settings:
     tolerance: float | None = None
     """The relative error that replicas are added for. The other two are None without it."""
     max_replicas: int | None = None
-    window: tuple[int, int] | None = None
+    window: tuple[float, float] | None = None
     """The times at which the tolerance applies, if not in the last quarter."""
 
     @property
@@ -46,14 +46,15 @@ class Settings:
         return {"method": self.method.name, "model": self.model_name, **own}
 
     def sizes(self) -> dict[str, int]:
-        """What can grow."""
-        return {"steps": self.steps, "replicas": self.replicas}
+        """What can grow, as a user gives it."""
+        return {"steps": self.grid.time(self.steps), "replicas": self.replicas}
 
     def continuing(self, had: "Settings", reached: Mapping[str, int]) -> "Settings":
         """With the sizes that are left to the run taken from a file, within their limits."""
         changes: dict[str, Any] = {}
-        for size, asked in self.sizes().items():
+        done = {**reached, "steps": self.grid.first_from(reached["steps"])}
+        for size, asked in (("steps", self.steps), ("replicas", self.replicas)):
             if limit := getattr(self, f"max_{size}"):
-                changes[size] = max(asked, min(getattr(had, size), limit), reached[size])
+                changes[size] = max(asked, min(getattr(had, size), limit), done[size])
                 changes[f"max_{size}"] = max(limit, changes[size])
         return dataclasses.replace(self, **changes)

@@ -17,17 +17,20 @@ from .settings import Settings
 def _settings(file: h5py.Group, methods: Methods) -> Settings:
     # An older file repeats the parameters here, and a user's may have any of these names.
     header = reading.header(file)
-    method, accuracy = methods.of_file(header.get("method")), header.get("accuracy")
+    method, accuracy = methods.of_file(header), header.get("accuracy")
     accuracy = accuracy if isinstance(accuracy, dict) else {}
     if "window" in accuracy:
         accuracy["window"] = tuple(accuracy["window"])
+    options = {name: header.get(name, flag.elsewhere) for name, flag in method.flags.items()}
+    record, limit = method.grid(options).first_from, header.get("max_steps")
     return Settings(
         method,
         header["model"],
         header["parameters"],
-        **{key: header[key] for key in ("copies", "steps", "replicas", "seed")},
-        options={name: header.get(name, flag.elsewhere) for name, flag in method.flags.items()},
-        max_steps=header.get("max_steps"),
+        **{key: header[key] for key in ("copies", "replicas", "seed")},
+        steps=record(header["steps"]),
+        options=options,
+        max_steps=limit and record(limit),
         **accuracy,
     )
 
@@ -46,7 +49,9 @@ def read(path: Path, methods: Methods) -> Stored:
             replicas[index] = method.read_replica(group, series)
         earlier = stored(file[reading.FINISHED]) if reading.FINISHED in file else None
         shared = method.read_shared(file)
-        return Stored.of(settings, replicas, header["complete"], shared=shared, earlier=earlier)
+        return Stored.of(
+            settings, replicas, header["complete"], settings.grid, shared=shared, earlier=earlier
+        )
 
     return reading.read(path, "solver", stored)
 
@@ -62,7 +67,10 @@ def replica_group(path: Path | None, index: int) -> Iterator[h5py.Group | None]:
 
 
 def write_result(file: h5py.File, settings: Settings, result: Result) -> None:
-    attributes = settings.fixed() | settings.sizes() | {"max_steps": settings.max_steps}
+    attributes = settings.fixed() | settings.sizes()
+    attributes["max_steps"] = settings.max_steps and settings.grid.time(settings.max_steps)
+    if settings.method.format_version >= 3:
+        attributes["family"] = settings.method.family
     if settings.tolerance:
         names = ("tolerance", "max_replicas", "window")
         attributes["accuracy"] = {

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from .._core.arrays import Array
 from .._core.errors import RunError
+from .._core.time_grid import waiting_records
 from .._models.two_state import Model
 from . import marks, tallies
 from .backends.base import Bits, Floats, Sums
@@ -18,7 +19,7 @@ class Log:
     def __init__(self, model: Model, system: System, steps: int) -> None:
         self._model, self._system = model, system
         self.t = -1
-        copies, waits = system.copies, len(marks.waiting_times(steps))
+        copies, waits = system.copies, len(waiting_records(steps))
         nothing = np.zeros(0)
         self._series = {name: np.zeros(steps + 1) for name in system.series(nothing, nothing)}
         self._correlation = np.full((waits, steps + 1), np.nan, np.float32)

@@ -1,4 +1,4 @@
-"""The times at which windows can begin and end, and the waiting times of C(t,s).
+"""The times at which windows can begin and end.
 
 Each copy's count of active steps is kept for at most 16 stretches of time, which run from one mark
 (exclusive) to the next. Their length doubles as the run grows, so a longer run's marks are among a
@@ -40,8 +40,3 @@ def snap(t: int, first: int, last: int, period: int = 1) -> tuple[int, int] | No
         start, stop = divmod(int(moved.argmin()), len(at))
         return (start, stop) if moved[start, stop] <= length / 2 else None
     return start, stop
-
-
-def waiting_times(t: int) -> NDArray[np.int64]:
-    """1, 2, 4, …, up to t."""
-    return 1 << np.arange(t.bit_length())

@@ -8,15 +8,15 @@ import numpy as np
 
 from .._core.arrays import Array
 from .._core.errors import InputError
-from .._core.time_grid import TimeGrid
+from .._core.time_grid import TimeGrid, waiting_records
 from .._models.base import TimeScales
 from .._models.minority import checked_interval, online_time_scales
 from .._models.two_state import Model, check_batch
-from .._report.panels import Panel
+from .._report.panels import Panel, ageing
 from .._run.job import Options
 from .._solver.method import Engine, Flag, Method
 from .._solver.settings import Settings
-from .._statistics.estimates import estimate, mean_and_error
+from .._statistics.estimates import estimate
 from . import marks
 from .backends.base import LEAST_COPIES
 from .replica import OnlineTrace, Trace, read_trace
@@ -46,7 +46,7 @@ class Spectral(Method):
     flags = {
         "mode": Flag(
             "batch",
-            "online implies this method, and a time is then P steps",
+            "online implies spectral, and a time is then P steps",
             ("batch", "online"),
             "batch",
         ),
@@ -116,7 +116,7 @@ class Spectral(Method):
 
     def array(self, name: str, replicas: Sequence[Trace], grid: TimeGrid) -> Any:
         if name == "waiting_times":
-            return grid.time(marks.waiting_times(replicas[0].t))
+            return grid.time(waiting_records(replicas[0].t))
         total = np.zeros(replicas[0].C_waiting.shape)
         for each in replicas:
             total += each.C_waiting
@@ -125,16 +125,7 @@ class Spectral(Method):
     def panels(
         self, replicas: Sequence[Trace], first: int, last: int, grid: TimeGrid
     ) -> dict[str, Panel]:
-        """C(s + lag, s) for a few waiting times. Odd and even lags take turns."""
-        t, curves = replicas[0].t, {}
-        waits = [(k, s) for k, s in enumerate(marks.waiting_times(t).tolist()) if 2 * s <= t - 2]
-        for k, s in waits[:: -(len(waits) // 6 + 1)][::-1]:
-            even = 2 * np.unique(np.geomspace(1, (t - s) // 2, 200).astype(int))
-            lags = np.column_stack([even - 1, even]).ravel()
-            values = [each.C_waiting[k, s + lags] for each in replicas]
-            curves[f"$s = {grid.time(s)}$"] = (grid.time(lags), *mean_and_error(values))
-        axes = {"xlabel": r"lag $\tau$", "ylabel": r"$C(s + \tau, s)$", "xscale": "log"}
-        return {"ageing": Panel(axes | {"ymargin": 0.15}, curves)} if curves else {}
+        return ageing([each.C_waiting for each in replicas], grid)
 
     def bias(self, model: Model, settings: Settings) -> float:
         system = system_of(model, settings.copies)

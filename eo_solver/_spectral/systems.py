@@ -9,10 +9,9 @@ from numpy.typing import NDArray
 
 from .._core.arrays import Array
 from .._core.errors import InputError
-from .._kernels import coins, splitmix
+from .._kernels import coins, spectra, splitmix
 from .._models.minority import MinorityGame, rules
 from .._models.two_state import Model, ensemble_of
-from . import spectra
 from .backends.base import PARTNER, Couplings, Dynamics, Floats
 from .clock import Clock
 

@@ -14,6 +14,12 @@ from .estimates import Estimate, estimate, student
 
 SHARE = 0.01
 """A series has settled if what is still to come is within its error bar, or this share of it."""
+_FEWEST_RECORDS = 32
+
+
+def least_steps(scales: TimeScales, grid: TimeGrid) -> int:
+    """The last record of the shortest run that can be called stationary."""
+    return max(grid.first_from(scales.least_time()), _FEWEST_RECORDS)
 
 
 class Window(NamedTuple):
@@ -116,7 +122,7 @@ class Evidence:
 
     @property
     def least_steps(self) -> int:
-        return self.grid.first_from(self.scales.least_time())
+        return least_steps(self.scales, self.grid)
 
     def times(self, window: tuple[int, ...]) -> list[Any]:
         """Of a window's ends."""

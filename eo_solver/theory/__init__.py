@@ -1,7 +1,8 @@
 """What can be solved without copies: the first step, and the stationary state at λ = 0."""
 
 from .._core.errors import InputError
-from .._models import GCMG, MG, Model
+from .._models import GCMG, MG
+from .._models.two_state import Model
 from . import _first_step, _gcmg, _mg
 from ._first_step import FirstStep, first_step
 from ._gcmg import critical_ns

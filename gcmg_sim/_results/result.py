@@ -194,7 +194,7 @@ class Simulation(Curves):
             variables |= {axis: Variable((axis,), x), **with_error(name, axis, mean, error)}
         return datasets.of_run(variables, self.summary())
 
-    def _averaged(self, window: tuple[int, int] | None) -> tuple[Summary, Any]:
+    def _averaged(self, window: tuple[float, float] | None) -> tuple[Summary, Any]:
         return self.summary(), (self.burn_in + 1, self.steps) if self._data.measured else None
 
     def _variables(self) -> dict[str, Variable]:
@@ -210,7 +210,7 @@ class Simulation(Curves):
             variables["C"] = Variable((first, "s"), C)
         return variables
 
-    def _panels(self, window: tuple[int, int] | None) -> dict[str, Panel]:
+    def _panels(self, window: tuple[float, float] | None) -> dict[str, Panel]:
         if not self._data.measured:
             return {}
         curves: dict[str, tuple[Any, ...]] = {

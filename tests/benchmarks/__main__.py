@@ -15,6 +15,7 @@ import numpy as np
 import eo_solver as eo
 from eo_solver._eo.backends.choice import choose
 from tests.benchmarks import baselines
+from tests.benchmarks.continuous import continuous, continuous_bias
 from tests.benchmarks.measure import bandwidth, baseline, in_turns, ours, timed
 from tests.benchmarks.spectral import bias, limit, matched, methods, spectral
 
@@ -211,6 +212,8 @@ if __name__ == "__main__":
             bias,
             limit,
             matched,
+            continuous,
+            continuous_bias,
             simulator,
             ranks,
             gpu,

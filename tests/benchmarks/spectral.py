@@ -17,7 +17,7 @@ JOB = "--ns 4 --lambda 0.01 --backend cpu"
 MODEL = eo.GCMG(4, lam=0.01)
 
 
-def _transform():
+def bare_transform():
     """fht-cpu's. It is no dependency, so it is installed into a scratch folder if need be."""
     try:
         import fht_cpu
@@ -36,7 +36,7 @@ def _solving(copies, steps, replicas, threads):
 
 
 def spectral():
-    fht = _transform()
+    fht = bare_transform()
     _solving(256, 9, 1, 1)
     for power in (15, 16, 18, 20):
         copies, steps = 2**power, 2 ** (28 - power) + 1000

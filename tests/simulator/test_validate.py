@@ -6,7 +6,7 @@ from scipy import stats
 
 import eo_solver as eo
 from eo_solver._eo.backends.cpu import CpuBackend
-from eo_solver._spectral import spectra
+from eo_solver._kernels import spectra
 from eo_solver._spectral.systems import Game
 from gcmg_sim._validation.validate import Check
 from tests.helpers import command

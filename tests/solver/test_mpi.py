@@ -63,6 +63,18 @@ def test_ranks_add_the_same_replicas_for_a_tolerance(method):
 
 
 @needs_mpi
+@pytest.mark.parametrize("method", ["spectral", "eo"])
+def test_ranks_share_the_replicas_of_continuous_agents(method):
+    flags = (
+        f"--model network --gain 2 --temperature 0.1 --method {method} --copies 256 --replicas 3"
+    )
+    command(f"eo-solve {flags} --time 5 --out serial.h5")
+    command(f"eo-solve {flags} --time 2 --out run.h5")
+    assert finish(solve_on(2, "--resume run.h5 --time 5")).status == 0
+    assert_same_files("run.h5", "serial.h5")
+
+
+@needs_mpi
 def test_ranks_share_the_replicas_of_an_online_game():
     flags = "--mode online --ns 2 --lambda 0.1 --copies 1024 --replicas 3"
     command(f"eo-solve {flags} --steps 20 --out serial.h5")

@@ -7,7 +7,8 @@ from hypothesis import strategies as st
 from scipy import linalg, stats
 
 import eo_solver as eo
-from eo_solver._spectral import marks, spectra
+from eo_solver._kernels import spectra
+from eo_solver._spectral import marks
 from eo_solver._spectral.backends.cpu import CpuReplica
 from eo_solver._spectral.backends.reference import ReferenceReplica
 from eo_solver._spectral.systems import system_of

@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 import eo_solver as eo
+from eo_solver._kernels import spectra
 from eo_solver._solver import store
-from eo_solver._spectral import spectra
 from tests.helpers import DATA, GAME, assert_same_files, command, finish, start, wait_for
 
 SPECTRAL = "eo-solve --method spectral"

@@ -44,3 +44,11 @@ def marchenko_pastur(count: int, ratio: float) -> Array:
 def semicircle(count: int) -> Array:
     """On [-2, 2], in rising order."""
     return -count * 4 / (3 * math.pi) * np.diff(np.sin(_edges(count, 0.0)) ** 3)
+
+
+def cell_means(sample: Array, count: int) -> Array:
+    """Of the law that gives each value of a sorted sample the same weight."""
+    sums = np.append(0, np.cumsum(sample)) / len(sample)
+    return count * np.diff(
+        np.interp(np.linspace(0, 1, count + 1), np.linspace(0, 1, len(sums)), sums)
+    )

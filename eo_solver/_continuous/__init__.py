@@ -1,0 +1,1 @@
+"""Continuous agents: one integrator, and three ways to apply their couplings."""

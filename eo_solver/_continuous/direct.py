@@ -1,0 +1,50 @@
+"""The couplings as a dense matrix: a plain finite system, and so the check on the other methods."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from .._kernels import spectra
+from .._kernels.jit import jit
+from .._models.continuous import Gaussian, Spectrum
+from .coupler import COUPLINGS, Coupler, Streams
+from .vectors import add_multiple, dot, project, scaled
+
+
+@jit
+def _rotated(mirrors: Any, eigenvalues: Any, values: Any) -> Any:
+    """Q·diag(e)·Qᵀ·values, where Q is the product of the reflections in the unit `mirrors`."""
+    for k in range(len(mirrors)):
+        add_multiple(values, -2 * dot(mirrors[k], values), mirrors[k])
+    values *= eigenvalues
+    for k in range(len(mirrors) - 1, -1, -1):
+        add_multiple(values, -2 * dot(mirrors[k], values), mirrors[k])
+    return values
+
+
+class DirectCoupler(Coupler):
+    def __init__(self, couplings: Gaussian | Spectrum, copies: int, streams: Streams) -> None:
+        self._couplings = couplings
+        matrix = streams.of(COUPLINGS).standard_normal((copies, copies), np.float32)
+        if isinstance(couplings, Spectrum):
+            # Mirror k sends axis k to a random direction among the axes from k on: Q is uniform.
+            matrix = np.triu(matrix)
+            diagonal = np.einsum("ii->i", matrix)
+            diagonal += np.copysign(np.linalg.norm(matrix, axis=1), diagonal)
+            matrix /= np.linalg.norm(matrix, axis=1, keepdims=True)
+            self._eigenvalues = spectra.cell_means(couplings.eigenvalues, copies).astype(np.float32)
+        else:
+            even, odd = (math.sqrt(1 + sign * couplings.symmetry) for sign in (1, -1))
+            matrix = np.ascontiguousarray((even + odd) * matrix + (even - odd) * matrix.T)
+            matrix *= couplings.spread / (2 * math.sqrt(copies))
+        self._matrix = matrix
+
+    def apply(self, output: Any, field: Any) -> None:
+        values, unit = scaled(output)
+        if isinstance(self._couplings, Spectrum):
+            field[:] = _rotated(self._matrix, self._eigenvalues, values)
+        else:
+            field[:] = project(self._matrix, values)
+        field *= unit
+        field += self._couplings.mean * output.mean()

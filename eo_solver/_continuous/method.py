@@ -1,0 +1,197 @@
+"""The three methods for continuous agents, as the solver sees them."""
+
+import math
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, ClassVar
+
+import numpy as np
+
+from .._core import checks
+from .._core.arrays import Array
+from .._core.errors import InputError
+from .._core.time_grid import TimeGrid, waiting_records
+from .._models.continuous import Map, Spectrum
+from .._models.parameters import is_built_in
+from .._report.panels import Panel, ageing
+from .._run.job import Options
+from .._solver.method import Engine, Flag, Method, changed_equations
+from .._solver.settings import Settings
+from .._statistics.estimates import mean_and_error
+from . import rule, steps
+from .replica import ARRAYS, Trajectory
+
+_MOST_STEPS = 10**7
+"""Between two records, where a run cannot be stopped."""
+
+
+class _Continuous(Method):
+    family, format_version, whole_replicas = "continuous", 3, True
+    flags = {
+        "dt": Flag(None, "the step of a flow's integrator (default: the model's)"),
+        "every": Flag(None, "the time between records (default: 1)"),
+    }
+    arrays: ClassVar[Mapping[str, tuple[str, ...]]] = {
+        "waiting_times": ("waiting_times",),
+        "C_waiting": ("waiting_times", "t"),
+        "states": ("replica", "row", "copy"),
+        "paths": ("t", "row", "path"),
+    }
+
+    def coupler(self) -> Any:
+        """Its class, whose module imports numba."""
+        raise NotImplementedError
+
+    def memory(self, copies: int, last: int) -> float:
+        """The bytes that a running replica's coupler begins with."""
+        return 50 * copies
+
+    def copies(self, model: Any, asked: int | None) -> int:
+        return -(-(asked or self.defaults["copies"]) // 64) * 64
+
+    def options(self, model: Any, asked: Mapping[str, Any]) -> dict[str, Any]:
+        """The step is shortened, if need be, to fit between two records. A map has none."""
+        every, dt = 1 if asked["every"] is None else asked["every"], asked["dt"]
+        if isinstance(model, Map):
+            if dt is not None:
+                raise InputError(f"--dt is for flows: {model.name} is a map, whose step is 1")
+            return {"dt": None, "every": checks.whole("every", every)}
+        rule.couplings_of(model)  # A model's step may rest on their parameters.
+        every = checks.real("every", every, minimum=1e-9)
+        name, dt = (
+            (f"the time_step of {model.name}", model.time_step()) if dt is None else ("dt", dt)
+        )
+        if (count := every / checks.real(name, dt, above=0)) > _MOST_STEPS:
+            raise InputError(
+                f"a step of {dt:g} makes {count:.2g} steps between two records: give a longer --dt "
+                "or a shorter --every"
+            )
+        dt = every / math.ceil(count * (1 - 1e-9))
+        return {"dt": dt, "every": int(every) if every.is_integer() else every}
+
+    def name_parts(self, asked: Mapping[str, Any]) -> dict[str, Any]:
+        return {"": self.name} | {key: asked[key] for key in self.flags if key in asked}
+
+    def describe(self, options: Mapping[str, Any]) -> str:
+        return f"{self.name} method" + (f", dt = {options['dt']:.4g}" if options["dt"] else "")
+
+    def grid(self, options: Mapping[str, Any]) -> TimeGrid:
+        return TimeGrid(options["every"], unit="time units" if options["dt"] else "steps")
+
+    def step_limit(self, model: Any, copies: int) -> int:
+        return self.defaults["max_steps"]
+
+    def check(self, model: Any, settings: Settings) -> None:
+        rule.trial(model)
+
+    def engine(self, model: Any, settings: Settings, backend: str, options: Options) -> Engine:
+        from .engine import ContinuousEngine  # Imports numba, unlike reading a file.
+
+        return ContinuousEngine(model, settings, backend, options, self.coupler())
+
+    def check_saved(self, model: Any, settings: Settings, path: Path, index: int) -> None:
+        from .._files import reading  # Imports h5py, unlike --help.
+
+        def saved(file: Any) -> tuple[list[str], Array]:
+            return reading.header(file)["series"].split(), file["rule/fingerprint"][()]
+
+        if not is_built_in(model):
+            (series, fingerprint), now = reading.read(path, "solver", saved), rule.trial(model)
+            if series != now.series or not now.has(fingerprint):
+                raise changed_equations(model, path)
+
+    def read_replica(self, group: Any, series: dict[str, Array]) -> Trajectory:
+        return Trajectory(series, *(group[name][()] for name in ARRAYS))
+
+    def array(self, name: str, replicas: Sequence[Trajectory], grid: TimeGrid) -> Any:
+        if name == "waiting_times":
+            return grid.time(waiting_records(replicas[0].t))
+        if name == "states":
+            return np.array([each.states for each in replicas])
+        if name == "paths":
+            return replicas[0].paths
+        if name == "C":
+            factors = (each.coordinates.reshape(each.t + 1, -1) for each in replicas)
+            return sum(each @ each.T for each in factors) / len(replicas)
+        return sum(each.C_waiting for each in replicas) / len(replicas)
+
+    def panels(
+        self, replicas: Sequence[Trajectory], first: int, last: int, grid: TimeGrid
+    ) -> dict[str, Panel]:
+        """Of the first row of the states."""
+        t, paths = grid.times(replicas[0].t), replicas[0].paths
+        paths = (paths if paths.ndim == 2 else paths[:, 0]).astype(float).T[:5]
+        states = [np.atleast_2d(each.states)[0].astype(float) for each in replicas]
+        edges = np.histogram_bin_edges(states, 60)
+        densities = [np.histogram(each, edges, density=True)[0] for each in states]
+        density = ((edges[1:] + edges[:-1]) / 2, *mean_and_error(densities))
+        across = {"xlabel": f"$x$ at $t = {t[-1]}$", "ylabel": "density"}
+        # A peak, as of species that have died out, would flatten all the rest.
+        across["yscale"] = "log" if density[1].max() > 30 * np.median(density[1]) else "linear"
+        few = {f"_{k}": (t, path, None) for k, path in enumerate(paths)}
+        return {
+            "paths": Panel({"xlabel": "$t$", "ylabel": "$x$ of a few agents"}, few, plain=True),
+            "states": Panel(across, {"": density}, plain=True),
+            **ageing([each.C_waiting for each in replicas], grid),
+        }
+
+    def bias(self, model: Any, settings: Settings) -> float:
+        return 0.0
+
+    def notes(
+        self, model: Any, settings: Settings, replicas: Sequence[Trajectory], summary: Any
+    ) -> list[str]:
+        """The step is judged by the last check that began before the window's end."""
+        _, last = settings.grid.window(summary.info["window"], replicas[0].t)
+        if not (checks_made := min(steps.checks_before(last), len(replicas[0].step_errors))):
+            return []
+        errors = [each.step_errors[checks_made - 1] for each in replicas]
+        note = steps.step_note(errors, list(replicas[0].series), summary, settings.options["dt"])
+        return [note] if note else []
+
+
+class ContinuousSpectral(_Continuous):
+    name, purpose = "spectral", "is the fastest"
+    defaults = {"copies": 2**15, "replicas": 8, "max_steps": 10_000}
+
+    def copies(self, model: Any, asked: int | None) -> int:
+        return 1 << (max(super().copies(model, asked), 256) - 1).bit_length()
+
+    def coupler(self) -> Any:
+        from .spectral import SpectralCoupler
+
+        return SpectralCoupler
+
+
+class ContinuousEo(_Continuous):
+    name, purpose = "eo", "gives the whole C"
+    defaults = {"copies": 8192, "replicas": 8, "max_steps": 2000}
+    arrays = {**_Continuous.arrays, "C": ("t", "s")}
+
+    def check(self, model: Any, settings: Settings) -> None:
+        super().check(model, settings)
+        if isinstance(model.couplings(), Spectrum):
+            raise InputError(
+                "--method eo draws Gaussian couplings: a Spectrum needs spectral or direct"
+            )
+
+    def memory(self, copies: int, last: int) -> float:
+        return 2000 * copies + 40 * last**2
+
+    def coupler(self) -> Any:
+        from .eo import EoCoupler
+
+        return EoCoupler
+
+
+class ContinuousDirect(_Continuous):
+    name, purpose = "direct", "multiplies the dense matrix"
+    defaults = {"copies": 1024, "replicas": 16, "max_steps": 10_000}
+
+    def memory(self, copies: int, last: int) -> float:
+        return 16 * copies**2
+
+    def coupler(self) -> Any:
+        from .direct import DirectCoupler
+
+        return DirectCoupler

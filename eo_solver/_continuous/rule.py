@@ -1,0 +1,140 @@
+"""Trying a user's rule on a few copies: to refuse a faulty one, and to recognise it again."""
+
+import copy
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._core.arrays import Array
+from .._core.errors import InputError
+from .._kernels import spectra
+from .._models.continuous import Gaussian, Map, Spectrum
+
+_COPIES, _KEPT = 256, 24
+_SCALES = (-1, 1e-3, 30)
+"""A rule is recognised by its values at its first state, and at these multiples of it."""
+_RESERVED = ("t", "replicas", "steps", "copies", "model", "window", "notes", "rule")
+
+
+class Trial(NamedTuple):
+    state: Any
+    """A first state of a few copies."""
+    output_rows: int
+    series: list[str]
+    fingerprint: Array
+    """Values of all the rule's methods."""
+
+    def has(self, fingerprint: Array) -> bool:
+        """But for the rounding of another machine."""
+        slack = 1e-4 if self.state.dtype == np.float32 else 1e-11
+        return self.fingerprint.shape == fingerprint.shape and np.allclose(
+            self.fingerprint, fingerprint, slack, slack, equal_nan=True
+        )
+
+
+def _fault(model: Any, method: str, fault: str) -> InputError:
+    return InputError(f"model {model.name}: {method} {fault}")
+
+
+def _call(model: Any, method: str, *arguments: Any) -> Any:
+    given = [copy.copy(each) for each in arguments]
+    found = getattr(model, method)(*given)
+    for before, after in zip(arguments, given, strict=True):
+        if isinstance(before, np.ndarray) and before.tobytes() != after.tobytes():
+            raise _fault(model, method, "changes its arguments: return a new array instead")
+    return found
+
+
+def _array(model: Any, method: str, found: Any, copies: int, shape: Any = None) -> Any:
+    if type(found) is not np.ndarray:
+        raise _fault(model, method, f"must return a NumPy array, not {type(found).__name__}")
+    if found.dtype.kind == "c":
+        raise _fault(model, method, "returns complex numbers: make their two parts two rows")
+    if found.dtype.kind not in "biu" and found.dtype not in (np.float32, np.float64):
+        raise _fault(model, method, f"must return float64, float32 or integers, not {found.dtype}")
+    fits = found.ndim in (1, 2) and found.size and found.shape[-1] == copies
+    if not (fits if shape is None else found.shape == shape):
+        wanted = f"({copies},) or (rows, {copies})" if shape is None else f"{shape} of the state"
+        fault = f"returns the shape {found.shape} for {copies} copies, and not the shape {wanted}"
+        raise _fault(model, method, fault)
+    return found
+
+
+def first_state(model: Any, random: Any, copies: int) -> Any:
+    state = _array(model, "start", model.start(random, copies), copies)
+    if not np.isfinite(state).all():
+        raise _fault(model, "start", "returns numbers that are not finite")
+    whole_numbers_flow = state.dtype.kind != "f" and not isinstance(model, Map)
+    return np.array(state, float if whole_numbers_flow else state.dtype, order="C")
+
+
+def observed(model: Any, found: Any) -> dict[str, float]:
+    """From what `observe` returned."""
+    if not (isinstance(found, Mapping) and found):
+        raise _fault(model, "observe", 'must return a dict of numbers, such as {"m": x.mean()}')
+    for name, value in found.items():
+        if not (isinstance(name, str) and name.isidentifier()) or name in _RESERVED:
+            fault = f"needs an identifier for {name!r}, and not one of {', '.join(_RESERVED)}"
+            raise _fault(model, "observe", fault)
+        if np.ndim(value) or np.asarray(value).dtype.kind not in "biuf":
+            raise _fault(model, "observe", f"must return one real number for {name}, as a mean is")
+    return {name: float(value) for name, value in found.items()}
+
+
+def couplings_of(model: Any) -> Gaussian | Spectrum:
+    if not isinstance(found := model.couplings(), Gaussian | Spectrum):
+        fault = f"must return a Gaussian or a Spectrum, not {type(found).__name__}"
+        raise _fault(model, "couplings", fault)
+    return found
+
+
+def _next_state(model: Any, method: str, x: Any, *more: Any) -> Any:
+    found = _array(model, method, _call(model, method, x, *more), _COPIES, x.shape)
+    if not np.can_cast(found.dtype, x.dtype, "same_kind"):
+        fault = f"returns {found.dtype}, but start gave the state the type {x.dtype}"
+        raise _fault(model, method, fault)
+    return found
+
+
+def _amplitude(model: Any, x: Any) -> Any:
+    amplitude = np.asarray(_call(model, "noise", x))
+    with suppress(ValueError):
+        if amplitude.dtype.kind in "iuf":
+            return np.broadcast_to(amplitude, x.shape)
+    raise _fault(model, "noise", "must return a real number, or an array that fits the state")
+
+
+def _values(model: Any, x: Any) -> tuple[Any, dict[str, float], Array]:
+    """The output, the series, and some values of every method, in a field that is made up."""
+    random = np.random.default_rng(1)
+    output = _array(model, "output", _call(model, "output", x), _COPIES)
+    h = random.standard_normal(output.shape).astype(np.float32 if x.dtype == np.float32 else float)
+    series = observed(model, _call(model, "observe", x, h))
+    arrays = [x, output, _next_state(model, "constrain", x)]
+    if isinstance(model, Map):
+        arrays += [_next_state(model, "update", x, h, random)]
+    else:
+        arrays += [_next_state(model, "drift", x, h), _amplitude(model, x)]
+    kept = [each[..., :: _COPIES // _KEPT].ravel() for each in arrays]
+    return output, series, np.concatenate([*kept, list(series.values())], dtype=float)
+
+
+@np.errstate(all="ignore")
+def trial(model: Any) -> Trial:
+    couplings = couplings_of(model)
+    if isinstance(couplings, Spectrum):
+        law = spectra.cell_means(couplings.eigenvalues, _COPIES)
+    else:
+        law = np.array([couplings.spread, couplings.symmetry])
+    x = first_state(model, np.random.default_rng(0), _COPIES)
+    output, series, values = _values(model, x)
+    parts = [np.append(law, couplings.mean), values]
+    if x.dtype.kind == "f":
+        # Copies that all start alike would show the rule at one point only.
+        spread = x + np.random.default_rng(2).uniform(size=x.shape).astype(x.dtype)
+        for scale in (1, *_SCALES):
+            with suppress(Exception):  # The rule need not be defined there.
+                parts.append(_values(model, scale * spread)[2])
+    return Trial(x, output.size // _COPIES, list(series), np.concatenate(parts))

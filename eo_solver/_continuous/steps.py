@@ -1,0 +1,72 @@
+"""Whether the integrator's step is short enough: a check as the run goes, and after a blow-up."""
+
+import math
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from .._core.errors import Halted
+from .._statistics.drift import Noise
+from .._statistics.estimates import estimate
+
+_ESCAPE = 1000.0
+"""A state has run away once it is this many times its first size."""
+_MOST_STEPS = 20_000
+_BUILD_UP = 2.5
+"""Over a relaxation time, the step's error builds up to about this many times a check's."""
+
+
+def checks_before(record: int) -> int:
+    """How many have begun. They begin at the records 0, 4, 16, 64, and so on."""
+    return max(((record - 1).bit_length() + 1) // 2, 1) if record else 0
+
+
+def steps_of_a_check(dt: float) -> int:
+    """About a unit of time, within bounds on the cost."""
+    return min(max(round(1 / dt), 4), 16)
+
+
+def step_note(errors: Sequence[Any], names: Sequence[str], summary: Any, dt: float) -> str | None:
+    """`errors` has for each replica the differences that a check found, one for each series."""
+    noise = Noise.rarely_fooled(len(errors), len(names), lone=0)
+    for name, own in zip(names, np.transpose(errors), strict=True):
+        level, error = summary[name], estimate(np.nan_to_num(own, nan=1e100, posinf=1e100))
+        bias = _BUILD_UP * abs(error.mean) / min(steps_of_a_check(dt) * dt, 1)
+        if bias > max(level.stderr or 0, 1e-4 * abs(level.mean)) and noise.sees(error, level):
+            size = f"by about {bias:.1g}, beyond its error bar" if bias < 1e50 else "wildly"
+            return (
+                f"the step of {dt:.3g} may move {name} {size}. Compare with a new run at --dt "
+                f"{dt / 2:.3g}"
+            )
+    return None
+
+
+def _escape_time(integrator: Any, x: Any, h: Any, dt: float, horizon: float) -> float:
+    limit, random = _ESCAPE * (1 + np.abs(x).max()), np.random.default_rng(0)
+    for step in range(min(math.ceil(horizon / dt), _MOST_STEPS)):
+        x, h = integrator.run(x, h, dt, 1, random)
+        if not np.abs(x).max() < limit:
+            return (step + 1) * dt
+    return math.inf
+
+
+def likely_cause(integrator: Any, x: Any, h: Any, dt: float, elapsed: float) -> str:
+    """Why a flow blew up that long after this state. It is run again with shorter steps.
+
+    An unstable step blows up in a number of steps, so sooner if it is shorter, until it is stable.
+    A model's own growth takes its time, whatever the step.
+    """
+    horizon = 3 * elapsed
+    with suppress(Halted):
+        coarse = _escape_time(integrator, x, h, dt / 2, horizon)
+        if (
+            coarse < math.inf
+            and 0.7 * coarse <= _escape_time(integrator, x, h, dt / 8, horizon) < math.inf
+        ):
+            return (
+                "That happens with an eighth of the step too, so the likely cause is the model's "
+                "own growth, or a rule that is not defined there"
+            )
+    return f"The likely cause is the step of {dt:.3g}: start a run with --dt {dt / 4:.3g}"

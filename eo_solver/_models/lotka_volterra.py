@@ -1,0 +1,46 @@
+"""The random Lotka-Volterra model of an ecosystem."""
+
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+from .._core.errors import InputError
+from .continuous import Flow, Gaussian
+
+
+@dataclass(frozen=True)
+class LotkaVolterra(Flow):
+    """dx/dt = x (1 - x + h) + immigration, with couplings of mean -mu/N and variance sigma²/N.
+
+    `surviving` is the share of species that could invade, 1 + h > 0.
+    """
+
+    name: ClassVar[str] = "lotka-volterra"
+
+    mu: float = field(metadata={"help": "the mean competition"})
+    sigma: float = field(metadata={"help": "the spread of the couplings"})
+    gamma: float = field(default=0.0, metadata={"help": "their symmetry, from -1 to 1"})
+    immigration: float = field(default=0.0, metadata={"help": "the rate of arrivals"})
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.immigration < 0:
+            raise InputError(f"immigration must be at least 0, not {self.immigration:g}")
+
+    def couplings(self) -> Gaussian:
+        return Gaussian(self.sigma, self.gamma, mean=-self.mu)
+
+    def start(self, random: Any, copies: int) -> Any:
+        return random.uniform(size=copies)
+
+    def drift(self, x: Any, h: Any) -> Any:
+        return (h - x + 1) * x + self.immigration
+
+    def observe(self, x: Any, h: Any) -> dict[str, Any]:
+        return {
+            "abundance": x.mean(),
+            "second_moment": (x * x).mean(),
+            "surviving": (h > -1).mean(),
+        }
+
+    def time_step(self) -> float:
+        return 1 / (2 + abs(self.mu) + 2 * self.sigma + 2 * self.immigration**0.5)

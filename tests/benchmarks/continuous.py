@@ -1,0 +1,94 @@
+"""Continuous agents: the cost of a stage, the lead over a dense matrix, and the biases."""
+
+import math
+from functools import partial
+
+import numpy as np
+
+import eo_solver as eo
+from tests.benchmarks.measure import in_turns, ours, timed
+from tests.benchmarks.spectral import bare_transform
+
+CHAOS = eo.LotkaVolterra(10, 2, immigration=1e-4)
+DT = 1 / 16
+
+
+def _solving(copies, time, model=CHAOS, replicas=1, threads=1):
+    size = {"copies": copies, "replicas": replicas, "threads": threads}
+    return timed(eo.solve, model, time=time, dt=DT, **size)[1]
+
+
+def _dense_stage(couplings, x):
+    """The seconds for one of the four stages of a Runge-Kutta step in float32 NumPy."""
+
+    def rate(x):
+        return x * (1 - x + couplings @ x - 10 * x.mean()) + np.float32(1e-4)
+
+    def step():
+        k1 = rate(x)
+        k2 = rate(x + DT / 2 * k1)
+        k3 = rate(x + DT / 2 * k2)
+        return x + DT / 6 * (k1 + 2 * k2 + 2 * k3 + rate(x + DT * k3))
+
+    return timed(lambda: [step() for _ in range(4)])[1] / 16
+
+
+def continuous():
+    """Our times are of whole solves, so they include the records and the checks of the step."""
+    fht, zeros, time = bare_transform(), np.zeros(2**16, np.float32), 60
+    _solving(256, 1)
+    theirs, run = in_turns(
+        lambda: timed(lambda: [fht(zeros) for _ in range(4000)])[1] / 1000,
+        lambda: _solving(2**16, time) / (4 * time / DT),
+        repeats=5,
+    )
+    print(
+        f"2^16 copies: four transforms {theirs * 1e6:.0f} us, "
+        f"a stage {run * 1e6:.0f} us; {run / theirs:.2f}x"
+    )
+
+    random, agents = np.random.default_rng(0), 16_384
+    couplings = random.standard_normal((agents, agents), np.float32)
+    couplings *= 2 / math.sqrt(agents)
+    dense, run = in_turns(
+        partial(_dense_stage, couplings, random.random(agents, np.float32)),
+        lambda: _solving(agents, 200) / (4 * 200 / DT),
+    )
+    del couplings
+    print(
+        f"{agents} agents, a stage: dense on all cores {dense * 1e3:.1f} ms, "
+        f"ours on one {run * 1e6:.0f} us; {dense / run:.0f}x"
+    )
+
+    one, two = in_turns(*(partial(_solving, 2**16, 20, CHAOS, 4, n) for n in (1, 2)))
+    print(f"4 x 2^16 copies: {one:.2f} s, two threads {two:.2f} s; {one / two:.2f}x")
+
+    flags = "--model lotka-volterra --mu 10 --sigma 1 --copies 4096 --replicas 2 --time"
+    short, long = (ours("eo_solver", f"{flags} {n}") for n in (200, 2000))
+    print(f"time 200: {short}; time 2000: {long}")
+    dying, living = in_turns(
+        *(partial(_solving, 4096, 1000, eo.LotkaVolterra(10, 1, immigration=x)) for x in (0, 1e-4)),
+        repeats=1,
+    )
+    print(f"species that die out: {dying:.2f} s; with immigration {living:.2f} s")
+    for flags in (
+        "--model network --gain 2 --until-stationary",
+        "--model lotka-volterra --mu 10 --sigma 2 --immigration 1e-4 --time 200",
+    ):
+        print(flags, ours("eo_solver", flags))
+
+
+def continuous_bias():
+    """Of ⟨x²⟩ in the network, against the values of the repository davidclark1/rnn-lyapunov."""
+
+    def off(label, model, exact, copies, work, **more):
+        size = {"copies": copies, "replicas": work // copies, "time": 160, "window": (41, 160)}
+        mean, error = eo.solve(model, **size, **more).summary()["second_moment"]
+        print(f"{label}: {100 * (mean / exact - 1):+.2f} +/- {100 * error / exact:.2f} %")
+
+    for copies in (256, 1024, 4096, 32_768):
+        off(f"gain 2, {copies} copies", eo.Network(2), 1.924805, copies, min(2**18, 128 * copies))
+    for name, temperature in (("Runge-Kutta", 0), ("Heun", 1e-20)):
+        for dt in (0.5, 0.25, 0.125):
+            model = eo.Network(3, temperature=temperature)
+            off(f"gain 3, {name}, dt = {dt}", model, 5.446321, 2**15, 2**18, dt=dt)
