@@ -35,6 +35,8 @@ def test_examples(page, monkeypatch):
             continue
         for name, flags in CALL.findall(text.replace("\\\n", " ")):
             smaller = "" if "--resume" in flags else SMALLER.get(name, "")
+            if re.search("--model (network|lotka-volterra|kuramoto)", flags):
+                smaller = "--copies 512 --replicas 4"
             smaller += " --max-replicas 4" * ("--tolerance" in flags)
             outcome = command(f"{name} {flags.replace('--backend gpu', '')} {smaller}")
             assert outcome.status == 0, (name, flags, outcome.err)

@@ -15,7 +15,9 @@ def test_every_figure_in_quick_mode_and_a_rerun_keeps_the_points():
     assert len(scripts) == 22
     for kind in ("png", "pdf"):
         assert {path.stem for path in Path("figures").glob(f"*.{kind}")} == scripts
-    assert {path.stem for path in (ROOT / "docs" / "figures").glob("*.png")} == scripts
+    assert {path.stem for path in (ROOT / "docs" / "figures").glob("*.png")} == scripts | {
+        "soft_spins"  # The example of docs/continuous.md draws it.
+    }
 
     points = {path: os.stat(path).st_mtime_ns for path in Path("figures/points").iterdir()}
     again = start(ROOT / "runs" / "forgetting_the_start.py", "--quick", "--out", "figures")

@@ -124,10 +124,11 @@ class _Continuous(Method):
         states = [np.atleast_2d(each.states)[0].astype(float) for each in replicas]
         edges = np.histogram_bin_edges(states, 60)
         densities = [np.histogram(each, edges, density=True)[0] for each in states]
-        density = ((edges[1:] + edges[:-1]) / 2, *mean_and_error(densities))
+        density: Any = ((edges[1:] + edges[:-1]) / 2, *mean_and_error(densities))
         across = {"xlabel": f"$x$ at $t = {t[-1]}$", "ylabel": "density"}
-        # A peak, as of species that have died out, would flatten all the rest.
-        across["yscale"] = "log" if density[1].max() > 30 * np.median(density[1]) else "linear"
+        if density[1].max() > 30 * np.median(density[1]):  # A peak would flatten all the rest.
+            across["yscale"], seen = "log", density[1] > 0
+            density = tuple(each if each is None else each[seen] for each in density)
         few = {f"_{k}": (t, path, None) for k, path in enumerate(paths)}
         return {
             "paths": Panel({"xlabel": "$t$", "ylabel": "$x$ of a few agents"}, few, plain=True),

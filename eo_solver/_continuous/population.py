@@ -67,7 +67,7 @@ class ContinuousPopulation:
 
     def _next_record(self) -> tuple[Any, Any]:
         if self.t < 0:
-            return self._x, self._integrator.field(self._x)
+            return self._x, self._integrator.field(self._x).copy()
         self._origin = self._origin or (self.t, self._x, self._h)
         due = self._dt and steps.checks_before(self.t + 1) > len(self._step_errors)
         errors = [self._check_step()] if due else []

@@ -17,13 +17,15 @@ from .._kernels import spectra
 from .._kernels.butterflies import fall, look_up, rise
 from .._kernels.hadamard import GROUP, PAD, SIGN_ROWS, across, fall_within, rise_within, workspace
 from .._kernels.jit import jit
-from .._kernels.simd import load, store, total
+from .._kernels.simd import as_float64, as_type_of, load, prefetch, splat, store, total
 from .._models.continuous import Gaussian, Spectrum
 from .coupler import COUPLINGS, Coupler, Streams
-from .vectors import narrow
+from .vectors import narrowed
 
 _HALF = GROUP // 2
 """K couples the two halves of each group."""
+_AHEAD = 256
+"""The copies by which fetching runs ahead of reading."""
 _semicircle = lru_cache(1)(spectra.semicircle)
 
 
@@ -35,12 +37,18 @@ def _term(
     gains, swaps, before, first, second, after = term
     size, output_sum = x.shape[1] - PAD, 0.0
     for b in range(len(x)):
-        block = x[b]
-        narrow(output[b * size : (b + 1) * size], 1.0, block)
+        block, sums = x[b], splat(0.0, 16)
         for k in range(0, size, GROUP):
-            values = load(block, k, GROUP)
-            output_sum += total(values)
-            store(block, k, rise(look_up(sign_rows, before, (b * size + k) >> 3, 1, 8) * values, 1))
+            copy = b * size + k
+            for part in range(0, GROUP, 16):
+                prefetch(output, copy + part + _AHEAD)
+                prefetch(output, copy + part + _AHEAD + 8)
+                wide = as_float64(load(output, copy + part, 16))
+                sums += wide
+                store(block, k + part, narrowed(wide))
+            signs = look_up(sign_rows, before, copy >> 3, 1, 8)
+            store(block, k, rise(signs * load(block, k, GROUP), 1))
+        output_sum += total(sums)
         rise_within(block)
     across(x, first, sign_rows)
     for b in range(len(x)):
@@ -57,19 +65,20 @@ def _term(
             store(block, k, rise(load(gains, b * size + k, GROUP) * values, 1))
         rise_within(block)
     across(x, second, sign_rows)
-    uniform = mean * output_sum / len(output)
-    for b in range(len(x)):
-        block, own = x[b], field[b * size : (b + 1) * size]
+    uniform = splat(mean * output_sum / len(output), 16)
+    for b in range(len(x) - 1, -1, -1):  # The rule starts where this ends, in the cache.
+        block = x[b]
         fall_within(block)
         for k in range(0, size, GROUP):
-            signs = look_up(sign_rows, after, (b * size + k) >> 3, 1, 8)
+            copy = b * size + k
+            signs = look_up(sign_rows, after, copy >> 3, 1, 8)
             store(block, k, signs * fall(load(block, k, GROUP), 1))
-        if adds:
-            for i in range(size):
-                own[i] += block[i]
-        else:
-            for i in range(size):
-                own[i] = block[i] + uniform
+            for part in range(0, GROUP, 16):
+                prefetch(field, copy + part - size)
+                prefetch(field, copy + part - size + 8)
+                base = as_float64(load(field, copy + part, 16)) if adds else uniform
+                wide = base + as_float64(load(block, k + part, 16))
+                store(field, copy + part, as_type_of(field, wide))
 
 
 class SpectralCoupler(Coupler):

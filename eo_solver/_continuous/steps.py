@@ -25,7 +25,7 @@ def checks_before(record: int) -> int:
 
 def steps_of_a_check(dt: float) -> int:
     """About a unit of time, within bounds on the cost."""
-    return min(max(round(1 / dt), 4), 16)
+    return min(max(round(1 / dt), 4), 8)
 
 
 def step_note(errors: Sequence[Any], names: Sequence[str], summary: Any, dt: float) -> str | None:

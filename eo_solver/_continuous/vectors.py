@@ -4,19 +4,24 @@ from typing import Any
 
 import numpy as np
 
-from .._kernels.jit import jit
-from .._kernels.simd import load, splat, total
+from .._kernels.jit import inlined, jit
+from .._kernels.simd import as_float32, as_float64, load, splat, store, total
 
 LANES = 64
-_NEGLIGIBLE = 1e-30
+_GRAIN = 1e-14
+"""To add and subtract this rounds a number to a multiple of 10⁻³⁰."""
+
+
+@inlined
+def narrowed(values: Any) -> Any:
+    """16 float64 as float32. Subnormal numbers are many times slower, so those become 0."""
+    return as_float32(values + splat(_GRAIN, 16) - splat(_GRAIN, 16))
 
 
 @jit
 def narrow(values: Any, scale: float, out: Any) -> None:
-    """To float32. Subnormal numbers are many times slower, so what is near them becomes 0."""
-    for i in range(len(values)):
-        value = values[i] * scale
-        out[i] = 0.0 if abs(value) < _NEGLIGIBLE else value
+    for at in range(0, len(values), 16):
+        store(out, at, narrowed(as_float64(load(values, at, 16)) * splat(scale, 16)))
 
 
 @jit

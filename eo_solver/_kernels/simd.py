@@ -205,6 +205,13 @@ def as_float32(_: Any, vector: Any) -> Any:
 
 
 @intrinsic
+def as_type_of(_: Any, array: Any, vector: Any) -> Any:
+    """Float64, in the floats of an array."""
+    signature, emit = _conversion(vector, array.dtype, "fptrunc")
+    return signature.return_type(array, vector), lambda c, b, s, args: emit(c, b, s, args[1:])
+
+
+@intrinsic
 def magnitude(_: Any, vector: Any) -> Any:
     """Of float32."""
 
