@@ -84,7 +84,7 @@ class ContinuousPopulation:
 
     def _check_step(self) -> list[float]:
         """A few steps against twice as many halves, on the side and with one path of the noise."""
-        count, rank, found = steps.steps_of_a_check(self._dt), self._coupler.rank, []
+        count, rank, found = steps.STEPS_OF_A_CHECK, self._coupler.rank, []
         for split in (1, 2):
             how = (
                 self._dt / split,

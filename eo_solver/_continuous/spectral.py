@@ -31,10 +31,18 @@ _semicircle = lru_cache(1)(spectra.semicircle)
 
 @jit
 def _term(
-    output: Any, field: Any, x: Any, sign_rows: Any, term: Any, mean: float, adds: bool
+    output: Any,
+    field: Any,
+    x: Any,
+    sign_rows: Any,
+    gains: Any,
+    signs: Any,
+    swaps: bool,
+    mean: float,
+    adds: bool,
 ) -> None:
-    """field ← mean·⟨output⟩ + S mix(gains∘mix(S·output)); or that is added to it."""
-    gains, swaps, before, first, second, after = term
+    """field ← mean·⟨output⟩ + S mix(gains∘mix(S·output)), with four `signs`; or it `adds` that."""
+    before, first, second, after = signs[0], signs[1], signs[2], signs[3]
     size, output_sum = x.shape[1] - PAD, 0.0
     for b in range(len(x)):
         block, sums = x[b], splat(0.0, 16)
@@ -46,8 +54,8 @@ def _term(
                 wide = as_float64(load(output, copy + part, 16))
                 sums += wide
                 store(block, k + part, narrowed(wide))
-            signs = look_up(sign_rows, before, copy >> 3, 1, 8)
-            store(block, k, rise(signs * load(block, k, GROUP), 1))
+            flips = look_up(sign_rows, before, copy >> 3, 1, 8)
+            store(block, k, rise(flips * load(block, k, GROUP), 1))
         output_sum += total(sums)
         rise_within(block)
     across(x, first, sign_rows)
@@ -71,8 +79,8 @@ def _term(
         fall_within(block)
         for k in range(0, size, GROUP):
             copy = b * size + k
-            signs = look_up(sign_rows, after, copy >> 3, 1, 8)
-            store(block, k, signs * fall(load(block, k, GROUP), 1))
+            flips = look_up(sign_rows, after, copy >> 3, 1, 8)
+            store(block, k, flips * fall(load(block, k, GROUP), 1))
             for part in range(0, GROUP, 16):
                 prefetch(field, copy + part - size)
                 prefetch(field, copy + part - size + 8)
@@ -85,11 +93,12 @@ class SpectralCoupler(Coupler):
     def __init__(self, couplings: Gaussian | Spectrum, copies: int, streams: Streams) -> None:
         random = streams.of(COUPLINGS)
         S1, S2, S3, S4 = random.integers(0, 256, (4, copies // 8), np.uint8)
-        self._mean, self._work = couplings.mean, workspace(copies)
+        self._work = workspace(copies)
         self._terms: list[tuple[Any, ...]] = []
 
         def add(gains: Any, swaps: bool, *signs: Any) -> None:
-            self._terms.append((aligned((gains / copies**2).astype(np.float32)), swaps, *signs))
+            gains = aligned((gains / copies**2).astype(np.float32))
+            self._terms.append((gains, np.array(signs), swaps, couplings.mean, bool(self._terms)))
 
         if isinstance(couplings, Spectrum):
             values = spectra.cell_means(couplings.eigenvalues, copies)
@@ -106,5 +115,5 @@ class SpectralCoupler(Coupler):
             add(twist, True, S3, S4, S4, S3)
 
     def apply(self, output: Any, field: Any) -> None:
-        for k, term in enumerate(self._terms):
-            _term(output, field, self._work, SIGN_ROWS, term, self._mean, k > 0)
+        for term in self._terms:
+            _term(output, field, self._work, SIGN_ROWS, *term)

@@ -14,8 +14,9 @@ from .._statistics.estimates import estimate
 _ESCAPE = 1000.0
 """A state has run away once it is this many times its first size."""
 _MOST_STEPS = 20_000
-_BUILD_UP = 2.5
-"""Over a relaxation time, the step's error builds up to about this many times a check's."""
+STEPS_OF_A_CHECK = 8
+_BUILD_UP = 1.5
+"""The step's bias is about this many times what a check finds: its halves err too."""
 
 
 def checks_before(record: int) -> int:
@@ -23,17 +24,12 @@ def checks_before(record: int) -> int:
     return max(((record - 1).bit_length() + 1) // 2, 1) if record else 0
 
 
-def steps_of_a_check(dt: float) -> int:
-    """About a unit of time, within bounds on the cost."""
-    return min(max(round(1 / dt), 4), 8)
-
-
 def step_note(errors: Sequence[Any], names: Sequence[str], summary: Any, dt: float) -> str | None:
     """`errors` has for each replica the differences that a check found, one for each series."""
     noise = Noise.rarely_fooled(len(errors), len(names), lone=0)
     for name, own in zip(names, np.transpose(errors), strict=True):
         level, error = summary[name], estimate(np.nan_to_num(own, nan=1e100, posinf=1e100))
-        bias = _BUILD_UP * abs(error.mean) / min(steps_of_a_check(dt) * dt, 1)
+        bias = _BUILD_UP * abs(error.mean)
         if bias > max(level.stderr or 0, 1e-4 * abs(level.mean)) and noise.sees(error, level):
             size = f"by about {bias:.1g}, beyond its error bar" if bias < 1e50 else "wildly"
             return (

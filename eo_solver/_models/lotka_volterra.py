@@ -33,7 +33,11 @@ class LotkaVolterra(Flow):
         return random.uniform(size=copies)
 
     def drift(self, x: Any, h: Any) -> Any:
-        return (h - x + 1) * x + self.immigration
+        rate = h - x  # One new array, edited in place, is quicker than one for each operation.
+        rate += 1
+        rate *= x
+        rate += self.immigration
+        return rate
 
     def observe(self, x: Any, h: Any) -> dict[str, Any]:
         return {
@@ -43,4 +47,5 @@ class LotkaVolterra(Flow):
         }
 
     def time_step(self) -> float:
-        return 1 / (2 + abs(self.mu) + 2 * self.sigma + 2 * self.immigration**0.5)
+        inflow = (self.immigration * (1 + abs(self.mu))) ** 0.5
+        return 1 / (2 + abs(self.mu) / 2 + self.sigma + inflow)

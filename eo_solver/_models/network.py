@@ -44,4 +44,4 @@ class Network(Flow):
 
     def time_step(self) -> float:
         # With noise the integrator is of second order, and not of fourth.
-        return (0.25 if self.temperature else 1) / (1 + self.gain * (1 + abs(self.gamma)))
+        return (0.25 if self.temperature else 1.5) / (1 + self.gain * (1 + abs(self.gamma)))

@@ -102,6 +102,9 @@ def _extrapolated(
         return Remainder()
     ratio, doublings = 0.5, math.log2(stride)
     if onward or not noise.sees(before, level):
-        ratio = abs(move.mean) / max(abs(before.mean), _ROUNDING)
+        # The ratio of two short moves is noisy. Without suspicion it counts at its low end.
+        doubt = 0 if stride == 2 or fastest else 2
+        later = abs(move.mean) - doubt * (move.stderr or 0)
+        ratio = later / max(abs(before.mean) + doubt * (before.stderr or 0), _ROUNDING)
         ratio = min(max(ratio, fastest**doublings), SLOWEST**doublings)
     return Remainder(move.mean * ratio / (1 - ratio), ratio ** (1 / doublings))

@@ -91,12 +91,13 @@ class Verdict(NamedTuple):
 
     def _to_come(self, names: list[str]) -> str:
         def amount(name: str) -> str:
-            (left, ratio), mean = self.to_come[name], abs(self.levels[name].mean)
+            left, mean = self.to_come[name].amount, abs(self.levels[name].mean)
             share = f" ({100 * abs(left) / mean:.2g}%)" if 0.99 * mean > abs(left) else ""
-            endless = " or more" if ratio > drift.SLOWEST - 1e-9 else ""
-            return f"{left:+.2g}{share}{endless} in {name}"
+            return f"{left:+.2g}{share} in {name}"
 
-        return f"still to come is about {' and '.join(map(amount, names))}"
+        endless = any(self.to_come[name].ratio > drift.SLOWEST - 1e-9 for name in names)
+        guess = ", which is only a guess, since the moves hardly shrink" * endless
+        return f"still to come is about {' and '.join(map(amount, names))}{guess}"
 
 
 @dataclass(frozen=True)

@@ -1,11 +1,15 @@
 """Continuous agents: the cost of a stage, the lead over a dense matrix, and the biases."""
 
 import math
+import os
+import subprocess
+import sys
 from functools import partial
 
 import numpy as np
 
 import eo_solver as eo
+from eo_solver._continuous import steps
 from tests.benchmarks.measure import in_turns, ours, timed
 from tests.benchmarks.spectral import bare_transform
 
@@ -18,8 +22,20 @@ def _solving(copies, time, model=CHAOS, replicas=1, threads=1):
     return timed(eo.solve, model, time=time, dt=DT, **size)[1]
 
 
-def _dense_stage(couplings, x):
+def _stage(copies, time):
+    """The seconds for each stage of a whole solve, with its records and its checks of the step."""
+    checked = 3 * steps.STEPS_OF_A_CHECK * steps.checks_before(time)
+    return _solving(copies, time) / (4 * (time / DT + checked))
+
+
+def dense_stage(agents):
     """The seconds for one of the four stages of a Runge-Kutta step in float32 NumPy."""
+    random = np.random.default_rng(0)
+    couplings, x = (
+        random.standard_normal((agents, agents), np.float32),
+        random.random(agents, np.float32),
+    )
+    couplings *= 2 / math.sqrt(agents)
 
     def rate(x):
         return x * (1 - x + couplings @ x - 10 * x.mean()) + np.float32(1e-4)
@@ -33,13 +49,19 @@ def _dense_stage(couplings, x):
     return timed(lambda: [step() for _ in range(4)])[1] / 16
 
 
+def _dense_on(threads, agents):
+    """In a process of its own, since BLAS takes its threads as it is loaded."""
+    code = f"from {__name__} import dense_stage; print(dense_stage({agents}))"
+    limits = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), str(threads))
+    return float(subprocess.check_output([sys.executable, "-c", code], env=os.environ | limits))
+
+
 def continuous():
-    """Our times are of whole solves, so they include the records and the checks of the step."""
-    fht, zeros, time = bare_transform(), np.zeros(2**16, np.float32), 60
+    fht, zeros = bare_transform(), np.zeros(2**16, np.float32)
     _solving(256, 1)
     theirs, run = in_turns(
         lambda: timed(lambda: [fht(zeros) for _ in range(4000)])[1] / 1000,
-        lambda: _solving(2**16, time) / (4 * time / DT),
+        partial(_stage, 2**16, 40),
         repeats=5,
     )
     print(
@@ -47,25 +69,19 @@ def continuous():
         f"a stage {run * 1e6:.0f} us; {run / theirs:.2f}x"
     )
 
-    random, agents = np.random.default_rng(0), 16_384
-    couplings = random.standard_normal((agents, agents), np.float32)
-    couplings *= 2 / math.sqrt(agents)
-    dense, run = in_turns(
-        partial(_dense_stage, couplings, random.random(agents, np.float32)),
-        lambda: _solving(agents, 200) / (4 * 200 / DT),
-    )
-    del couplings
-    print(
-        f"{agents} agents, a stage: dense on all cores {dense * 1e3:.1f} ms, "
-        f"ours on one {run * 1e6:.0f} us; {dense / run:.0f}x"
-    )
+    for threads in (1, 2):
+        dense, run = in_turns(partial(_dense_on, threads, 16_384), partial(_stage, 16_384, 100))
+        print(
+            f"16,384 agents, a stage: dense on {threads} threads {dense * 1e3:.1f} ms, ours on one "
+            f"{run * 1e6:.0f} us; {dense / run:.0f}x"
+        )
 
     one, two = in_turns(*(partial(_solving, 2**16, 20, CHAOS, 4, n) for n in (1, 2)))
     print(f"4 x 2^16 copies: {one:.2f} s, two threads {two:.2f} s; {one / two:.2f}x")
 
     flags = "--model lotka-volterra --mu 10 --sigma 1 --copies 4096 --replicas 2 --time"
-    short, long = (ours("eo_solver", f"{flags} {n}") for n in (200, 2000))
-    print(f"time 200: {short}; time 2000: {long}")
+    short, long = (ours("eo_solver", f"{flags} {n}") for n in (100, 1000))
+    print(f"time 100: {short}; time 1000: {long}")
     dying, living = in_turns(
         *(partial(_solving, 4096, 1000, eo.LotkaVolterra(10, 1, immigration=x)) for x in (0, 1e-4)),
         repeats=1,
@@ -83,8 +99,11 @@ def continuous_bias():
 
     def off(label, model, exact, copies, work, **more):
         size = {"copies": copies, "replicas": work // copies, "time": 160, "window": (41, 160)}
-        mean, error = eo.solve(model, **size, **more).summary()["second_moment"]
-        print(f"{label}: {100 * (mean / exact - 1):+.2f} +/- {100 * error / exact:.2f} %")
+        mean, error = (summary := eo.solve(model, **size, **more).summary())["second_moment"]
+        print(
+            f"{label}: {100 * (mean / exact - 1):+.2f} +/- {100 * error / exact:.2f} %",
+            *summary.notes,
+        )
 
     for copies in (256, 1024, 4096, 32_768):
         off(f"gain 2, {copies} copies", eo.Network(2), 1.924805, copies, min(2**18, 128 * copies))

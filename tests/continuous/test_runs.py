@@ -247,4 +247,4 @@ def test_species_that_die_out_never_become_subnormal():
     states = eo.solve(Dying(10, 1), **SMALL, time=100, out="a.h5").states
     assert np.finfo(float).tiny < states.min() <= states.max() < 1e-200
     with h5py.File("a.h5") as file:
-        assert not file["replicas/0/state/field"][()].any()
+        assert not file["replicas/0/state/waiting"][-1].any()

@@ -83,7 +83,7 @@ def test_a_logarithm_never_settles_and_that_is_said_early():
     evidence, warned = grown(noisy(lambda t: 2 - 0.1 * np.log(1 + t), LIMIT))
     assert evidence.steps == LIMIT and not evidence.is_stationary()
     assert warned[0] < LIMIT / 10
-    assert "or more" in evidence.verdict(evidence.window()).note()
+    assert "hardly shrink" in evidence.verdict(evidence.window()).note()
 
 
 def test_a_creep_within_the_share_has_settled_unless_the_tolerance_is_less():
