@@ -1,6 +1,6 @@
 """Results and sweeps as xarray's datasets."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -40,12 +40,17 @@ def of_run(variables: Mapping[str, Variable], summary: Summary) -> Any:
     return _dataset(variables, info | {"notes": "\n".join(summary.notes)})
 
 
+def _in_order(values: Iterable[Any]) -> list[Any]:
+    """A setting that is a text is 0 in a run whose method lacks it."""
+    return sorted(set(values), key=lambda each: (isinstance(each, str), each))
+
+
 def of_sweep(points: Sequence[tuple[Mapping[str, Any], Mapping[str, Any]]]) -> Any:
     """Each point is its place (the model, its parameters and any swept settings), and its row."""
     parameters, rows = [place for place, _ in points], [row for _, row in points]
     if len({frozenset(each) for each in parameters}) != 1:
         raise InputError("these models have different parameters, so they share no axes")
-    values = {key: sorted({each[key] for each in parameters}) for key in parameters[0]}
+    values = {key: _in_order(each[key] for each in parameters) for key in parameters[0]}
     axes = {key: ticks for key, ticks in values.items() if len(ticks) > 1}
     variables = {key: Variable((key,), ticks) for key, ticks in axes.items()}
     places = [tuple(axes[key].index(each[key]) for key in axes) for each in parameters]
