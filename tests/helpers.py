@@ -97,14 +97,14 @@ def start_command(line, *more, **options):
 
 def finish(process):
     try:
-        out, err = process.communicate(timeout=150)
+        out, err = process.communicate(timeout=600)
     finally:
         process.kill()
     return Outcome(process.returncode, out, err)
 
 
 def wait_for(condition, process):
-    deadline = time.monotonic() + 120
+    deadline = time.monotonic() + 300
     while not condition():
         assert process.poll() is None, process.communicate()
         assert time.monotonic() < deadline

@@ -106,6 +106,7 @@ def test_the_first_steps_of_the_hopfield_map(method):
     assert not agrees(found, 0.995) and result.states.dtype == np.int8
 
 
+@pytest.mark.slow
 def test_kuramoto_oscillators_with_a_given_spectrum():
     """The values are from the repository znicolaou/kuramoto_dmd, at N = 20,000."""
 

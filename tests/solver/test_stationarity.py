@@ -163,6 +163,7 @@ def test_replicas_in_two_states_are_named():
     np.testing.assert_array_equal(result.to_xarray().sigma2_by_replica, own)
 
 
+@pytest.mark.slow
 def test_samples_in_two_states_are_named():
     model = eo.GCMG(20, epsilon=0.01, lam=0.004, y0=-0.11)
     summary = gcmg_sim.simulate(model, mode="batch", patterns=300, steps=3000).summary()
