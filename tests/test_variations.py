@@ -289,6 +289,7 @@ def test_a_sweep_names_them_where_they_are_0_too(line):
 
 
 @pytest.mark.parametrize("mode", ["batch", "online --copies 8192"])
+@pytest.mark.slow
 def test_validation_passes_and_says_what_the_theory_lacks(mode):
     line = "eo-validate --copies 30000 --replicas 8 --steps 24 --patterns 100 400 --samples 24"
     report = command(f"{line} --ns 2 --temperature 0.3 --impact 0.4 --mode {mode} --json").json

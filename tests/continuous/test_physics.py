@@ -144,6 +144,7 @@ class TwoRows(eo.Flow):
         return {"mean": x[0].mean(), "square": (x * x).mean(), "product": (x[0] * h[1]).mean()}
 
 
+@pytest.mark.slow
 def test_the_methods_agree_on_a_noisy_partly_symmetric_rule_of_two_rows():
     size = {"time": 4, "dt": 0.2, "replicas": 16}
     first, *others = (

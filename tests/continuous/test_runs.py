@@ -87,6 +87,7 @@ def test_states_paths_the_file_and_the_plot(model, rows):
         _ = eo.solve(model, **SMALL, time=1).C
 
 
+@pytest.mark.slow
 def test_until_stationary_with_a_tolerance():
     line = f"{QUICK} --copies 1024 --time 8 --every 0.5 --until-stationary --tolerance 0.02 --json"
     report = command(line).json
@@ -125,6 +126,7 @@ def test_a_sweep_over_steps_in_which_one_point_blows_up():
         (flow(observe=lambda self, x, h: {"log": np.log(x).mean()}), 0.1, "observe"),
     ],
 )
+@pytest.mark.slow
 def test_a_state_that_is_not_finite_ends_the_run_with_its_likely_cause(model, dt, cause):
     with pytest.raises(eo.RunError, match=f"not finite at t = .*{cause}"):
         eo.solve(model, **SMALL, dt=dt, time=300)

@@ -71,6 +71,7 @@ def follow(line, outcome):
         "gcmg-sim --resume game.h5 --steps 250",
     ],
 )
+@pytest.mark.slow
 def test_the_advice_of_a_refusal(line):
     command(f"{BASE} --out a.h5")
     command(f"{BASE} --copies 100 --out few.h5")
@@ -97,6 +98,7 @@ def test_the_advice_of_a_refusal(line):
         ("gcmg-sim --ns 4 --mode batch --patterns 50 --steps 20", "still drifting"),
     ],
 )
+@pytest.mark.slow
 def test_the_advice_of_a_note(line, note):
     assert note in (outcome := command(line)).out
     follow(line, outcome)

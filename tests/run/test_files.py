@@ -88,6 +88,7 @@ def test_sweeps_that_end_at_once_lose_no_row():
 
 
 @pytest.mark.usefixtures("without_pictures")
+@pytest.mark.slow
 def test_workers_in_another_folder_write_where_the_sweep_was_asked_to(monkeypatch):
     Path("here").mkdir()
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:

@@ -130,6 +130,7 @@ def test_show_reads_both_kinds():
     assert "would be lost" in command("eo-show game.h5 --csv game.h5").err
 
 
+@pytest.mark.slow
 def test_a_start_up_burst_in_the_averages_draws_a_note_with_a_burn_in_that_will_do():
     line = "gcmg-sim --ns 20 --epsilon 0.01 --patterns 20 --steps 1e6 --json"
     short = command(line).json

@@ -64,6 +64,7 @@ def test_a_signal_saves_and_says_how_to_resume(signum, uninterrupted):
     assert_same_files("run.h5", uninterrupted)
 
 
+@pytest.mark.slow
 def test_a_live_run_can_be_read_refuses_a_second_writer_and_survives_a_kill(uninterrupted):
     process = start_long_run()
     for _ in range(5):

@@ -48,6 +48,7 @@ def test_a_run_that_does_not_settle_says_so_and_can_go_on():
     assert command("eo-solve --resume a.h5 --max-steps 120 --json").json["steps"] == 120
 
 
+@pytest.mark.slow
 def test_a_plateau_of_the_initial_scores_does_not_fool_it():
     size = {"copies": 20_000, "steps": 8}
     biased = eo.GCMG(ns=2, lam=0.2, y0=1e12)
@@ -88,6 +89,7 @@ def test_a_run_that_an_earlier_rule_ended_goes_on(monkeypatch):
     assert command("eo-solve --resume a.h5 --until-stationary --json").json["stationary"]
 
 
+@pytest.mark.slow
 def test_scores_that_all_move_toward_the_threshold_are_not_stationary():
     line = "eo-solve --method spectral --copies 1024 --ns 2 --np 0 --y0 -1 --json --epsilon"
     assert "until about t = 2001" in command(line, -0.001).json["notes"][0]

@@ -23,6 +23,7 @@ def rows():
 @pytest.mark.parametrize(
     "line", ["eo-solve --copies 2000 --steps 20", "gcmg-sim --mode batch --patterns 20 --steps 20"]
 )
+@pytest.mark.slow
 def test_a_rerun_does_only_what_is_missing(line):
     line += " --ns 1 2 --epsilon -1e-1 0.1 --out grid --json"
     first = command(line).json
@@ -49,6 +50,7 @@ def test_a_fault_of_the_whole_request_is_one_refusal():
 
 
 @pytest.mark.usefixtures("without_pictures")
+@pytest.mark.slow
 def test_a_process_pool_gives_the_same_points():
     models, size = [eo.SK(kappa) for kappa in (0.4, 0, 0.2)], {"copies": 2000, "steps": 9}
     with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:

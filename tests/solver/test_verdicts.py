@@ -121,6 +121,7 @@ def test_the_cycles_of_two_series_and_of_held_decisions():
 
 @pytest.mark.parametrize("replicas", [2, 4, 16])
 @pytest.mark.parametrize("memory", [0, 0.9])
+@pytest.mark.slow
 def test_a_settled_run_draws_a_note_once_in_100_at_most_and_keeps_its_window(replicas, memory):
     """Nothing hides the noise here: the replicas have no offsets, and the mean is 0."""
     from scipy.signal import lfilter

@@ -116,6 +116,7 @@ def test_format_2_opens_and_resumes():
         assert dict(run.summary()) == dict(fresh.summary()) and run.mode == "online"
 
 
+@pytest.mark.slow
 def test_the_file_the_json_and_the_plots():
     limit, slow = (
         command(f"{QUICK} --json --plot a.png {more}").json for more in ("", "--interval 0.5")

@@ -65,6 +65,7 @@ def test_format_2_opens_and_resumes():
     assert eo.load(DATA / "solver_v1.h5").method == "eo"
 
 
+@pytest.mark.slow
 def test_the_file_the_json_and_the_plots():
     report = command(f"{QUICK} --json --plot a.png").json
     assert (report["method"], report["copies"], report["replicas"]) == ("spectral", 2048, 16)
