@@ -44,12 +44,14 @@ def halves_agree(evidence):
     return evidence.steps >= evidence.least_steps and not moving
 
 
-def holds(model, options):
-    """None if the run is not called stationary."""
+def holds(model, options, longer):
+    """None if the run is not called stationary. `longer` keeps the summaries of the long runs."""
     result = eo.solve(model, **options, out="run.h5", overwrite=True)
     if not (now := result.summary()).info["stationary"]:
         return None
-    later = eo.resume("run.h5", steps=8 * result.steps).summary()
+    if (key := (options["seed"], result.steps)) not in longer:
+        longer[key] = eo.resume("run.h5", steps=8 * result.steps).summary()
+    later = longer[key]
     return all(
         abs(now[name].mean - later[name].mean)
         <= 3 * math.hypot(now[name].stderr, later[name].stderr) + SHARE * abs(now[name].mean)
@@ -61,10 +63,10 @@ def holds(model, options):
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_stationary_runs_stay_where_they_are(monkeypatch):
-    counts = {}
+    counts, longer = {}, {}
     for rule in (Evidence.is_stationary, halves_agree):
         monkeypatch.setattr(Evidence, "is_stationary", rule)
-        found = [holds(*random_run(seed)) for seed in range(SETS)]
+        found = [holds(*random_run(seed), longer) for seed in range(SETS)]
         counts[rule.__name__] = found.count(True), SETS - found.count(None)
     print(counts)
     (right, called), (naive_right, naive_called) = counts.values()

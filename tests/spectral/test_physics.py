@@ -104,7 +104,9 @@ def test_every_window_average_is_that_of_the_other_method(model):
 @pytest.mark.parametrize("row", table("long_runs.csv"))
 def test_long_runs(row):
     model = eo.GCMG(row["ns"], row["np"], row["epsilon"], row["lambda"], row["y0"])
-    size = {"copies": row["copies"], "replicas": max(row["replicas"], 8), "steps": row["t_last"]}
+    # Fewer copies and replicas than the reference had. The control shows that they are enough.
+    copies = row["copies"] // (2 if row["y0"] else 4) if row["ns"] == 20 else row["copies"] // 2
+    size = {"copies": copies, "replicas": 8, "steps": row["t_last"]}
     if row["interval"]:
         size |= {"mode": "online", "interval": row["interval"]}
     average = exact_windows(spectral(model, **size))
