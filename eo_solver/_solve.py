@@ -37,6 +37,8 @@ def solve(
     time: float | None = None,
     dt: float | None = None,
     every: float | None = None,
+    lyapunov: bool = False,
+    response_from: float | None = None,
     replicas: int | None = None,
     seed: int = 0,
     estimator: str = "matched",
@@ -71,6 +73,7 @@ def solve(
     communicator `comm`, all its ranks make this call and share the work.
     """
     asked = {"mode": mode, "interval": interval, "estimator": estimator, "dt": dt, "every": every}
+    asked |= {"lyapunov": lyapunov, "response_from": response_from}
     chosen = METHODS.choose(check_model(model), method, asked)
     own = chosen.options(model, asked)
     copies = chosen.copies(model, None if copies is None else checks.whole("copies", copies))
@@ -174,7 +177,7 @@ def _model_of(path: Path, had: Settings) -> ModelBase:
         raise InputError(
             f"{path} holds the model {had.model_name!r}, with the parameters "
             f"{', '.join(had.parameters)}, which this program does not define. "
-            "Resume it from the script that defines that class"
+            "Resume it from the script that defines that class, or add --model FILE.py:Class"
         )
     return model
 
@@ -182,7 +185,7 @@ def _model_of(path: Path, had: Settings) -> ModelBase:
 def _options_of(had: Settings, steps: Any, replicas: Any, options: Any) -> dict[str, Any]:
     """Those that carry a saved run on, in the light of the `options` that were given."""
     stored = {"method": had.method.name, "copies": had.copies, "seed": had.seed}
-    stored |= {name: value for name, value in had.options.items() if value}
+    stored |= {name: value for name, value in had.options.items() if value or name in had.extras}
     if had.max_steps and steps is None and options.get("until_stationary", True):
         stored |= {"until_stationary": True, "max_steps": had.grid.time(had.max_steps)}
     # A limit that is given anew bounds the target. The job raises that to the work which is done.

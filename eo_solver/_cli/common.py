@@ -1,128 +1,20 @@
-"""What all commands share: the parser, the model flags, and how they end."""
+"""What all commands share: their output, and how they end."""
 
-import argparse
-import dataclasses
 import io
-import itertools
 import json
 import os
 import signal
 import sys
 import time
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable
 from contextlib import nullcontext, redirect_stdout
-from typing import Any, NoReturn
+from typing import Any
 
 from .._core import console, signals
 from .._core.errors import InputError, Interrupted, RunError
 from .._machine import seats
-from .._models.base import ModelBase
-from .._models.parameters import key_of
-from .._version import __version__
-from . import numbers
-from .launch import FLAG, Launch
-
-Models = Mapping[str, type[ModelBase]]
-
-
-class Parser(argparse.ArgumentParser):
-    """Flags that were not given are absent from the result, so the library's defaults apply."""
-
-    def __init__(self, prog: str, description: str, example: str) -> None:
-        super().__init__(
-            prog,
-            description=description,
-            epilog=f"example: {prog} {example}",
-            allow_abbrev=False,
-            argument_default=argparse.SUPPRESS,
-        )
-        self.add_argument("--version", action="version", version=f"{prog} {__version__}")
-        self.switch("--json", "print one JSON value")
-
-    def error(self, message: str) -> NoReturn:
-        raise InputError(f"{message} (see {self.prog} --help)")
-
-    def read(self, argv: Sequence[str] | None) -> dict[str, Any]:
-        arguments = sys.argv[1:] if argv is None else argv
-        flags = vars(self.parse_args([numbers.protect(each) for each in arguments]))
-        flags.pop("no_mpi", None)  # `Launch` has seen it.
-        return flags
-
-    def launcher_flag(self) -> None:
-        self.switch(FLAG, "ignore mpiexec or srun: each task is a run of its own")
-
-    def switch(self, flag: str, help: str) -> None:
-        self.add_argument(flag, action="store_true", help=help)
-
-    def count(self, flag: str, help: str, **more: Any) -> None:
-        more.setdefault("metavar", "N")
-        self.add_argument(flag, type=numbers.whole, help=help, **more)
-
-    def real(self, flag: str, help: str, metavar: str = "X", **more: Any) -> None:
-        self.add_argument(flag, type=numbers.real, help=help, metavar=metavar, **more)
-
-    def file(self, flag: str, help: str, **more: Any) -> None:
-        self.add_argument(flag, metavar="FILE", help=help, **more)
-
-    def window(self) -> None:
-        text = "the times to average over (default: the last quarter)"
-        self.add_argument(
-            "--window", type=numbers.time, help=text, nargs=2, metavar=("FIRST", "LAST")
-        )
-
-    def model_flags(self, models: Models, sweeps: bool) -> None:
-        group = self.add_argument_group(
-            "model", "Several values make a sweep, as do several seeds." if sweeps else None
-        )
-        group.add_argument("--model", choices=list(models), help=f"default: {next(iter(models))}")
-        for key, fields in _parameter_flags(models).items():
-            group.add_argument(
-                f"--{key}",
-                type=numbers.real,
-                nargs="+" if sweeps else 1,
-                metavar="X",
-                help=_help_of(fields),
-            )
-
-
-def _parameter_flags(models: Models) -> dict[str, dict[str, Any]]:
-    """For each flag, its field in each model that has it."""
-    flags: dict[str, dict[str, Any]] = {}
-    for name, model in models.items():
-        for field in dataclasses.fields(model):
-            flags.setdefault(key_of(field), {})[name] = field
-    return flags
-
-
-def _help_of(fields: Mapping[str, Any]) -> str:
-    owners: dict[tuple[str, str], list[str]] = {}
-    for name, field in fields.items():
-        default = "" if field.default is dataclasses.MISSING else f"; default {field.default:g}"
-        owners.setdefault((field.metadata["help"], default), []).append(name)
-    return "; ".join(
-        f"{text} ({', '.join(own)}{default})" for (text, default), own in owners.items()
-    )
-
-
-def take_model_flags(flags: dict[str, Any], models: Models) -> dict[str, Any]:
-    return {key: flags.pop(key) for key in ("model", *_parameter_flags(models)) if key in flags}
-
-
-def build_models(given: Mapping[str, Any], models: Models) -> list[Any]:
-    """One model for each combination of the values."""
-    model = models[given.get("model", next(iter(models)))]
-    fields = {key_of(field): field for field in dataclasses.fields(model)}
-    values = {key: each for key, each in given.items() if key != "model"}
-    for key in values.keys() - fields.keys():
-        takes = ", ".join(f"--{each}" for each in fields)
-        raise InputError(f"--{key} does not apply to --model {model.name}, which takes {takes}")
-    for key, field in fields.items():
-        if key not in values and field.default is dataclasses.MISSING:
-            raise InputError(f"--{key} is required: {field.metadata['help']}")
-    names = [fields[key].name for key in values]
-    combinations = itertools.product(*values.values())
-    return [model(**dict(zip(names, each, strict=True))) for each in combinations]
+from .launch import Launch
 
 
 def print_json(value: Any) -> None:

@@ -10,53 +10,57 @@ from .._core import console
 from .._core.errors import InputError, Interrupted
 from .._files import paths
 from .._machine.mpi import world_of
-from .._models.parameters import key_of, parameters_of
+from .._models.parameters import SOURCES, key_of, parameters_of
 from .._report.points import Sweep, asked_of, models_of
 from .._report.sweeps import sweepable
 from .._run import refusals
 from .._run.job import CHECKPOINT_EVERY
-from .common import Models, Parser, build_models, deliver, draw, print_json, take_model_flags
+from .common import deliver, draw, print_json
+from .own_models import Models, errors_in_one_line
+from .parser import ModelFlags, Parser
 
 _RUNS = Path("runs")
 
 
 class Program(NamedTuple):
-    command: str
+    parser: Parser
     run: Callable[..., Any]
     resume: Callable[..., Any]
     sweep: Callable[..., Any]
-    models: Models
     name_parts: Callable[[Any, dict[str, Any]], dict[str, Any]]
     """The settings that go into a default file name."""
 
 
 def add_run_flags(parser: Parser) -> None:
+    """The seed goes into the current section."""
     parser.count("--seed", "the seed of all random numbers (default: 0)", nargs="+")
-    parser.count("--threads", "default: the CPUs allotted to this process")
+    parser.section("files")
     parser.file("--out", "result and checkpoint; a folder for a sweep (default: under runs/)")
     parser.file("--resume", "finish or extend the run in this file")
     text = f"the time between saves (default: {CHECKPOINT_EVERY:g})"
     parser.real("--checkpoint-every", text, "SECONDS")
     parser.switch("--overwrite", "replace whatever the output file holds")
-    parser.file("--plot", "draw the result (.png, .pdf or .svg)")
+    parser.output_flags("draw the result")
     parser.switch("--quiet", "show no progress")
+    parser.section("machine")
+    parser.count("--threads", "default: the CPUs allotted to this process")
     parser.launcher_flag()
 
 
-def _check_against_file(path: str, given: dict[str, Any], models: Models) -> None:
+def _check_against_file(path: str, given: ModelFlags, models: Models) -> None:
     """Model flags beside --resume must agree with the file."""
     from .._files import reading  # Imports h5py.
 
     header = reading.read(path, None, reading.header)
     name, had = header["model"], header["parameters"]
+    names = ({"model": name}, {"model": given.name})
+    refusals.refuse_differences(Path(path), (had, had), names)
     takes = map(key_of, dataclasses.fields(models[name])) if name in models else had
-    for key in given.keys() - {"model", *takes}:
+    for key in given.values.keys() - set(takes):
         raise InputError(f"--{key} does not apply to the model {name} in {path}")
-    for key, values in given.items():
-        for value in [values] if key == "model" else values:
-            own, model = ({}, value) if key == "model" else ({key: value}, name)
-            names = ({"model": name}, {"model": model})
-            refusals.refuse_differences(Path(path), (had, had | own), names)
+    for key, values in given.values.items():
+        for value in values:
+            refusals.refuse_differences(Path(path), (had, had | {key: value}), names)
 
 
 def _take_several(program: Program, flags: dict[str, Any]) -> dict[str, list[Any]]:
@@ -67,38 +71,41 @@ def _take_several(program: Program, flags: dict[str, Any]) -> dict[str, list[Any
 
 
 @contextmanager
-def _advising(command: str, overwrites: bool, sweeps: bool) -> Iterator[None]:
+def _advising(parser: Parser, overwrites: bool, sweeps: bool) -> Iterator[None]:
     """Say how to go on after a signal, without losing what has been saved."""
     try:
         yield
     except Interrupted as stop:
         if stop.path:
-            resume = f", or run: {command} --resume {paths.for_shell(stop.path)}"
+            resume = f", or run: {parser.prog} --resume {paths.for_shell(stop.path)}"
+            for kind in SOURCES.keys() & parser.models.values():
+                resume += f" --model {paths.for_shell(SOURCES[kind])}"
             again = "repeat the command" + " without --overwrite" * overwrites
             stop.advice = f"To go on, {again}{resume * (not sweeps)}"
         raise
 
 
 def run(program: Program, flags: dict[str, Any]) -> int:
-    world = world_of(flags.get("comm"))
+    world, parser = world_of(flags.get("comm")), program.parser
     as_json, plot = flags.pop("json", False), flags.pop("plot", None)
     flags["progress"] = not flags.pop("quiet", False)
-    given = take_model_flags(flags, program.models)
+    given = parser.take_model_flags(flags)
     if plot is not None:
         world.on_root(lambda: paths.picture(plot))
         if "out" in flags and Path(plot).resolve() == Path(flags["out"]).resolve():
             raise InputError("--plot and --out name the same file")
 
     over = _take_several(program, flags)
-    models = [] if "resume" in flags else build_models(given, program.models)
+    with errors_in_one_line(parser.models):
+        models = [] if "resume" in flags else parser.build_models(given)
     sweeps = len(models) > 1 or bool(over)
-    with _advising(program.command, "overwrite" in flags, sweeps):
+    with _advising(parser, "overwrite" in flags, sweeps), errors_in_one_line(parser.models):
         if not models:
             path = flags.pop("resume")
             for name in over:
                 raise InputError(f"--resume goes on with one run, which has one --{name}")
             with refusals.resuming(flags):
-                world.on_root(lambda: _check_against_file(path, given, program.models))
+                world.on_root(lambda: _check_against_file(path, given, parser.models))
             outcome = program.resume(path, **flags)
         elif sweeps:
             parts = program.name_parts(models[0], flags | dict.fromkeys(over, "swept"))

@@ -3,16 +3,25 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
+from .._core.names import flag_of
 from .._methods import METHODS
 from .._models import BUILT_IN
 from .._report.sweeps import SWEEPABLE
 from .._solver import settings as defaults
-from . import numbers, running
-from .common import Parser, run_command
+from . import running
+from .common import run_command
 from .launch import Launch
+from .parser import Parser
+
+_EXAMPLES = {
+    "A minority game": "--lambda 0.01 --ns 4",
+    "A spin glass, swept over a parameter": "--model sk --kappa 0 0.2 --steps 20",
+    "A network of neurons, and its chaos": "--model network --gain 3 --lyapunov --time 100",
+    "A model of your own": "--model mine.py:Competition --mu 10 --sigma 1",
+}
 
 
-def _for_each_method(text: Callable[[Any], str]) -> str:
+def _by_family(text: Callable[[Any], str]) -> str:
     families = dict.fromkeys(each.family for each in METHODS)
     return ". ".join(
         f"For {family} agents: {'; '.join(map(text, METHODS.of_family(family)))}"
@@ -21,41 +30,52 @@ def _for_each_method(text: Callable[[Any], str]) -> str:
 
 
 def _with_defaults(meaning: str, name: str) -> str:
-    return f"{meaning}. {_for_each_method(lambda each: f'{each.name} takes {each.defaults[name]}')}"
+    defaults = _by_family(lambda each: f"{each.defaults[name]} with {each.name}")
+    return f"{meaning}. The default depends on the method. {defaults}"
+
+
+def _add_method_flags(parser: Parser) -> None:
+    for family in dict.fromkeys(each.family for each in METHODS):
+        parser.section(f"{family} agents")
+        for name, (default, text, choices, *_) in METHODS.of_family(family).flags.items():
+            if choices:
+                parser.flag(flag_of(name), choices=choices, help=f"{text} (default: {default})")
+            elif default is False:
+                parser.switch(flag_of(name), text)
+            else:
+                parser.real(flag_of(name), text, nargs="+" if name in SWEEPABLE else None)
 
 
 def _parser() -> Parser:
     parser = Parser(
         "eo-solve",
-        "Solve the effective dynamics of infinitely many agents.",
-        "--lambda 0.01 --ns 4",
+        "Solve the dynamics of infinitely many randomly coupled agents, with error bars. Agents "
+        "are two-state (gcmg, mg, sk) or continuous (lotka-volterra, network, kuramoto).",
+        _EXAMPLES,
     )
-    parser.model_flags(BUILT_IN, sweeps=True)
-    parser.add_argument(
-        "--method",
-        choices=list(dict.fromkeys(each.name for each in METHODS)),
-        help=_for_each_method(lambda each: f"{each.name} {each.purpose}")
-        + ". The first is the default",
-    )
-    for name, (default, text, choices, _) in METHODS.flags.items():
-        if choices:
-            parser.add_argument(f"--{name}", choices=choices, help=f"{text} (default: {default})")
-        else:
-            parser.real(f"--{name}", text, nargs="+" if name in SWEEPABLE else None)
-    parser.count("--copies", _with_defaults("copies of the agent", "copies"), nargs="+")
-    text = f"the last time (default: {defaults.STEPS})"
-    parser.add_argument("--steps", "--time", type=numbers.time, metavar="T", help=text)
-    parser.count("--replicas", _with_defaults("populations, for the error bars", "replicas"))
-    parser.add_argument(
-        "--backend", choices=defaults.BACKENDS, help="numpy is a slow reference (default: auto)"
-    )
+    parser.model_flags(BUILT_IN, sweeps=True, own=True)
+    parser.section("time")
+    parser.time("--steps", "--time", help=f"the last time (default: {defaults.STEPS})")
     parser.window()
     parser.switch("--until-stationary", "go on beyond --steps until the series have settled")
-    text = _with_defaults("the limit of --until-stationary", "max_steps")
-    parser.add_argument("--max-steps", type=numbers.time, metavar="T", help=text)
+    parser.time("--max-steps", help=_with_defaults("the limit of --until-stationary", "max_steps"))
+    parser.section("method and accuracy")
+    parser.flag(
+        "--method",
+        choices=list(dict.fromkeys(each.name for each in METHODS)),
+        help=_by_family(lambda each: f"{each.name} {each.purpose}") + ". The first is the default",
+    )
+    text = _with_defaults("how many copies of the agent stand in for infinitely many", "copies")
+    parser.count("--copies", text, nargs="+")
+    text = _with_defaults("independent repeats, which give the error bars", "replicas")
+    parser.count("--replicas", text)
     parser.real("--tolerance", "add replicas until the relative error is this, such as 0.001")
     parser.count("--max-replicas", f"the limit of --tolerance (default: {defaults.MAX_REPLICAS})")
+    _add_method_flags(parser)
+    parser.section("method and accuracy")
     running.add_run_flags(parser)
+    text = "auto, the default, takes a GPU if there is one; numpy is a slow reference"
+    parser.flag("--backend", choices=defaults.BACKENDS, help=text)
     return parser
 
 
@@ -75,11 +95,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     launch = Launch(argv)
 
     def body() -> int:
-        flags = _parser().read(argv)
+        flags = (parser := _parser()).read(argv)
         launch.connect()
         from .._solve import resume, solve, sweep
 
-        program = running.Program("eo-solve", solve, resume, sweep, BUILT_IN, _name_parts)
+        program = running.Program(parser, solve, resume, sweep, _name_parts)
         return running.run(program, flags | {"comm": launch.comm})
 
     return run_command("eo-solve", body, launch)

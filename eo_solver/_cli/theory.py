@@ -6,7 +6,8 @@ from typing import Any
 
 from .._models import GAMES, GCMG
 from .._models.parameters import parameters_of
-from .common import Parser, build_models, print_json, run_command, take_model_flags
+from .common import print_json, run_command
+from .parser import Parser
 
 _MEANINGS = {
     "chi": "integrated response",
@@ -57,11 +58,12 @@ def main(argv: Sequence[str] | None = None) -> int:
         parser = Parser(
             "eo-theory",
             "Print the stationary state at lambda = 0, the critical point and the first step.",
-            "--ns 2 --epsilon 0.1",
+            {"The grand-canonical game": "--ns 2 --epsilon 0.1"},
         )
         parser.model_flags(GAMES, sweeps=True)
+        parser.output_flags()
         flags = parser.read(argv)
-        models = build_models(take_model_flags(flags, GAMES), GAMES)
+        models = parser.build_models(parser.take_model_flags(flags))
         reports = [_report(model) for model in models]
         if "json" in flags:
             print_json(reports if len(reports) > 1 else reports[0])

@@ -1,43 +1,39 @@
-"""A method on this process: its memory, and how many replicas run at once."""
+"""A method on this process: its processor, its memory, and how many replicas run at once."""
 
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from .._core.errors import InputError
 from .._files import writing
-from .._machine import resources
+from .._machine import cuda, resources
 from .._run.job import Options
 from .._solver.method import Engine
 from .._solver.settings import Settings
 from . import rule
-from .coupler import Coupler, Streams
+from .choice import choose
+from .couplers.base import Streams
 from .population import ContinuousPopulation
-from .replica import PATHS, Extras
+from .processors.gpu import GpuProcessor
+from .replica import PATHS, Extras, twins_of
+
+_GPU_LANES = 4
 
 
 class ContinuousEngine(Engine):
     """Each replica is whole on one thread of one rank."""
 
-    backend_name = "cpu"
-
-    def __init__(
-        self, model: Any, settings: Settings, backend: str, options: Options, coupler: type[Coupler]
-    ) -> None:
-        if backend not in ("auto", "cpu"):
-            raise InputError(
-                f"continuous agents run on the CPU only: leave --backend {backend} out"
-            )
-        self._model, self._settings, self._coupler = model, settings, coupler
-        self._trial, self._couplings = rule.trial(model), rule.couplings_of(model)
-
+    def __init__(self, model: Any, settings: Settings, backend: str, options: Options) -> None:
+        self._model, self._settings, self._trial = model, settings, rule.trial(model)
         world, copies, last = options.world, settings.copies, settings.max_steps or settings.steps
+        twins = len(twins_of(settings.options, settings.grid))
         rows, outputs = len(np.atleast_2d(self._trial.state)), self._trial.output_rows
         own = -(-settings.replicas // world.size)
-        snapshot = copies * outputs * (8 + 4 * last.bit_length())
-        records = 8 * (last + 1) * (2 * len(self._trial.series) + last.bit_length() + rows * PATHS)
-        lane = 100 * copies * (rows + outputs) + 2 * snapshot + settings.method.memory(copies, last)
+        snapshot = copies * (outputs * (8 + 4 * last.bit_length()) + 16 * twins * (rows + outputs))
+        series = len(self._trial.series) + 2 * twins
+        records = 8 * (last + 1) * (2 * series + last.bit_length() + rows * PATHS)
+        lane = 100 * (1 + twins) * copies * (rows + outputs) + 2 * snapshot
+        lane += settings.method.memory(copies, last)
         kept = (settings.replicas + 2) * (24 * copies * rows + records) + 2e8
         if (options.path and world.size > 1) or (settings.max_steps and not options.path):
             kept += own * snapshot
@@ -45,6 +41,12 @@ class ContinuousEngine(Engine):
         remedy = "use fewer --copies or --replicas, a shorter --time, or a longer --every"
         resources.require_space(lane + kept, available, "memory", remedy)
         self.lanes = resources.lanes(min(options.threads, own), lane, available - kept)
+        self._processor = choose(backend, model, self._trial, settings, lane, world.node_rank)
+        self.backend_name = self._processor.name
+        if self._processor is GpuProcessor:
+            # A few lanes, so that the host's work for one overlaps the device's for another.
+            self.lanes = resources.lanes(min(self.lanes, _GPU_LANES), lane, cuda.free_bytes())
+            self.lane_setup = cuda.thread_setup()
 
     def begin(self, shared: Any) -> None:
         # Once it has freed a block this large, glibc keeps the memory of a rule's temporary arrays.
@@ -58,11 +60,9 @@ class ContinuousEngine(Engine):
         return t + 1
 
     def start(self, indices: Sequence[int], steps: int, saved: Sequence[Any]) -> Any:
-        settings = self._settings
-        streams = Streams(settings.seed, indices[0])
-        coupler = self._coupler(self._couplings, settings.copies, streams)
+        streams = Streams(self._settings.seed, indices[0])
         population = ContinuousPopulation(
-            self._model, settings, steps, coupler, streams, self._trial.series
+            self._model, self._trial, self._settings, steps, streams, self._processor()
         )
         for each in saved:
             population.restore(*each)

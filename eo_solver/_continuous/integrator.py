@@ -1,79 +1,66 @@
-"""One step of a rule, by any method: classical Runge-Kutta, or Heun where there is noise."""
+"""Steps of a rule, by any method: classical Runge-Kutta, or Heun where there is noise.
+
+It moves a *group*: the system, and any twins of it. A twin takes the same steps, with the same
+noise, and never changes the system's.
+"""
 
 import math
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._core.arrays import aligned_zeros
 from .._core.errors import InputError
-from .._kernels.jit import inlined, jit
-from .._kernels.simd import load, splat, store
 from .._models.continuous import Map
-from .coupler import Coupler
+from .couplers.base import Coupler
+from .processors.cpu import Processor
 
 _FLOORS = {"float64": 1e-280, "float32": 1e-30}
 """A state that decays is held at this size. Subnormal numbers would be many times slower, and from
 0 a species could not come back."""
+_RUNGE_KUTTA, _HEUN = ((6, 2), (3, 2), (3, 1)), ((2, 1),)
+"""For each stage but the last, dt over its weight and over its reach. The last has the weight of
+the first."""
 
 
-_PIECE = 2048
+class Agents(NamedTuple):
+    """All the copies of the system or of a twin, at one time."""
+
+    x: Any
+    h: Any
+    push: Any = None
+    """What a twin feels besides."""
+    coupled: bool = True
+    """Whether a twin feels the difference of the outputs."""
 
 
-@jit
-def _stage(
-    x: Any, so_far: Any, rate: Any, weight: float, reach: float, total: Any, ahead: Any
-) -> None:
-    """total ← so_far + weight·rate, and ahead ← x + reach·rate.
-
-    It goes from the end, which the rule has just left in the cache, to the beginning, at which the
-    next pass starts.
-    """
-    for stop in range(len(x), 0, -_PIECE):
-        piece = slice(max(stop - _PIECE, 0), stop)
-        _combine(total[piece], so_far[piece], weight, rate[piece])
-        _combine(ahead[piece], x[piece], reach, rate[piece])
-
-
-@inlined
-def _combine(out: Any, base: Any, weight: float, rate: Any) -> None:
-    scale = splat(out.dtype.type(weight), 16)
-    for at in range(0, len(out), 16):
-        store(out, at, load(base, at, 16) + scale * load(rate, at, 16))
-
-
-@jit
-def _last_stage(total: Any, rate: Any, weight: float, floor: float) -> None:
-    for stop in range(len(total), 0, -_PIECE):
-        piece = slice(max(stop - _PIECE, 0), stop)
-        own, slopes = total[piece], rate[piece]
-        for i in range(len(own)):
-            value = own[i] + weight * slopes[i]
-            own[i] = math.copysign(floor, value) if 0 < abs(value) < floor else value
+Group = Sequence[Agents]
 
 
 class Integrator:
-    def __init__(self, model: Any, coupler: Coupler, like: Any) -> None:
+    def __init__(
+        self, model: Any, coupler: Coupler, processor: Processor, like: Any, twins: int = 0
+    ) -> None:
         """For states of the shape and type of `like`."""
-        self._model, self._coupler, self._shape = model, coupler, like.shape
+        self._model, self._coupler, self._processor = model, coupler, processor
+        self._shape, self._arrays = like.shape, processor.arrays
         self._real = np.dtype(np.float32 if like.dtype == np.float32 else np.float64)
         self._floor = _FLOORS[self._real.name]
-        self._ahead = aligned_zeros((like.size,), self._real)
-        self._ahead_state = self._ahead.reshape(self._shape)
-        rows = np.shape(model.output(like))[:-1]
-        self._field = aligned_zeros((*rows, like.shape[-1]), self._real)
-        """One array for all the stages, so that more of their work stays in the cache."""
+        shape = (*model.output(like).shape[:-1], like.shape[-1])
+        # All the stages use the same arrays, so that more of their work stays in the cache.
+        self._ahead = [processor.zeros((like.size,), self._real) for _ in range(1 + twins)]
+        self._fields = [processor.zeros(shape, self._real) for _ in range(1 + twins)]
+
+    def _as_real(self, values: Any) -> Any:
+        return self._arrays.asarray(values, self._real, order="C")
 
     def output(self, x: Any) -> Any:
-        output = np.ascontiguousarray(self._model.output(x), self._real)
-        if output.shape != self._field.shape:  # The compiled loops check no bounds.
+        output = self._as_real(self._model.output(x))
+        if output.shape != self._fields[0].shape:  # The compiled loops check no bounds.
             raise InputError(f"model {self._model.name}: output must keep its shape")
         return output
 
-    def field(self, x: Any) -> Any:
-        """It is overwritten by the next call."""
-        output, field = self.output(x), self._field
+    def _couple(self, output: Any, field: Any) -> Any:
         if output.ndim == 1:
             self._coupler.apply(output, field)
         else:
@@ -81,51 +68,80 @@ class Integrator:
                 self._coupler.apply(*pair)
         return field
 
-    def step(self, x: Any, h: Any, dt: float, random: Any, noise: Callable[[], Any]) -> Any:
-        """The next state, in a new array. `noise` gives the unit Gaussians of a flow's step."""
-        if isinstance(self._model, Map):
-            new = np.array(self._model.update(x, h, random), x.dtype, order="C")
-        elif np.ndim(amplitude := self._model.noise(x)) or amplitude:
-            new = self._heun(x, h, dt, math.sqrt(dt) * amplitude * noise())
-        else:
-            new = self._runge_kutta(x, h, dt)
-        kept = self._model.constrain(new)
-        return new if kept is new else np.array(kept, x.dtype, order="C")
+    def field(self, output: Any) -> Any:
+        return self._couple(output, self._fields[0]).copy()
+
+    def _fields_at(self, states: Sequence[Any], group: Group) -> list[Any]:
+        """They are overwritten by the next call.
+
+        The couplings act in float32, so a twin sends its small difference from the system.
+        """
+        output = self.output(states[0])
+        fields = [self._couple(output, self._fields[0])]
+        for x, twin, field in zip(states[1:], group[1:], self._fields[1:], strict=False):
+            if twin.coupled:
+                self._couple(self.output(x) - output, field)
+                field += fields[0]
+            else:
+                field[...] = fields[0]
+            if twin.push is not None:
+                field += twin.push
+            fields.append(field)
+        return fields
+
+    def constrained(self, x: Any) -> Any:
+        kept = self._model.constrain(x)
+        return x if kept is x else self._arrays.array(kept, x.dtype, order="C")
+
+    def _updated(self, group: Group, random: np.random.Generator) -> list[Any]:
+        """The system draws last, so that the generator goes on as it would without twins."""
+        draws, before, states = self._processor.generator(random), random.bit_generator.state, []
+        for x, h, *_ in reversed(group):
+            random.bit_generator.state = before
+            states.append(self._arrays.array(self._model.update(x, h, draws), x.dtype, order="C"))
+        return states[::-1]
+
+    def _flowed(self, group: Group, dt: float, random: Any, merged: int) -> list[Any]:
+        """Both of Heun's stages get one kick, whose amplitude is that at the start: Itô's rule."""
+        amplitudes, put = [self._model.noise(each.x) for each in group], self._processor.put
+        if not (np.ndim(amplitudes[0]) or amplitudes[0]):
+            return self._stages(group, [each.x for each in group], dt, _RUNGE_KUTTA)
+        draws = random.standard_normal((merged, *self._shape))
+        noise = put(draws[0] if merged == 1 else draws.sum(axis=0) / math.sqrt(merged))
+        kicked = [
+            self._as_real(each.x + math.sqrt(dt) * put(amplitude) * noise)
+            for each, amplitude in zip(group, amplitudes, strict=True)
+        ]
+        return self._stages(group, kicked, dt, _HEUN)
 
     def _rate(self, x: Any, h: Any) -> Any:
-        rate = np.ascontiguousarray(self._model.drift(x, h), self._real)
-        return rate.reshape(x.size)
+        return self._as_real(self._model.drift(x, h)).reshape(x.size)
 
-    def _rate_ahead(self) -> Any:
-        return self._rate(self._ahead_state, self.field(self._ahead_state))
+    def _stages(self, group: Group, starts: Sequence[Any], dt: float, stages: Any) -> list[Any]:
+        so_far = starts = [each.reshape(-1) for each in starts]
+        totals = [self._arrays.empty_like(each) for each in starts]
+        states, fields = [each.x for each in group], [each.h for each in group]
+        ahead = [each.reshape(self._shape) for each in self._ahead[: len(group)]]
+        for weight, reach in stages:
+            for k, start in enumerate(starts):
+                how = (self._rate(states[k], fields[k]), dt / weight, dt / reach)
+                self._processor.stage(start, so_far[k], *how, totals[k], self._ahead[k])
+            so_far, states, fields = totals, ahead, self._fields_at(ahead, group)
+        for total, x, h in zip(totals, states, fields, strict=True):
+            self._processor.last_stage(total, self._rate(x, h), dt / stages[0][0], self._floor)
+        return [each.reshape(self._shape) for each in totals]
 
-    def _runge_kutta(self, x: Any, h: Any, dt: float) -> Any:
-        here, total = x.reshape(-1), np.empty_like(self._ahead)
-        _stage(here, here, self._rate(x, h), dt / 6, dt / 2, total, self._ahead)
-        _stage(here, total, self._rate_ahead(), dt / 3, dt / 2, total, self._ahead)
-        _stage(here, total, self._rate_ahead(), dt / 3, dt, total, self._ahead)
-        _last_stage(total, self._rate_ahead(), dt / 6, self._floor)
-        return total.reshape(self._shape)
-
-    def _heun(self, x: Any, h: Any, dt: float, kick: Any) -> Any:
-        """Both stages get the same kick, whose amplitude is that at the start: Itô's rule."""
-        kicked, total = (x + kick).astype(self._real, copy=False), np.empty_like(self._ahead)
-        here = kicked.reshape(-1)
-        _stage(here, here, self._rate(x, h), dt / 2, dt, total, self._ahead)
-        _last_stage(total, self._rate_ahead(), dt / 2, self._floor)
-        return total.reshape(self._shape)
-
-    def run(self, x: Any, h: Any, dt: float, steps: int, random: Any, merged: int = 1) -> Any:
-        """The state and its field after some steps.
+    def run(self, group: Group, dt: Any, steps: int, random: Any, merged: int = 1) -> list[Agents]:
+        """The group after some steps, in new arrays.
 
         A step takes the noise of `merged` shorter ones, so that two runs can share one path of it.
         """
-
-        def noise() -> Any:
-            draws = random.standard_normal((merged, *self._shape))
-            return draws[0] if merged == 1 else draws.sum(axis=0) / math.sqrt(merged)
-
         for _ in range(steps):
-            x = self.step(x, h, dt, random, noise)
-            h = self.field(x)
-        return x, h.copy()
+            if isinstance(self._model, Map):
+                states = self._updated(group, random)
+            else:
+                states = self._flowed(group, dt, random, merged)
+            states = [self.constrained(each) for each in states]
+            moved = zip(states, self._fields_at(states, group), group, strict=True)
+            group = [Agents(x, h, was.push, was.coupled) for x, h, was in moved]
+        return [each._replace(h=each.h.copy()) for each in group]

@@ -11,6 +11,7 @@ from .._core import checks
 from .._core.arrays import Array
 from .._core.errors import InputError
 from .._core.time_grid import TimeGrid, waiting_records
+from .._models.base import TimeScales
 from .._models.continuous import Map, Spectrum
 from .._models.parameters import is_built_in
 from .._report.panels import Panel, ageing
@@ -18,8 +19,8 @@ from .._run.job import Options
 from .._solver.method import Engine, Flag, Method, changed_equations
 from .._solver.settings import Settings
 from .._statistics.estimates import mean_and_error
-from . import rule, steps
-from .replica import ARRAYS, Trajectory
+from . import rule, steps, twin_notes
+from .replica import ARRAYS, RESPONSE, Trajectory, twins_of
 
 _MOST_STEPS = 10**7
 """Between two records, where a run cannot be stopped."""
@@ -30,6 +31,10 @@ class _Continuous(Method):
     flags = {
         "dt": Flag(None, "the step of a flow's integrator (default: the model's)"),
         "every": Flag(None, "the time between records (default: 1)"),
+        "lyapunov": Flag(False, "add the series lyapunov: the largest exponent", extra=True),
+        "response_from": Flag(
+            None, "add the series response: to a field that is on from this time", extra=True
+        ),
     }
     arrays: ClassVar[Mapping[str, tuple[str, ...]]] = {
         "waiting_times": ("waiting_times",),
@@ -38,8 +43,8 @@ class _Continuous(Method):
         "paths": ("t", "row", "path"),
     }
 
-    def coupler(self) -> Any:
-        """Its class, whose module imports numba."""
+    def coupler(self, processor: str) -> Any:
+        """Its class on the "cpu" or the "gpu", whose module imports numba."""
         raise NotImplementedError
 
     def memory(self, copies: int, last: int) -> float:
@@ -50,6 +55,20 @@ class _Continuous(Method):
         return -(-(asked or self.defaults["copies"]) // 64) * 64
 
     def options(self, model: Any, asked: Mapping[str, Any]) -> dict[str, Any]:
+        options = self._times(model, asked)
+        if asked["lyapunov"]:
+            options["lyapunov"] = True
+        if (begin := asked["response_from"]) is not None:
+            begin, grid = checks.real("response_from", begin, minimum=0), self.grid(options)
+            options["response_from"] = on_grid = grid.time(grid.first_from(begin))
+            if not math.isclose(on_grid, begin):
+                raise InputError(
+                    f"--response-from {begin:g} falls between two records, which are "
+                    f"{grid.spacing:g} apart: give a multiple of that, or another --every"
+                )
+        return options
+
+    def _times(self, model: Any, asked: Mapping[str, Any]) -> dict[str, Any]:
         """The step is shortened, if need be, to fit between two records. A map has none."""
         every, dt = 1 if asked["every"] is None else asked["every"], asked["dt"]
         if isinstance(model, Map):
@@ -70,24 +89,50 @@ class _Continuous(Method):
         return {"dt": dt, "every": int(every) if every.is_integer() else every}
 
     def name_parts(self, asked: Mapping[str, Any]) -> dict[str, Any]:
-        return {"": self.name} | {key: asked[key] for key in self.flags if key in asked}
+        parts = {"": self.name + "_lyapunov" * ("lyapunov" in asked)}
+        return parts | {key: asked[key] for key in ("dt", "every", "response_from") if key in asked}
 
     def describe(self, options: Mapping[str, Any]) -> str:
-        return f"{self.name} method" + (f", dt = {options['dt']:.4g}" if options["dt"] else "")
+        parts = [f"{self.name} method"] + [f"dt = {options['dt'] or 1:.4g}"] * bool(options["dt"])
+        if "response_from" in options:
+            parts.append(f"response from t = {options['response_from']}")
+        return ", ".join(parts)
 
     def grid(self, options: Mapping[str, Any]) -> TimeGrid:
         return TimeGrid(options["every"], unit="time units" if options["dt"] else "steps")
+
+    def time_scales(self, model: Any, options: Mapping[str, Any]) -> TimeScales:
+        """A response has a transient of its own."""
+        scales = super().time_scales(model, options)
+        begin = options.get("response_from", 0)
+        return scales._replace(transient=scales.transient + 1.25 * begin)
+
+    def series_begins(self, options: Mapping[str, Any]) -> dict[str, int]:
+        return twins_of(options, self.grid(options))
 
     def step_limit(self, model: Any, copies: int) -> int:
         return self.defaults["max_steps"]
 
     def check(self, model: Any, settings: Settings) -> None:
-        rule.trial(model)
+        trial, twins = rule.trial(model), self.series_begins(settings.options)
+        for name in twins.keys() & trial.series:
+            raise InputError(f"model {model.name} has a series {name} of its own: rename that")
+        if twins and not trial.precise:
+            raise InputError(
+                f"a twin is {rule.DISTANCE:g} away from the state, which only float64 resolves: "
+                f"let the methods of {model.name} return that, or leave out --lyapunov and "
+                "--response-from"
+            )
+        if twins.get(RESPONSE, 0) >= settings.steps:
+            raise InputError(
+                f"--response-from {settings.options['response_from']} must be before the last "
+                f"time, {settings.grid.time(settings.steps)}: give a longer --time"
+            )
 
     def engine(self, model: Any, settings: Settings, backend: str, options: Options) -> Engine:
         from .engine import ContinuousEngine  # Imports numba, unlike reading a file.
 
-        return ContinuousEngine(model, settings, backend, options, self.coupler())
+        return ContinuousEngine(model, settings, backend, options)
 
     def check_saved(self, model: Any, settings: Settings, path: Path, index: int) -> None:
         from .._files import reading  # Imports h5py, unlike --help.
@@ -97,11 +142,13 @@ class _Continuous(Method):
 
         if not is_built_in(model):
             (series, fingerprint), now = reading.read(path, "solver", saved), rule.trial(model)
-            if series != now.series or not now.has(fingerprint):
+            names = [*now.series, *self.series_begins(settings.options)]
+            if series != names or not now.has(fingerprint):
                 raise changed_equations(model, path)
 
     def read_replica(self, group: Any, series: dict[str, Array]) -> Trajectory:
-        return Trajectory(series, *(group[name][()] for name in ARRAYS))
+        twins = {name: values[()] for name, values in group.get("twins", {}).items()}
+        return Trajectory(series, **{name: group[name][()] for name in ARRAYS}, twins=twins)
 
     def array(self, name: str, replicas: Sequence[Trajectory], grid: TimeGrid) -> Any:
         if name == "waiting_times":
@@ -143,12 +190,13 @@ class _Continuous(Method):
         self, model: Any, settings: Settings, replicas: Sequence[Trajectory], summary: Any
     ) -> list[str]:
         """The step is judged by the last check that began before the window's end."""
-        _, last = settings.grid.window(summary.info["window"], replicas[0].t)
-        if not (checks_made := min(steps.checks_before(last), len(replicas[0].step_errors))):
-            return []
-        errors = [each.step_errors[checks_made - 1] for each in replicas]
-        note = steps.step_note(errors, list(replicas[0].series), summary, settings.options["dt"])
-        return [note] if note else []
+        first, last = settings.grid.window(summary.info["window"], replicas[0].t)
+        notes = twin_notes.of(replicas, settings, first, last, summary)
+        if checks_made := min(steps.checks_before(last), len(replicas[0].step_errors)):
+            errors = [each.step_errors[checks_made - 1] for each in replicas]
+            names, dt = list(replicas[0].series), settings.options["dt"]
+            notes.append(steps.step_note(errors, names, summary, dt))
+        return [note for note in notes if note]
 
 
 class ContinuousSpectral(_Continuous):
@@ -158,10 +206,11 @@ class ContinuousSpectral(_Continuous):
     def copies(self, model: Any, asked: int | None) -> int:
         return 1 << (max(super().copies(model, asked), 256) - 1).bit_length()
 
-    def coupler(self) -> Any:
-        from .spectral import SpectralCoupler
+    def coupler(self, processor: str) -> Any:
+        from .couplers.spectral import SpectralCoupler
+        from .couplers.spectral_gpu import GpuSpectralCoupler
 
-        return SpectralCoupler
+        return GpuSpectralCoupler if processor == "gpu" else SpectralCoupler
 
 
 class ContinuousEo(_Continuous):
@@ -179,8 +228,8 @@ class ContinuousEo(_Continuous):
     def memory(self, copies: int, last: int) -> float:
         return 2000 * copies + 40 * last**2
 
-    def coupler(self) -> Any:
-        from .eo import EoCoupler
+    def coupler(self, processor: str) -> Any:
+        from .couplers.eo import EoCoupler
 
         return EoCoupler
 
@@ -192,7 +241,7 @@ class ContinuousDirect(_Continuous):
     def memory(self, copies: int, last: int) -> float:
         return 16 * copies**2
 
-    def coupler(self) -> Any:
-        from .direct import DirectCoupler
+    def coupler(self, processor: str) -> Any:
+        from .couplers.direct import DirectCoupler
 
         return DirectCoupler

@@ -1,144 +1,188 @@
 """One replica while it is computed, from record to record."""
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 
 from .._core.errors import Halted, InputError, RunError
 from .._solver.settings import Settings
-from . import rule, steps, vectors
-from .coupler import NOISE, START, STEP_CHECK, Coupler, Streams
-from .integrator import Integrator
-from .replica import PATHS, Extras, Trajectory
+from . import jumps, rule, steps
+from .couplers.base import NOISE, START, STEP_CHECK, Coupler, Streams
+from .integrator import Agents, Group, Integrator
+from .processors.cpu import Processor
+from .replica import PATHS, Extras, Trajectory, twins_of
+from .twins import Passage, Twins
 
 
 class ContinuousPopulation:
     def __init__(
         self,
         model: Any,
+        trial: rule.Trial,
         settings: Settings,
         last: int,
-        coupler: Coupler,
         streams: Streams,
-        names: list[str],
+        processor: Processor,
     ) -> None:
-        """With room for the series of those `names`, up to the record `last`."""
-        self._model, self._coupler, self._streams = model, coupler, streams
-        self._grid, self._dt = settings.grid, settings.options["dt"]
+        """With room up to the record `last`."""
+        self._model, self._streams, self._processor = model, streams, processor
+        self._grid, self._dt, self._names = settings.grid, settings.options["dt"], trial.series
         self._steps_a_record = round(self._grid.spacing / (self._dt or 1))
-        self.t = -1
-        self._x, self._h = rule.first_state(model, streams.of(START), settings.copies), None
-        self._integrator = Integrator(model, coupler, self._x)
-        self._series = {name: np.zeros(last + 1) for name in names}
-        self._paths = np.zeros((last + 1, *self._x.shape[:-1], PATHS), self._x.dtype)
+        self.t, twins = -1, list(twins_of(settings.options, settings.grid))
+        first = rule.first_state(model, streams.of(START), settings.copies)
+        with processor.working():
+            kind = settings.method.coupler(processor.name)
+            self._coupler: Coupler = kind(trial.couplings, settings.copies, streams, processor)
+            x = processor.put(first)
+            self._integrator = Integrator(model, self._coupler, processor, x, len(twins))
+        self._group: Group = [Agents(x, None)]
+        self._twins = Twins(settings, trial, self._integrator, processor, streams)
+        self._series = {name: np.zeros(last + 1) for name in (*trial.series, *twins)}
+        self._health = {name: np.zeros(last + 1) for name in twins}
+        self._jumps = np.zeros(len(jumps.METHODS), np.uint8)
+        self._paths = np.zeros((last + 1, *first.shape[:-1], PATHS), first.dtype)
         self._correlation = np.full((last.bit_length(), last + 1), np.nan)
         self._waiting: list[Any] = []
-        self._coordinates: list[Any] = []
+        self._coordinates: dict[int, Any] = {}
         self._step_errors: list[Any] = []
         self._origin: Any = None
-        """The record, state and field with which this object began."""
+        """The record and the system with which this object began."""
 
     def restore(self, saved: Trajectory, extras: Extras) -> None:
-        self.t, self._x, self._h = saved.t, saved.states, extras["field"]
+        self.t, put = saved.t, self._processor.put
         for name, values in saved.series.items():
             self._series[name][: self.t + 1] = values
+        for name, values in self._health.items():
+            values[: self.t + 1] = saved.twins[name]
+        self._jumps = saved.twins.get("jumps", self._jumps)
         self._paths[: self.t + 1] = saved.paths
         self._correlation[: len(saved.C_waiting), : self.t + 1] = saved.C_waiting
-        self._waiting, self._step_errors = list(extras["waiting"]), list(saved.step_errors)
-        self._coordinates = list(saved.coordinates) if saved.coordinates.size else []
-        self._coupler.restore(extras)
+        self._step_errors = list(saved.step_errors)
+        self._coordinates = dict(enumerate(saved.coordinates)) if saved.coordinates.size else {}
+        with self._processor.working():
+            system = Agents(put(saved.states), put(extras["field"]))
+            self._group = self._twins.restored(system, extras)
+            self._waiting = [put(each) for each in extras["waiting"]]
+            self._coupler.restore(extras)
 
-    @np.errstate(all="ignore")  # What is not finite is found at the next record.
-    def advance(self, threads: int) -> None:
+    @contextmanager
+    def _attempt(self) -> Iterator[None]:
+        """If the memory runs out, the population stays at its last record."""
         rank = self._coupler.rank
         try:
-            x, h = self._next_record()
+            # What is not finite is found at the next record.
+            with self._processor.working(), np.errstate(all="ignore"):
+                yield
         except Halted:
             self._coupler.rank = rank
             raise
-        values = self._observe(x, h)
-        self._refuse_infinities(x, values)
-        self.t, self._x, self._h = self.t + 1, x, h
-        self._paths[self.t] = x[..., :PATHS]
+
+    def advance(self, threads: int) -> None:
+        t, get = self.t + 1, self._processor.get
+        with self._attempt():
+            passage, step_errors = self._next_record()
+            system, values = passage.group[0], self._observe(passage)
+            self._refuse_infinities(system.x, values)
+            self._paths[t] = get(system.x[..., :PATHS])
+            if self._health and t.bit_count() == 1:  # As the states spread: at 1, 2, 4, …
+                self._look_for_jumps(system)
+            self._correlate(t, self._integrator.output(system.x))
         for name, series in self._series.items():
-            series[self.t] = values[name]
-        self._correlate(self._integrator.output(x))
+            series[t] = values[name]
+        for name, value in passage.health.items():
+            self._health[name][t] = value
+        self.t, self._group = t, passage.group
+        self._step_errors += step_errors
 
-    def _next_record(self) -> tuple[Any, Any]:
+    def _next_record(self) -> tuple[Passage, list[Any]]:
         if self.t < 0:
-            return self._x, self._integrator.field(self._x).copy()
-        self._origin = self._origin or (self.t, self._x, self._h)
+            x = self._group[0].x
+            system = Agents(x, self._integrator.field(self._integrator.output(x)))
+            return Passage([system], dict.fromkeys(self._health, 0.0), {}), []
+        self._origin = self._origin or (self.t, self._group[0])
+        group = self._twins.joined(self._group, self.t)
         due = self._dt and steps.checks_before(self.t + 1) > len(self._step_errors)
-        errors = [self._check_step()] if due else []
+        errors = [self._check_step(group)] if due else []
         random = self._streams.of(NOISE, self.t)
-        found = self._integrator.run(self._x, self._h, self._dt, self._steps_a_record, random)
-        self._step_errors += errors
-        return found
+        return self._twins.run(group, self.t, self._dt, self._steps_a_record, random), errors
 
-    def _observe(self, x: Any, h: Any) -> dict[str, float]:
-        values = rule.observed(self._model, self._model.observe(x, h))
-        if values.keys() != self._series.keys():
+    def _observe(self, passage: Passage) -> dict[str, float]:
+        x, h, *_ = passage.group[0]
+        values = rule.observed(self._model, self._model.observe(x, h), self._processor.get)
+        if values.keys() != set(self._names):
             raise InputError(f"model {self._model.name}: observe must always give the same names")
-        return values
+        return values | passage.series
 
-    def _check_step(self) -> list[float]:
+    def _check_step(self, group: Group) -> list[float]:
         """A few steps against twice as many halves, on the side and with one path of the noise."""
-        count, rank, found = steps.STEPS_OF_A_CHECK, self._coupler.rank, []
+        rank, found = self._coupler.rank, []
         for split in (1, 2):
-            how = (
-                self._dt / split,
-                count * split,
-                self._streams.of(STEP_CHECK, self.t),
-                2 // split,
-            )
-            found.append(self._observe(*self._integrator.run(self._x, self._h, *how)))
+            count, random = steps.STEPS_OF_A_CHECK * split, self._streams.of(STEP_CHECK, self.t)
+            passage = self._twins.run(group, self.t, self._dt / split, count, random, 2 // split)
+            found.append(self._observe(passage))
         self._coupler.rank = rank
         return [found[0][name] - found[1][name] for name in self._series]
 
+    def _look_for_jumps(self, system: Agents) -> None:
+        x, h = (self._processor.get(each[..., : jumps.COPIES]) for each in system[:2])
+        self._jumps = self._jumps | jumps.found_in(self._model, x, h)
+
     def _refuse_infinities(self, x: Any, values: dict[str, float]) -> None:
-        lost = [f"the series {name}" for name, value in values.items() if not math.isfinite(value)]
+        lost = [name for name, value in values.items() if not math.isfinite(value)]
         size = float(np.abs(x).max())
         if math.isfinite(size) and not lost:
             return
-        what = lost[0] if math.isfinite(size) else "the state"
+        what = f"the series {lost[0]}" if math.isfinite(size) else "the state"
         cause = "The likely cause is the model's own growth, or a rule that is not defined there"
-        if size < 1e15:
+        if size < 1e15 and lost[0] in self._health:
+            cause = (
+                "The state is finite, but its twin is not. The rule must be defined all around "
+                f"the state, up to a distance of a few times {rule.DISTANCE:g}"
+            )
+        elif size < 1e15:
             cause = "The state is finite, so the cause lies in observe or in output"
-        elif self._dt:
-            began, *state = self._origin
+        elif self._dt and self._origin:
+            began, system = self._origin
             elapsed = self._grid.time(self.t + 1 - began)
-            cause = steps.likely_cause(self._integrator, state[0], state[1], self._dt, elapsed)
+            cause = steps.likely_cause(self._integrator, system, self._dt, elapsed)
         time = self._grid.time(self.t + 1)
         raise RunError(f"model {self._model.name}: {what} is not finite at t = {time}. {cause}")
 
-    def _correlate(self, output: Any) -> None:
-        copies, flat = output.shape[-1], np.empty(output.size, np.float32)
-        vectors.narrow(output.reshape(-1), 1.0, flat)
-        if self.t.bit_length() > len(self._waiting):
-            self._waiting.append(flat)
-        for k, earlier in enumerate(self._waiting):
-            self._correlation[k, self.t] = vectors.dot(earlier, flat) / copies
-        rows = np.array([self._coupler.coordinates(row) for row in output.reshape(-1, copies)])
-        if rows.size:
-            self._coordinates += [rows[:, :0]] * (self.t - len(self._coordinates))
-            self._coordinates.append(rows / math.sqrt(copies))
+    def _correlate(self, t: int, output: Any) -> None:
+        copies, flat = output.shape[-1], self._processor.narrowed(output.reshape(-1), 1.0)
+        waiting = self._waiting + [flat] * (t.bit_length() > len(self._waiting))
+        for k, earlier in enumerate(waiting):
+            self._correlation[k, t] = self._processor.dot(earlier, flat) / copies
+        if self._coupler.rank:
+            rows = [self._coupler.coordinates(row) for row in output.reshape(-1, copies)]
+            self._coordinates[t] = np.array(rows) / math.sqrt(copies)
+        self._waiting = waiting
 
     def record(self, threads: int) -> list[tuple[Trajectory, Extras]]:
-        times, h = self.t + 1, np.asarray(self._h)
+        times, get, (x, h, *_) = self.t + 1, self._processor.get, self._group[0]
+        with self._processor.working():
+            kept = {"field": h} | self._twins.saved(self._group) | self._coupler.drawn()
+            extras, states = Extras({name: get(each) for name, each in kept.items()}), get(x)
+            waiting = [get(each) for each in self._waiting]
+        extras["waiting"] = np.array(waiting, np.float32).reshape(-1, h.size)
         coordinates = np.zeros((times, h.size // h.shape[-1], self._coupler.rank))
-        for own, rows in zip(coordinates, self._coordinates, strict=False):
-            own[:, : rows.shape[1]] = rows
+        for t, rows in self._coordinates.items():
+            coordinates[t, :, : rows.shape[1]] = rows
+        twins: dict[str, Any] = {name: values[:times] for name, values in self._health.items()}
         measured = Trajectory(
             {name: values[:times] for name, values in self._series.items()},
-            self._x,
+            states,
             self._paths[:times],
-            self._correlation[: len(self._waiting), :times],
+            self._correlation[: len(waiting), :times],
             coordinates,
             np.reshape(self._step_errors, (-1, len(self._series))),
+            twins and twins | {"jumps": self._jumps},
         )
-        waiting = np.array(self._waiting, np.float32).reshape(-1, h.size)
-        return [(measured, Extras(field=h, waiting=waiting, **self._coupler.drawn()))]
+        return [(measured, extras)]
 
     def close(self) -> None:
-        """It holds nothing but memory."""
+        del self._group, self._origin, self._waiting, self._twins, self._integrator, self._coupler
+        self._processor.close()

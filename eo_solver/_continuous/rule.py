@@ -1,7 +1,7 @@
 """Trying a user's rule on a few copies: to refuse a faulty one, and to recognise it again."""
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from typing import Any, NamedTuple
 
@@ -12,6 +12,8 @@ from .._core.errors import InputError
 from .._kernels import spectra
 from .._models.continuous import Gaussian, Map, Spectrum
 
+DISTANCE = 1e-6
+"""Of a twin from the system."""
 _COPIES, _KEPT = 256, 24
 _SCALES = (-1, 1e-3, 30)
 """A rule is recognised by its values at its first state, and at these multiples of it."""
@@ -25,6 +27,11 @@ class Trial(NamedTuple):
     series: list[str]
     fingerprint: Array
     """Values of all the rule's methods."""
+    couplings: Gaussian | Spectrum
+    moving: Any
+    """Whether each row of the state ever moves, in a shape that broadcasts to the state."""
+    precise: bool
+    """Whether the state is float64, and no method rounds to float32."""
 
     def has(self, fingerprint: Array) -> bool:
         """But for the rounding of another machine."""
@@ -70,10 +77,11 @@ def first_state(model: Any, random: Any, copies: int) -> Any:
     return np.array(state, float if whole_numbers_flow else state.dtype, order="C")
 
 
-def observed(model: Any, found: Any) -> dict[str, float]:
-    """From what `observe` returned."""
+def observed(model: Any, found: Any, get: Callable[[Any], Any] = np.asarray) -> dict[str, float]:
+    """From what `observe` returned. `get` brings a value to the host."""
     if not (isinstance(found, Mapping) and found):
         raise _fault(model, "observe", 'must return a dict of numbers, such as {"m": x.mean()}')
+    found = {name: get(value) for name, value in found.items()}
     for name, value in found.items():
         if not (isinstance(name, str) and name.isidentifier()) or name in _RESERVED:
             fault = f"needs an identifier for {name!r}, and not one of {', '.join(_RESERVED)}"
@@ -106,8 +114,18 @@ def _amplitude(model: Any, x: Any) -> Any:
     raise _fault(model, "noise", "must return a real number, or an array that fits the state")
 
 
-def _values(model: Any, x: Any) -> tuple[Any, dict[str, float], Array]:
-    """The output, the series, and some values of every method, in a field that is made up."""
+class _Sample(NamedTuple):
+    """What a rule makes of a state, in a field that is made up."""
+
+    output: Any
+    series: dict[str, float]
+    values: Array
+    """Some of every method's."""
+    moving: Any
+    precise: bool
+
+
+def _sample(model: Any, x: Any) -> _Sample:
     random = np.random.default_rng(1)
     output = _array(model, "output", _call(model, "output", x), _COPIES)
     h = random.standard_normal(output.shape).astype(np.float32 if x.dtype == np.float32 else float)
@@ -115,26 +133,33 @@ def _values(model: Any, x: Any) -> tuple[Any, dict[str, float], Array]:
     arrays = [x, output, _next_state(model, "constrain", x)]
     if isinstance(model, Map):
         arrays += [_next_state(model, "update", x, h, random)]
+        moves = arrays[3] != x
     else:
         arrays += [_next_state(model, "drift", x, h), _amplitude(model, x)]
+        moves = (arrays[3] != 0) | (arrays[4] != 0)
     kept = [each[..., :: _COPIES // _KEPT].ravel() for each in arrays]
-    return output, series, np.concatenate([*kept, list(series.values())], dtype=float)
+    values = np.concatenate([*kept, list(series.values())], dtype=float)
+    precise = x.dtype == np.float64 and all(each.dtype != np.float32 for each in arrays[:4])
+    return _Sample(output, series, values, moves.any(axis=-1, keepdims=True), precise)
 
 
-@np.errstate(all="ignore")
 def trial(model: Any) -> Trial:
-    couplings = couplings_of(model)
+    with np.errstate(all="ignore"):
+        couplings = couplings_of(model)
+        x = first_state(model, np.random.default_rng(0), _COPIES)
+        samples = [first := _sample(model, x)]
+        if x.dtype.kind == "f":
+            # Copies that all start alike would show the rule at one point only.
+            spread = x + np.random.default_rng(2).uniform(size=x.shape).astype(x.dtype)
+            for scale in (1, *_SCALES):
+                with suppress(Exception):  # The rule need not be defined there.
+                    samples.append(_sample(model, scale * spread))
     if isinstance(couplings, Spectrum):
         law = spectra.cell_means(couplings.eigenvalues, _COPIES)
     else:
         law = np.array([couplings.spread, couplings.symmetry])
-    x = first_state(model, np.random.default_rng(0), _COPIES)
-    output, series, values = _values(model, x)
-    parts = [np.append(law, couplings.mean), values]
-    if x.dtype.kind == "f":
-        # Copies that all start alike would show the rule at one point only.
-        spread = x + np.random.default_rng(2).uniform(size=x.shape).astype(x.dtype)
-        for scale in (1, *_SCALES):
-            with suppress(Exception):  # The rule need not be defined there.
-                parts.append(_values(model, scale * spread)[2])
-    return Trial(x, output.size // _COPIES, list(series), np.concatenate(parts))
+    fingerprint = np.concatenate([law, [couplings.mean], *(each.values for each in samples)])
+    moving = np.any([each.moving for each in samples], axis=0)
+    moving |= not moving.any()  # A twin must differ somewhere.
+    rows = first.output.size // _COPIES
+    return Trial(x, rows, list(first.series), fingerprint, couplings, moving, first.precise)

@@ -39,16 +39,16 @@ def step_note(errors: Sequence[Any], names: Sequence[str], summary: Any, dt: flo
     return None
 
 
-def _escape_time(integrator: Any, x: Any, h: Any, dt: float, horizon: float) -> float:
-    limit, random = _ESCAPE * (1 + np.abs(x).max()), np.random.default_rng(0)
+def _escape_time(integrator: Any, system: Any, dt: float, horizon: float) -> float:
+    limit, random = _ESCAPE * (1 + float(np.abs(system.x).max())), np.random.default_rng(0)
     for step in range(min(math.ceil(horizon / dt), _MOST_STEPS)):
-        x, h = integrator.run(x, h, dt, 1, random)
-        if not np.abs(x).max() < limit:
+        (system,) = integrator.run([system], dt, 1, random)
+        if not float(np.abs(system.x).max()) < limit:
             return (step + 1) * dt
     return math.inf
 
 
-def likely_cause(integrator: Any, x: Any, h: Any, dt: float, elapsed: float) -> str:
+def likely_cause(integrator: Any, system: Any, dt: float, elapsed: float) -> str:
     """Why a flow blew up that long after this state. It is run again with shorter steps.
 
     An unstable step blows up in a number of steps, so sooner if it is shorter, until it is stable.
@@ -56,10 +56,10 @@ def likely_cause(integrator: Any, x: Any, h: Any, dt: float, elapsed: float) -> 
     """
     horizon = 3 * elapsed
     with suppress(Halted):
-        coarse = _escape_time(integrator, x, h, dt / 2, horizon)
+        coarse = _escape_time(integrator, system, dt / 2, horizon)
         if (
             coarse < math.inf
-            and 0.7 * coarse <= _escape_time(integrator, x, h, dt / 8, horizon) < math.inf
+            and 0.7 * coarse <= _escape_time(integrator, system, dt / 8, horizon) < math.inf
         ):
             return (
                 "That happens with an eighth of the step too, so the likely cause is the model's "

@@ -49,3 +49,9 @@ def choice(name: str, value: Any, options: Collection[str]) -> str:
     if not isinstance(value, str) or value not in options:
         raise InputError(f"{name} must be one of {', '.join(options)}, not {value!r}")
     return value
+
+
+def switch(name: str, value: Any) -> bool:
+    if (value := _scalar(value)) is not None and not isinstance(value, bool):
+        raise InputError(f"{name} must be True or False, not {value!r}")
+    return bool(value)

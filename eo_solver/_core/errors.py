@@ -1,6 +1,9 @@
 """The ways in which a run can end without a result."""
 
 import signal
+import sysconfig
+import traceback
+from pathlib import Path
 
 
 class InputError(ValueError):
@@ -46,3 +49,15 @@ class Interrupted(KeyboardInterrupt):
     def __str__(self) -> str:
         saved = f"; saved to {self.path}" if self.path else ""
         return f"stopped by {signal.Signals(self.signum).name}{saved}"
+
+
+def described(error: BaseException) -> str:
+    """An exception of a user's code, in one line, with the last place in that code."""
+    libraries = (str(Path(__file__).parents[1]), *map(sysconfig.get_path, ("stdlib", "platlib")))
+    frames = traceback.extract_tb(error.__traceback__)
+    places = [
+        f"{Path(each.filename).name}, line {each.lineno}: "
+        for each in frames
+        if not each.filename.startswith((*libraries, "<"))
+    ]
+    return f"{''.join(places[-1:])}{type(error).__name__}: {' '.join(str(error).split())}"

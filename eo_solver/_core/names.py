@@ -1,5 +1,6 @@
 """Users' names beside the package's own, where a format has one flat namespace for both."""
 
+import re
 from collections.abc import Container, Mapping
 from typing import Any
 
@@ -20,3 +21,8 @@ def flattened(*layers: Mapping[str, Any]) -> dict[str, Any]:
         for name, value in layer.items():
             flat[unused_name(name, every.union(flat)) if name in later else name] = value
     return flat
+
+
+def flag_of(name: str) -> str:
+    """On a command line. An underscore at either end stays."""
+    return "--" + re.sub(r"(?<=[^_])_(?=[^_])", "-", name)

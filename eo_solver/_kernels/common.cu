@@ -1,4 +1,4 @@
-// What the kernels of both methods begin with.
+// What the kernels of every method begin with.
 
 typedef long long i64;
 typedef unsigned long long u64;

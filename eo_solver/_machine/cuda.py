@@ -1,7 +1,7 @@
 """What the GPU back ends share: their kernels, their streams, their memory and their errors."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from functools import cache, partial
 from importlib import resources
 from typing import Any
@@ -34,8 +34,13 @@ def reported(intact: bool = True) -> Iterator[None]:
 
 
 def source(package: str) -> str:
-    parts = (resources.files(_kernels) / "common.cu", resources.files(package) / "kernels.cu")
-    return "".join(each.read_text(encoding="utf-8") for each in parts)
+    """Of that package's kernels.cu, with what it shares with others."""
+
+    def text(home: Any, name: str) -> str:
+        return (resources.files(home) / name).read_text(encoding="utf-8")
+
+    whole = text(_kernels, "common.cu") + text(package, "kernels.cu")
+    return whole.replace('#include "hadamard.cu"', text(_kernels, "hadamard.cu"))
 
 
 @cache
@@ -85,6 +90,17 @@ class Stream:
         """Gives CuPy. Every use of the device belongs inside. `intact` is as for `reported`."""
         with reported(intact), self._stream:
             yield self._cupy
+
+    @contextmanager
+    def current_for_any_code(self) -> Iterator[None]:
+        """Like `current`, but an error that is not the device's stays what it is."""
+        try:
+            with self._stream:
+                yield
+        except Exception as error:
+            of_the_device = isinstance(error, MemoryError) or hasattr(error, "status")
+            with reported() if of_the_device else nullcontext():
+                raise
 
     def launch(self, name: str, blocks: int, *arguments: Any) -> None:
         """A kernel reads a scalar's bytes as they come, so each must have its exact C type."""

@@ -64,16 +64,16 @@ def take_gpu(
 
 
 def fall_back(backend: str, reason: Exception) -> None:
-    """Returns if the CPU may stand in for the GPU. It has the same bits, so it can at any time."""
+    """Returns if the CPU may stand in for the GPU."""
     if backend == "gpu":
         raise reason
     if not isinstance(reason, NoGpu):
         warn(f"using the CPU, because {reason}")
 
 
-def require_same(found: Any, expected: Any) -> None:
+def require_same(found: Any, expected: Any, *, same: Callable[..., Any] = np.array_equal) -> None:
     """For a self-test: two sequences of arrays, the GPU's and the CPU's."""
-    if not all(np.array_equal(*pair) for pair in zip(found, expected, strict=True)):
+    if not all(same(*pair) for pair in zip(found, expected, strict=True)):
         raise RunError(
             "the GPU disagrees with the CPU in its self-test. Please report this with the card "
             "and the CuPy version; --backend cpu is not affected"

@@ -28,11 +28,11 @@ class Kuramoto(Flow):
         return np.array([np.zeros(copies), random.standard_normal(copies)])
 
     def output(self, x: Any) -> Any:
-        return np.array([np.sin(x[0]), np.cos(x[0])])
+        return np.stack([np.sin(x[0]), np.cos(x[0])])
 
     def drift(self, x: Any, h: Any) -> Any:
         phase, frequency = x
-        return np.array([frequency + h[0] * np.cos(phase) - h[1] * np.sin(phase), 0 * frequency])
+        return np.stack([frequency + h[0] * np.cos(phase) - h[1] * np.sin(phase), 0 * frequency])
 
     def observe(self, x: Any, h: Any) -> dict[str, Any]:
         return {"r": np.hypot(np.sin(x[0]).mean(), np.cos(x[0]).mean())}

@@ -10,6 +10,8 @@ from .._core.errors import InputError
 OPTIONAL = ("temperature", "impact")
 """Names, files and summaries leave these parameters out while they are 0."""
 _DEFINED: list[Any] = []
+SOURCES: dict[type, str] = {}
+"""For each class that a command has loaded, what followed --model."""
 
 
 def parameter(

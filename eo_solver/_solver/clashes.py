@@ -19,7 +19,7 @@ _IN_A_FILE = frozenset({"kind", "version", "format_version", "package", "header"
 def warning(result: Result, parameters: Collection[str], method: Method) -> str:
     series = series_of(result)
     derived = {f"{name}_{end}" for name in series for end in ("err", "low", "high")}
-    taken = OURS | derived | set(method.flags)
+    taken = OURS | derived | {name for name in method.flags if name in vars(result)}
     names = [f"the parameter {n}" for n in parameters if n in taken | _IN_A_FILE or n in series]
     attributes = {*dir(Result), *vars(result), *method.arrays}
     names += [f"the series {name}" for name in series if name in taken | attributes]

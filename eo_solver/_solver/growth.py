@@ -53,6 +53,7 @@ def evidence_of(
         2 / math.sqrt(settings.copies),
         fit,
         settings.grid,
+        settings.method.series_begins(settings.options),
     )
 
 

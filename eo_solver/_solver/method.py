@@ -10,6 +10,7 @@ from typing import Any, ClassVar, NamedTuple, Protocol
 from .._core import checks
 from .._core.arrays import Array
 from .._core.errors import FileRefused, Halted, InputError
+from .._core.names import flag_of
 from .._core.time_grid import EVERY_STEP, TimeGrid
 from .._models.base import ModelBase, TimeScales, family_of, time_scales
 from .._report.panels import Panel
@@ -120,13 +121,15 @@ class Engine(ABC):
 
 
 class Flag(NamedTuple):
-    """An option of one method. Without `choices` it is a number, and can be swept."""
+    """An option of one method: one of its `choices`, a switch that is off, or a number."""
 
     default: Any
     help: str
     choices: Sequence[str] = ()
     elsewhere: Any = None
     """What the results of other methods show for it, and what a file without it had."""
+    extra: bool = False
+    """Whether it only adds a series. Then it is among a run's options only if it is set."""
 
 
 @dataclass(frozen=True)
@@ -169,6 +172,10 @@ class Method(ABC):
 
     def time_scales(self, model: Any, options: Mapping[str, Any]) -> TimeScales:
         return time_scales(model)
+
+    def series_begins(self, options: Mapping[str, Any]) -> dict[str, int]:
+        """For the series that the options add, the record up to which each is 0."""
+        return {}
 
     @abstractmethod
     def step_limit(self, model: Any, copies: int) -> int:
@@ -242,6 +249,8 @@ class Methods(tuple[Method, ...]):
             value = asked.get(key, flag.default)
             if flag.choices:
                 value = checks.choice(key, value, flag.choices)
+            if flag.default is False:
+                value = checks.switch(key, value) or None
             if value is not None and not (flag.choices and value == flag.default):
                 given[key] = value
         if name is None:
@@ -249,7 +258,7 @@ class Methods(tuple[Method, ...]):
         method = named[checks.choice("method", name, named)]
         for key in sorted(given.keys() - method.flags.keys()):
             if not (owners := " or ".join(n for n, each in named.items() if key in each.flags)):
-                raise InputError(f"--{key} does not apply to the model {model.name}")
+                raise InputError(f"{flag_of(key)} does not apply to the model {model.name}")
             raise InputError(f"--{key} {given[key]} needs --method {owners}, not {method.name}")
         return method
 

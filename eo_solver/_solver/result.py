@@ -12,7 +12,7 @@ from .._core.errors import InputError
 from .._core.names import flattened, unused_name
 from .._files.paths import for_shell
 from .._models.base import ModelBase, labels_of
-from .._models.parameters import is_built_in, rebuild
+from .._models.parameters import SOURCES, is_built_in, rebuild
 from .._report.curves import Curves
 from .._report.panels import Panel
 from .._report.summary import Summary, describe
@@ -56,8 +56,10 @@ class Result(Curves):
         self._grid, self._last = settings.grid, self._replicas[0].t
         self.steps, self.replicas = self._grid.time(self._last), len(self._replicas)
         self._t = self._grid.times(self._last)
-        self._options = {name: flag.elsewhere for name, flag in methods.flags.items()}
-        self._options |= {name: value or None for name, value in settings.options.items()}
+        self._options = {name: f.elsewhere for name, f in methods.flags.items() if not f.extra}
+        for name, value in settings.options.items():
+            if value is not True:  # A switch has the name of the series that it adds.
+                self._options[name] = value if name in settings.extras else value or None
         vars(self).update(self._options)
         self._series = {
             name: mean_and_error([each.series[name] for each in self._replicas])
@@ -144,7 +146,7 @@ class Result(Curves):
         )
 
     def _going_on(self, steps: int = 0, until_stationary: bool = False) -> str:
-        """What to type. Only its own script knows a user's model."""
+        """What to type. A user's model must be defined again, by its script or by --model."""
         model, method, time = self.model, self._method, self._grid.time(steps)
         if model and steps >= (most := method.step_capacity(model, self.copies)):
             copies = math.ceil(10 * self.copies * steps / most)
@@ -152,9 +154,13 @@ class Result(Curves):
         flags = f" --steps {time}" * bool(steps) + " --until-stationary" * until_stationary
         if not self.path:
             return f"rerun with{flags}"
+        command = f"eo-solve --resume {for_shell(self.path)}"
         if is_built_in(model):
-            return f"eo-solve --resume {for_shell(self.path)}{flags}"
-        return f"eo_solver.resume({str(self.path)!r}{f', steps={time}' * bool(steps)})"
+            return command + flags
+        if source := SOURCES.get(type(model)):
+            return f"{command} --model {for_shell(source)}{flags}"
+        call = f"eo_solver.resume({str(self.path)!r}{f', steps={time}' * bool(steps)})"
+        return call if model else f"{call}, or {command} --model FILE.py:Class{flags}"
 
     def _progress_notes(self, judged: Judgement) -> list[str]:
         settings = self._settings

@@ -43,7 +43,14 @@ class Settings:
     def fixed(self) -> dict[str, Any]:
         """What can never change in a run, beside the parameters."""
         own = {"copies": self.copies, "seed": self.seed, **self.options}
+        for name in self.extras:
+            own[name] = "on" if own.get(name) is True else own.get(name, "off")
         return {"method": self.method.name, "model": self.model_name, **own}
+
+    @property
+    def extras(self) -> list[str]:
+        """The method's options that only add a series, whether they are set or not."""
+        return [name for name, flag in self.method.flags.items() if flag.extra]
 
     def sizes(self) -> dict[str, int]:
         """What can grow, as a user gives it."""

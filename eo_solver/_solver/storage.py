@@ -13,6 +13,9 @@ from .method import Methods, Replica
 from .result import Result
 from .settings import Settings
 
+_FORMAT_WITH_EXTRAS = 4
+"""An earlier release would carry such a run on without its extra series."""
+
 
 def _settings(file: h5py.Group, methods: Methods) -> Settings:
     # An older file repeats the parameters here, and a user's may have any of these names.
@@ -21,7 +24,11 @@ def _settings(file: h5py.Group, methods: Methods) -> Settings:
     accuracy = accuracy if isinstance(accuracy, dict) else {}
     if "window" in accuracy:
         accuracy["window"] = tuple(accuracy["window"])
-    options = {name: header.get(name, flag.elsewhere) for name, flag in method.flags.items()}
+    options = {
+        name: header.get(name, flag.elsewhere)
+        for name, flag in method.flags.items()
+        if name in header or not flag.extra
+    }
     record, limit = method.grid(options).first_from, header.get("max_steps")
     return Settings(
         method,
@@ -67,7 +74,8 @@ def replica_group(path: Path | None, index: int) -> Iterator[h5py.Group | None]:
 
 
 def write_result(file: h5py.File, settings: Settings, result: Result) -> None:
-    attributes = settings.fixed() | settings.sizes()
+    extras = {name: settings.options.get(name) for name in settings.extras}
+    attributes = settings.fixed() | extras | settings.sizes()
     attributes["max_steps"] = settings.max_steps and settings.grid.time(settings.max_steps)
     if settings.method.format_version >= 3:
         attributes["family"] = settings.method.family
@@ -78,6 +86,8 @@ def write_result(file: h5py.File, settings: Settings, result: Result) -> None:
         }
     attributes |= {"complete": result.complete, "series": " ".join(series_of(result))}
     model, version = (settings.model_name, settings.parameters), settings.method.format_version
+    if extras.keys() & settings.options.keys():
+        version = _FORMAT_WITH_EXTRAS
     writing.write_header(file, "solver", *model, attributes, version)
     writing.put_variables(file, variables_of(result))
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from .._core.arrays import Array
@@ -112,6 +112,8 @@ class Evidence:
     fit: Callable[[int, int, int], tuple[int, int]] = cycles.whole_cycles
     """From first, last and period: the nearest window of whole cycles that the run can report."""
     grid: TimeGrid = EVERY_STEP
+    begins: Mapping[str, int] = field(default_factory=dict)
+    """The record at which a series begins, if that is not the first."""
 
     @property
     def replicas(self) -> int:
@@ -150,7 +152,8 @@ class Evidence:
             level = found.levels[name] = estimate(own)
             if move := drift.drift(window.of(values), window.period, noise):
                 found.drifts[name] = move
-            left = drift.remainder(values, window.period, noise, 0.5 * suspicious)
+            since_begin = values[:, self.begins.get(name, 0) :]
+            left = drift.remainder(since_begin, window.period, noise, 0.5 * suspicious)
             if window.first < self.steps * 2 / 3:  # The run itself has seen what came next.
                 since = estimate(drift.last_quarter(values, self.steps, window.period) - own)
                 left = left._replace(amount=left.amount + since.mean * noise.sees(since, level))

@@ -6,7 +6,9 @@ from importlib import import_module
 from typing import Any
 
 from eo_solver import InputError
-from eo_solver._cli.common import Parser, deliver, draw, print_json, run_command
+from eo_solver._cli import own_models
+from eo_solver._cli.common import deliver, draw, print_json, run_command
+from eo_solver._cli.parser import Parser
 from eo_solver._cli.running import sweep_as_json
 from eo_solver._core.names import flattened
 from eo_solver._files import paths
@@ -90,18 +92,22 @@ def main(argv: Sequence[str] | None = None) -> int:
         parser = Parser(
             "eo-show",
             "Print what files of eo-solve and gcmg-sim hold, also while they are being written.",
-            "solver.h5 game.h5 --plot both.png",
+            {
+                "Two runs in one picture": "solver.h5 game.h5 --plot both.png",
+                "The table of a sweep": "grid --csv",
+            },
         )
-        parser.add_argument("files", nargs="+", metavar="FILE", help="runs, or one folder of them")
-        parser.file(
-            "--csv",
-            "export the series, or a folder's table (default: to stdout)",
-            nargs="?",
-            const="-",
-        )
-        parser.file("--plot", "overlay the results (.png, .pdf or .svg)")
+        parser.usage = "eo-show FILE... [flags]"
+        parser.flag("files", nargs="+", metavar="FILE", help="runs, or one folder of them")
         parser.window()
+        text = "a model of your own, whose time scales the verdict on stationarity needs"
+        parser.flag("--model", metavar=own_models.FORM, help=text)
+        parser.output_flags("overlay the results")
+        text = "export the series, or a folder's table (default: to stdout)"
+        parser.file("--csv", text, nargs="?", const="-")
         flags = parser.read(argv)
+        if "model" in flags:
+            own_models.load(flags["model"])
         table = flags.get("csv")
         if table == "-" and "json" in flags:
             raise InputError("--json and --csv cannot both use standard output: give --csv a file")

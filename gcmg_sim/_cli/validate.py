@@ -1,120 +1,95 @@
 """eo-validate."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from importlib import import_module
+from typing import Any
 
-from eo_solver._cli.common import (
-    Parser,
-    build_models,
-    deliver,
-    draw,
-    print_json,
-    run_command,
-    take_model_flags,
-)
+from eo_solver import Flow, InputError, Map
+from eo_solver._cli.common import deliver, draw, print_json, run_command
 from eo_solver._cli.launch import Launch
+from eo_solver._cli.own_models import errors_in_one_line
+from eo_solver._cli.parser import ModelFlags, Parser
+from eo_solver._core.names import flag_of
 from eo_solver._files import paths
+from eo_solver._models import BUILT_IN
 from eo_solver._report.curves import overlay
 
 from .._games.players import GAMES
 
-if TYPE_CHECKING:
-    from .._validation.validate import Validation
-
-MAIN_JOB = {"ns": [4.0], "lambda": [0.01]}
+MAIN_JOB = ModelFlags(None, {"ns": [4.0], "lambda": [0.01]})
+_MODELS = GAMES | {name: each for name, each in BUILT_IN.items() if issubclass(each, Flow | Map)}
+_ONLY_FOR = {
+    "games": ("mode", "interval", "patterns", "samples"),
+    "continuous": ("dt", "every", "lyapunov", "response_from"),
+}
+"""The flags of each module of `_validation`."""
 
 
 def _parser() -> Parser:
     parser = Parser(
         "eo-validate",
-        "Compare the solver's two methods, their back ends, the simulated game and the theory. "
-        "With no model flags, it checks --ns 4 --lambda 0.01. It exits with 1 on a disagreement.",
-        "--ns 2 --epsilon 0.1 --plot check.png",
+        "Check the solver at your parameters. A minority game is compared with simulated games and "
+        "the theory. For continuous agents the three methods are compared, and the step with its "
+        "half. With no model flags it checks --ns 4 --lambda 0.01. It exits with 1 on a "
+        "disagreement.",
+        {
+            "A minority game": "--ns 2 --epsilon 0.1 --plot check.png",
+            "A model of your own": "--model mine.py:Competition --mu 10 --sigma 1",
+        },
     )
-    parser.model_flags(GAMES, sweeps=False)
-    parser.add_argument("--mode", choices=("batch", "online"), help="default: batch")
+    parser.model_flags(_MODELS, sweeps=False, own=True)
+    parser.section("size")
+    parser.count("--copies", "default: 250000; online: 65536; continuous agents: 16384")
+    parser.count("--replicas", "default: 16")
+    text = "the last time (default: 200; online: 96; continuous agents: 40)"
+    parser.time("--steps", "--time", help=text)
+    parser.count("--seed", "default: 0")
+    parser.section("minority games")
+    parser.flag("--mode", choices=("batch", "online"), help="default: batch")
     parser.real("--interval", "online: the time between decisions (default: the limit of 0)")
-    parser.count("--copies", "of each method (default: 250000; online: 65536)")
-    parser.count("--replicas", "of each method (default: 16)")
-    parser.count("--steps", "the last time (default: 200; online: 96)")
     parser.count("--patterns", "two or more sizes of game (default: by cost)", nargs="+")
     parser.count("--samples", "of the largest game; the others get more (default: 96)")
-    parser.count("--seed", "default: 0")
-    parser.count("--threads", "default: the CPUs allotted to this process")
-    parser.file("--plot", "draw the curves together (.png, .pdf or .svg)")
+    parser.section("continuous agents")
+    parser.real("--dt", "the step to check (default: the model's)")
+    parser.real("--every", "the time between records (default: 1)")
+    parser.switch("--lyapunov", "compare the largest Lyapunov exponent too")
+    parser.real("--response-from", "compare the response from this time too")
+    parser.output_flags("draw the curves together")
     parser.switch("--quiet", "show no progress")
+    parser.section("machine")
+    parser.count("--threads", "default: the CPUs allotted to this process")
     parser.launcher_flag()
     return parser
 
 
-def _as_dict(report: "Validation") -> dict[str, Any]:
-    checks = [
-        check._asdict()
-        | {"solver": check.solver._asdict(), "other": check.other._asdict()}
-        | {"deviation": check.deviation, "limit": check.limit, "passed": check.passed}
-        for check in report.checks
-    ]
-    info = report.results[0].summary().info
-    return {
-        "passed": report.passed,
-        **{key: info[key] for key in ("model", "parameters", "mode", "interval")},
-        "patterns": [game.patterns for game in report.games],
-        "backends": report.backends,
-        "checks": checks,
-        "skipped": report.skipped,
-    }
-
-
-def _as_text(report: "Validation") -> str:
-    from eo_solver._report.summary import describe
-
-    info = report.results[0].summary().info
-    layout = "{:8} {:10} {:7} {:>8}  {:22} {:22} {:>9} {:>6} {:>5} {}"
-    sizes = ", ".join(str(game.patterns) for game in report.games)
-    lines = [
-        describe(info["model"], info["parameters"]),
-        f"{info['mode']} games of P = {sizes}, extrapolated in 1/P. "
-        "z: the difference in standard errors",
-        layout.format(
-            "method", "against", "", "t", "solver", "other", "allowance", "z", "limit", ""
-        ),
-    ]
-    for check in report.checks:
-        times = "-".join(map(str, dict.fromkeys(check.window)))
-        values = (str(check.solver), str(check.other), f"{check.allowance:.2g}")
-        verdict = (
-            f"{check.deviation:+.1f}",
-            f"{check.limit:.1f}",
-            "DISAGREES" * (not check.passed),
+def _validate(model: Any, flags: dict[str, Any]) -> Any:
+    kind = "continuous" if isinstance(model, Flow | Map) else "games"
+    if kind == "games" and type(model) not in GAMES.values():
+        raise InputError(
+            f"there is nothing to compare {model.name} with: only one method solves a two-state "
+            "model of your own. To see its bias, sweep eo-solve over --copies"
         )
-        what = (check.method, check.against, check.quantity, times)
-        lines.append(layout.format(*what, *values, *verdict))
-    for name, same in report.backends.items():
-        verdict_text = "equals the NumPy reference bit for bit" if same else "DISAGREES with NumPy"
-        lines.append(f"back end {name}: {verdict_text}")
-    lines += [f"not checked: {reason}" for reason in report.skipped]
-    lines.append("PASSED: every |z| is within its limit" if report.passed else "FAILED")
-    return "\n".join(line.rstrip() for line in lines)
+    foreign = {name for each in _ONLY_FOR.values() for name in each} - set(_ONLY_FOR[kind])
+    for name in foreign & flags.keys():
+        raise InputError(f"{flag_of(name)} does not apply to the model {model.name}")
+    return import_module(f"gcmg_sim._validation.{kind}").validate(model, **flags)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     launch = Launch(argv)
 
     def body() -> int:
-        flags = _parser().read(argv)
+        flags = (parser := _parser()).read(argv)
         launch.refuse_ranks()
-        (model,) = build_models(take_model_flags(flags, GAMES) or MAIN_JOB, GAMES)
-        as_json, quiet = flags.pop("json", False), flags.pop("quiet", False)
+        given = parser.take_model_flags(flags)
+        as_json, flags["progress"] = flags.pop("json", False), not flags.pop("quiet", False)
         plot = paths.picture(flags.pop("plot")) if "plot" in flags else None
-        from .._validation.validate import validate
-
-        report = validate(model, progress=not quiet, **flags)
-        runs = [*report.results, *report.games]
-        labels = [each.method for each in report.results]
-        labels += [f"game, P = {game.patterns}" for game in report.games]
+        with errors_in_one_line(parser.models):
+            (model,) = parser.build_models(given if any(given) else MAIN_JOB)
+            report = _validate(model, flags)
         deliver(
-            lambda: print_json(_as_dict(report)) if as_json else print(_as_text(report)),
-            lambda: draw(plot, lambda to: overlay(runs, to, labels)),
+            lambda: print_json(report.as_dict()) if as_json else print(report),
+            lambda: draw(plot, lambda to: overlay([*report.runs.values()], to, [*report.runs])),
         )
         return 0 if report.passed else 1
 

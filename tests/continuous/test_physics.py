@@ -1,9 +1,7 @@
 """Continuous agents against theory, dense simulations, other people's results, and each other."""
 
 import csv
-import functools
 import math
-from dataclasses import dataclass
 
 import numpy as np
 import pytest
@@ -11,6 +9,7 @@ from scipy.special import iv
 
 import eo_solver as eo
 from eo_solver._models import BUILT_IN
+from tests.continuous.rules import Hopfield, Spherical, TwoRows, sample_spectrum
 from tests.helpers import DATA, agrees
 
 METHODS = ["spectral", "eo", "direct"]
@@ -52,49 +51,11 @@ def test_the_other_methods_follow_the_symmetry_and_the_reference_sees_a_wrong_on
     assert len(misses("network", "gain=2 gamma=0.3", right, **size)) == 2
 
 
-@dataclass(frozen=True)
-class Spherical(eo.Flow):
-    def couplings(self):
-        return eo.Gaussian(1, symmetry=1)
-
-    def start(self, random, copies):
-        return random.choice([-1.0, 1.0], copies)
-
-    def drift(self, x, h):
-        return h - (x * h).mean() * x
-
-    def observe(self, x, h):
-        return {"xh": (x * h).mean()}
-
-
 @pytest.mark.parametrize("method", METHODS)
 def test_the_spherical_spin_glass(method):
     result = eo.solve(Spherical(), method=method, time=2)
     assert (exact := 2 * iv(2, 8) / iv(1, 8)) == pytest.approx(1.6385, abs=1e-4)
     assert agrees(result.summary((2, 2))["xh"], exact, allowance=4 / result.copies)
-
-
-@functools.cache
-def sample_spectrum(rows, columns, alternating):
-    """Of Σ_m (±1)^m u_m u_mᵀ/N, over `rows` random sign vectors of length N = `columns`."""
-    u = np.random.default_rng(0).choice([-1.0, 1.0], (rows, columns))
-    signs = (-1.0 if alternating else 1.0) ** np.arange(rows)
-    return np.linalg.eigvalsh((u.T * signs) @ u / columns)
-
-
-@dataclass(frozen=True)
-class Hopfield(eo.Map):
-    def couplings(self):
-        return eo.Spectrum(sample_spectrum(100, 1000, False) - 0.1, mean=1)
-
-    def start(self, random, copies):
-        return np.where(np.arange(copies) % 4, 1, -1).astype(np.int8)
-
-    def update(self, x, h, random):
-        return np.where(h >= 0, 1, -1)
-
-    def observe(self, x, h):
-        return {"m": x.mean()}
 
 
 @pytest.mark.parametrize("method", ["spectral", "direct"])
@@ -119,29 +80,6 @@ def test_kuramoto_oscillators_with_a_given_spectrum():
     for t, theirs in ((0.5, 0.8137), (1, 0.4321), (2, 0.1267), (3, 0.0627)):
         assert agrees(result.summary((t, t))["r"], theirs, allowance=0.002)
     assert not agrees(semicircle.summary((1, 1))["r"], 0.4321, allowance=0.002)
-
-
-@dataclass(frozen=True)
-class TwoRows(eo.Flow):
-    symmetry: float = 0.5
-
-    def couplings(self):
-        return eo.Gaussian(1.2, self.symmetry, mean=0.4)
-
-    def start(self, random, copies):
-        return 0.5 + random.standard_normal((2, copies))
-
-    def output(self, x):
-        return np.array([np.tanh(x[0]), np.tanh(x[0] + x[1])])
-
-    def drift(self, x, h):
-        return h - x + np.array([[0.3], [-0.3]]) * x[::-1]
-
-    def noise(self, x):
-        return 0.4 + 0.1 * np.tanh(x)
-
-    def observe(self, x, h):
-        return {"mean": x[0].mean(), "square": (x * x).mean(), "product": (x[0] * h[1]).mean()}
 
 
 @pytest.mark.slow

@@ -12,6 +12,7 @@ import xarray as xr
 import eo_solver as eo
 from eo_solver._machine import resources
 from eo_solver._report.tables import read_csv
+from tests.continuous.rules import Hopfield, flow, noisy_map
 from tests.helpers import DATA, assert_same_files, command, signalled
 
 METHODS = ["spectral", "eo", "direct"]
@@ -19,22 +20,12 @@ SMALL = {"copies": 256, "replicas": 2}
 QUICK = "eo-solve --model network --gain 2 --copies 256 --replicas 2"
 
 
-def flow(base=eo.Network, **methods):
-    """A user's model with those methods."""
-    return type("Mine", (base,), methods)(2)
-
-
-def noisy_map(update=lambda self, x, h, random: np.tanh(h) + random.normal(size=len(x))):
-    methods = {name: getattr(eo.Network, name) for name in ("start", "observe")}
-    methods |= {"update": update, "couplings": lambda self: eo.Gaussian(2, 0.5)}
-    return type("Mapped", (eo.Map,), methods)()
-
-
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("kind", ["noise", "rows", "map"])
 def test_stops_extensions_and_threads_change_no_bit(method, kind):
     model = {"noise": eo.Network(1, 0.5, 0.1), "rows": eo.Kuramoto(1), "map": noisy_map()}[kind]
     size = {"method": method, "copies": 256, "every": 1 if kind == "map" else 0.5}
+    size |= {"lyapunov": True, "response_from": 1} if kind != "rows" else {}
     eo.solve(model, **size, time=9, replicas=3, threads=2, out="whole.h5")
     with signalled(after=1), pytest.raises(eo.Interrupted):
         eo.solve(model, **size, time=2, replicas=2, out="run.h5")
@@ -165,7 +156,11 @@ def test_a_faulty_rule_is_refused_before_the_run(methods, message):
         ("--gain -1", "at least 0"),
         ("--mode online", "does not apply"),
         ("--estimator plain", "does not apply"),
-        ("--backend gpu", "CPU only"),
+        ("--backend gpu", "no GPU is visible"),
+        ("--backend numpy", "NumPy already"),
+        ("--response-from 600", "before the last time"),
+        ("--response-from 0.5", "between two records"),
+        ("--response-from -1", "at least 0"),
         ("--dt 1e-9", "between two records"),
         ("--every 0", "every must be"),
         ("--time 2.5", "whole number"),
@@ -181,6 +176,9 @@ def test_bad_input(flags, cause):
 def test_what_does_not_go_together():
     for call, cause in (
         (lambda: eo.solve(eo.GCMG(1), dt=0.1), "does not apply"),
+        (lambda: eo.solve(eo.GCMG(1), response_from=0), "--response-from does not apply"),
+        (lambda: eo.solve(eo.Network(1), lyapunov="no"), "True or False"),
+        (lambda: eo.solve(Hopfield(), lyapunov=True), "only float64"),
         (lambda: eo.solve(eo.GCMG(1), method="direct"), "one of eo, spectral"),
         (lambda: eo.solve(noisy_map(), dt=0.1), "is a map"),
         (lambda: eo.solve(eo.Network(1), steps=5, time=5), "another name"),

@@ -14,8 +14,8 @@ from types import ModuleType, SimpleNamespace
 import numpy as np
 
 from tests.cuda import emulators
+from tests.cuda.device_array import FUNCTIONS, GUARD, DeviceArray
 
-GUARD = 4096
 _NORESERVE = 0x4000
 _RUNNING = threading.RLock()
 """Kernels run one after another, whichever thread launched them."""
@@ -37,28 +37,6 @@ class CUDARuntimeError(RuntimeError):
     def __init__(self, status):
         super().__init__(f"status {status}")
         self.status = status
-
-
-class DeviceArray:
-    def __init__(self, card, values, memory, place):
-        self._card, self._values, self._memory, self._place = card, values, memory, place
-        self.shape = values.shape
-
-    def __getitem__(self, index):
-        return DeviceArray(self._card, self._values[index], self._memory, self._place)
-
-    def checked(self):
-        assert self._values.flags.c_contiguous and self._place == self._card.place()
-        assert (self._memory[:GUARD] == 0xAB).all() and (self._memory[-GUARD:] == 0xAB).all()
-        return self._values
-
-    def get(self):
-        self._card.log.append(("get", self._place))
-        return self.checked().copy()
-
-    def set(self, values):
-        assert (values.shape, values.dtype) == (self.shape, self._values.dtype)
-        self.checked()[...] = values
 
 
 class Cupy(ModuleType):
@@ -135,10 +113,24 @@ class Cupy(ModuleType):
         values = memory[GUARD:-GUARD].view(dtype).reshape(shape)
         return DeviceArray(self, values, memory, self.place())
 
-    def asarray(self, values):
+    ndarray = DeviceArray
+
+    def array(self, values, dtype=None, order="C"):
+        values = values.seen() if isinstance(values, DeviceArray) else values
+        values = np.array(values, dtype)
         array = self.zeros(values.shape, values.dtype)
         array.set(values)
         return array
+
+    def asarray(self, values, dtype=None, order="C"):
+        if isinstance(values, DeviceArray) and values.seen().flags.c_contiguous:
+            return values.astype(dtype or values.dtype, copy=False)
+        return self.array(values, dtype)
+
+    def __getattr__(self, name):
+        if name not in FUNCTIONS:
+            raise AttributeError(name)
+        return getattr(np, name)  # NumPy hands the call back to the arrays.
 
     def RawModule(self, *, code, options):
         assert isinstance(options, tuple)

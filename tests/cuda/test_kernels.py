@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import eo_solver as eo
+from eo_solver._continuous import choice as continuous_choice
 from eo_solver._eo.backends import choice, gpu, noise
 from eo_solver._eo.backends.base import Rows, State
 from eo_solver._eo.backends.cpu import CpuBackend
@@ -24,6 +25,8 @@ pytestmark = pytest.mark.slow
 NOISY = eo.GCMG(2, lam=0.1, temperature=0.3, impact=0.5)
 SELF_TESTS = {"eo": choice.self_test, "spectral": spectral_choice.self_test}
 SOURCES = {method: cuda.source(f"eo_solver._{method}.backends") for method in SELF_TESTS}
+SELF_TESTS["continuous"] = continuous_choice.self_test
+SOURCES["continuous"] = cuda.source("eo_solver._continuous.processors")
 
 
 @pytest.mark.parametrize("method", SOURCES)
@@ -166,6 +169,8 @@ def test_the_sanitizers_find_nothing(install, method, sanitizers):
             "race",
         ),
         ("eo", "atomicAdd(&waiting[0][k], ", "waiting[0][k] += (", "data race"),
+        ("continuous", "swaps ? __shfl_xor_sync(ALL, v[k], 2) : v[k]", "v[k]", "disagrees"),
+        ("continuous", "weights[k], rows[k * copies", "weights[0], rows[k * copies", "disagrees"),
         ("spectral", "__syncthreads();  // `finish`", "//", "data race"),
     ],
 )

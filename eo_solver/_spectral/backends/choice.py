@@ -5,10 +5,11 @@ from contextlib import closing
 import numpy as np
 
 from ..._core.errors import InputError
+from ..._kernels.tiles import MOST_COPIES, TILE
 from ..._machine import cuda, devices
 from .base import PARTNER, Batch, Couplings, Dynamics
 from .cpu import CpuBatch
-from .gpu import MOST_COPIES, TILE, GpuBatch, device_bytes
+from .gpu import GpuBatch, device_bytes
 from .reference import ReferenceBatch
 
 

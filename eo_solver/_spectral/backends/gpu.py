@@ -1,42 +1,20 @@
 """The CuPy back end: many replicas in each launch of the kernels of kernels.cu."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..._core.arrays import Array
+from ..._kernels.tiles import TILE, regrouped, sweeps
 from ..._machine import cuda
 from . import cpu
 from .base import GROUP, Batch, Bits, Couplings, Dynamics, Floats, Sums, states_of
 
-TILE = 4096
-MOST_COPIES = 2**30
-"""The kernels' offsets have 32 bits."""
-_TILE_BITS, _ROW_BITS = 12, 8
-"""A sweep across the tiles takes at most 2^8 rows, so that each is 64 adjacent bytes or more."""
-
 
 def device_bytes(copies: int) -> int:
     return 32 * copies + 2**25
-
-
-def _sweeps(copies: int) -> Iterator[tuple[int, int, int, int]]:
-    """The arguments of `across` that take a mix from its first sweep to its last."""
-    bits, levels = max(copies.bit_length() - 1, _TILE_BITS), []
-    for apart in range(_TILE_BITS, bits, _ROW_BITS) or [_TILE_BITS]:
-        columns = _TILE_BITS - min(bits - apart, _ROW_BITS)
-        levels.append((columns, apart, TILE - 2**columns))
-    *outer, middle = levels
-    yield from ((columns, apart, stages, 0) for columns, apart, stages in outer)
-    yield *middle, middle[2]
-    yield from ((columns, apart, 0, stages) for columns, apart, stages in reversed(outer))
-
-
-def _regrouped(values: NDArray[Any], rows: int) -> NDArray[Any]:
-    """Each tile's transpose, as a matrix of that many rows."""
-    return values.reshape(-1, rows, TILE // rows).swapaxes(1, 2).ravel()
 
 
 class GpuBatch(Batch):
@@ -56,14 +34,14 @@ class GpuBatch(Batch):
         self._tiles = -(-len(scores) * self._copies // TILE)
         self._stages = np.int32(min(self._copies, TILE) - 1)
         self._levels = tuple(np.array(dynamics[:2], np.float32))
-        self._sweeps = [tuple(map(np.int32, each)) for each in _sweeps(self._copies)]
+        self._sweeps = sweeps(self._copies)
         self._twisting, self._stream = len(couplings[0].twist) > 0, cuda.Stream(__package__)
         size, self._next = self._tiles * TILE, step
         states = [states_of(y, c, dynamics, step) for y, c in zip(scores, couplings, strict=True)]
         with self._stream.current() as cupy:
 
             def numbers(parts: Sequence[NDArray[Any]]) -> Any:
-                return cupy.asarray(_regrouped(self._joined(parts, size), cuda.BLOCK))
+                return cupy.asarray(regrouped(self._joined(parts, size), cuda.BLOCK))
 
             def bits(parts: Sequence[Bits]) -> Any:
                 return cupy.asarray(self._joined(parts, size // 8))
@@ -145,7 +123,7 @@ class GpuBatch(Batch):
     def scores(self) -> list[Array]:
         with self._stream.current():
             scores = self._on_device["scores"].get()
-        return list(self._split(_regrouped(scores, TILE // cuda.BLOCK), self._copies))
+        return list(self._split(regrouped(scores, TILE // cuda.BLOCK), self._copies))
 
     def bids(self, replica: int, states: Floats) -> Floats:
         """On the host, since only a few are needed, and only for a save."""

@@ -6,7 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-START, COUPLINGS, NOISE, STEP_CHECK = range(4)
+from ..processors.cpu import Processor
+
+START, COUPLINGS, NOISE, STEP_CHECK, DISPLACEMENT, PUSH = range(6)
 """The purposes of a replica's random numbers."""
 
 
@@ -24,20 +26,22 @@ class Streams(NamedTuple):
 
 
 class Coupler(ABC):
-    """One sample of the couplings. It uses no BLAS, whose sums depend on its threads."""
+    """One sample of the couplings, which acts on the arrays of a processor."""
 
     rank = 0
     """How much it has drawn so far, if it draws as it goes. To lower this is to undo that."""
 
     @abstractmethod
-    def __init__(self, couplings: Any, copies: int, streams: Streams) -> None: ...
+    def __init__(
+        self, couplings: Any, copies: int, streams: Streams, processor: Processor
+    ) -> None: ...
 
     @abstractmethod
     def apply(self, output: Any, field: Any) -> None:
         """field ← mean·⟨output⟩ + spread·J·output, for one row of each."""
 
     def coordinates(self, output: Any) -> Any:
-        """Of a row that it has applied, in orthonormal directions; or none, if it keeps none."""
+        """Of a row that it has applied, in as many orthonormal directions as its `rank`."""
         return np.zeros(0)
 
     def drawn(self) -> dict[str, Any]:

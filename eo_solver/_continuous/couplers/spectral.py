@@ -8,19 +8,20 @@ alone. At γ = 0 one term does too, with other rotations on its two sides: S₃ 
 
 import math
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._core.arrays import aligned
-from .._kernels import spectra
-from .._kernels.butterflies import fall, look_up, rise
-from .._kernels.hadamard import GROUP, PAD, SIGN_ROWS, across, fall_within, rise_within, workspace
-from .._kernels.jit import jit
-from .._kernels.simd import as_float64, as_type_of, load, prefetch, splat, store, total
-from .._models.continuous import Gaussian, Spectrum
-from .coupler import COUPLINGS, Coupler, Streams
-from .vectors import narrowed
+from ..._core.arrays import aligned
+from ..._kernels import spectra
+from ..._kernels.butterflies import fall, look_up, rise
+from ..._kernels.hadamard import GROUP, PAD, SIGN_ROWS, across, fall_within, rise_within, workspace
+from ..._kernels.jit import jit
+from ..._kernels.simd import as_float64, as_type_of, load, prefetch, splat, store, total
+from ..._models.continuous import Gaussian, Spectrum
+from ..processors.cpu import Processor
+from ..processors.vectors import narrowed
+from .base import COUPLINGS, Coupler, Streams
 
 _HALF = GROUP // 2
 """K couples the two halves of each group."""
@@ -89,31 +90,46 @@ def _term(
                 store(field, copy + part, as_type_of(field, wide))
 
 
+class Term(NamedTuple):
+    """S mix(gains∘mix(S·output))."""
+
+    gains: Any
+    signs: Any
+    """Four rows of packed bits, in the order in which they apply."""
+    swaps: bool
+    """Whether the halves of each group change places before the gains."""
+
+
+def terms_of(couplings: Gaussian | Spectrum, copies: int, streams: Streams) -> list[Term]:
+    random = streams.of(COUPLINGS)
+    S1, S2, S3, S4 = random.integers(0, 256, (4, copies // 8), np.uint8)
+
+    def term(gains: Any, *signs: Any, swaps: bool = False) -> Term:
+        return Term(aligned((gains / copies**2).astype(np.float32)), np.array(signs), swaps)
+
+    if isinstance(couplings, Spectrum):
+        values = spectra.cell_means(couplings.eigenvalues, copies)
+        return [term(random.permutation(values), S1, S2, S2, S1)]
+    values, gamma = couplings.spread * _semicircle(copies), couplings.symmetry
+    if gamma == 0:
+        return [term(random.permutation(values), S1, S2, S4, S3)]
+    terms = []
+    if gamma != -1:
+        terms.append(term(math.sqrt((1 + gamma) / 2) * random.permutation(values), S1, S2, S2, S1))
+    if gamma != 1:
+        sizes = random.permutation(values[copies // 2 :]).reshape(-1, _HALF)
+        twist = math.sqrt((1 - gamma) / 2) * np.hstack([sizes, -sizes]).ravel()
+        terms.append(term(twist, S3, S4, S4, S3, swaps=True))
+    return terms
+
+
 class SpectralCoupler(Coupler):
-    def __init__(self, couplings: Gaussian | Spectrum, copies: int, streams: Streams) -> None:
-        random = streams.of(COUPLINGS)
-        S1, S2, S3, S4 = random.integers(0, 256, (4, copies // 8), np.uint8)
+    def __init__(
+        self, couplings: Gaussian | Spectrum, copies: int, streams: Streams, processor: Processor
+    ) -> None:
+        self._terms, self._mean = terms_of(couplings, copies, streams), couplings.mean
         self._work = workspace(copies)
-        self._terms: list[tuple[Any, ...]] = []
-
-        def add(gains: Any, swaps: bool, *signs: Any) -> None:
-            gains = aligned((gains / copies**2).astype(np.float32))
-            self._terms.append((gains, np.array(signs), swaps, couplings.mean, bool(self._terms)))
-
-        if isinstance(couplings, Spectrum):
-            values = spectra.cell_means(couplings.eigenvalues, copies)
-            add(random.permutation(values), False, S1, S2, S2, S1)
-            return
-        values, gamma = couplings.spread * _semicircle(copies), couplings.symmetry
-        if gamma == 0:
-            add(random.permutation(values), False, S1, S2, S4, S3)
-        if gamma not in (0, -1):
-            add(math.sqrt((1 + gamma) / 2) * random.permutation(values), False, S1, S2, S2, S1)
-        if gamma not in (0, 1):
-            sizes = random.permutation(values[copies // 2 :]).reshape(-1, _HALF)
-            twist = math.sqrt((1 - gamma) / 2) * np.hstack([sizes, -sizes]).ravel()
-            add(twist, True, S3, S4, S4, S3)
 
     def apply(self, output: Any, field: Any) -> None:
-        for term in self._terms:
-            _term(output, field, self._work, SIGN_ROWS, *term)
+        for k, term in enumerate(self._terms):
+            _term(output, field, self._work, SIGN_ROWS, *term, self._mean, k > 0)

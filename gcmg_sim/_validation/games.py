@@ -1,10 +1,9 @@
-"""Cross-validation: both methods against their references, each other, the game and the theory."""
+"""Minority games: both methods against their references, each other, the game and the theory."""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
 from functools import cache
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -13,65 +12,13 @@ from eo_solver import Estimate, InputError, theory
 from eo_solver._core import checks
 from eo_solver._core.time_grid import EVERY_STEP
 from eo_solver._models.minority import checked_interval
-from eo_solver._statistics.estimates import student
 
 from .._results.result import Simulation
 from .ladder import Ladder, limit
+from .report import LEAST_REPEATS, Check, Validation, windows
 
-_FALSE_ALARMS = 1e-4
-"""The chance that noise fails one comparison, of some forty."""
-LEAST_REPEATS = 8
 _DEFAULTS = {"batch": (250_000, 200), "online": (65_536, 96)}
 """The copies and the steps."""
-_WINDOWS = ((1, 1), (2, 2), (5, 5), (10, 10), (21, 30), (51, 70))
-
-
-class Check(NamedTuple):
-    against: str
-    quantity: str
-    window: tuple[int, int]
-    solver: Estimate
-    other: Estimate
-    allowance: float
-    """The systematic uncertainty of the comparison, from a finite size or a finite time."""
-    method: str
-    """That of `solver`."""
-    repeats: tuple[int, int]
-    """The replicas or samples behind the two errors."""
-
-    @property
-    def _error(self) -> float:
-        return math.hypot(self.solver.stderr or 0, self.other.stderr or 0, self.allowance, 1e-9)
-
-    @property
-    def deviation(self) -> float:
-        return (self.solver.mean - self.other.mean) / self._error
-
-    @property
-    def limit(self) -> float:
-        """The largest deviation that passes: Student's, with Welch's degrees of freedom."""
-        sides = zip((self.solver, self.other), self.repeats, strict=True)
-        inverse = sum((s.stderr / self._error) ** 4 / (n - 1) for s, n in sides if s.stderr)
-        return student(1 / max(inverse, 1e-6), _FALSE_ALARMS)
-
-    @property
-    def passed(self) -> bool:
-        return abs(self.deviation) <= self.limit
-
-
-@dataclass(frozen=True)
-class Validation:
-    results: list[eo.Result]
-    """One for each method that applies."""
-    games: list[Simulation]
-    checks: list[Check]
-    backends: dict[str, bool]
-    """Whether each back end equals the NumPy reference bit for bit."""
-    skipped: list[str]
-
-    @property
-    def passed(self) -> bool:
-        return all(self.backends.values()) and all(check.passed for check in self.checks)
 
 
 def _compare_backends(
@@ -101,9 +48,7 @@ def _compare_backends(
 
 def _against_games(solved: eo.Result, games: Callable[[int], list[Simulation]]) -> Iterator[Check]:
     """`games` gives those that reach a time."""
-    final = EVERY_STEP.window(None, solved.steps)
-    windows = [window for window in _WINDOWS if window[1] < final[0]] + [final]
-    summaries = [solved.summary(window) for window in windows]
+    summaries = [solved.summary(window) for window in windows(EVERY_STEP, solved.steps)]
     for name in ("sigma2", "phi"):
         for summary in summaries:
             window = tuple(summary.info["window"])
@@ -210,4 +155,8 @@ def validate(
     found += _against_theory(model, first, skipped)
     for other in others:
         found += [*_against_spectral(first, other, skipped), *_against_games(other, games)]
-    return Validation([first, *others], games(last), found, backends, skipped)
+    runs: dict[str, Any] = {each.method: each for each in (first, *others)}
+    runs |= {f"game, P = {each.patterns}": each for each in games(last)}
+    sizes = f"{mode} games of P = {', '.join(map(str, ladder.sizes))}, extrapolated in 1/P"
+    info, same = game | {"patterns": ladder.sizes}, "equals the NumPy reference bit for bit"
+    return Validation(runs, sizes, info, found, backends, same, skipped)

@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from .._kernels import spectra
-from .._kernels.jit import jit
-from .._models.continuous import Gaussian, Spectrum
-from .coupler import COUPLINGS, Coupler, Streams
-from .vectors import add_multiple, dot, project, scaled
+from ..._kernels import spectra
+from ..._kernels.jit import jit
+from ..._models.continuous import Gaussian, Spectrum
+from ..processors.cpu import Processor
+from ..processors.vectors import add_multiple, dot
+from .base import COUPLINGS, Coupler, Streams
 
 
 @jit
@@ -24,8 +25,10 @@ def _rotated(mirrors: Any, eigenvalues: Any, values: Any) -> Any:
 
 
 class DirectCoupler(Coupler):
-    def __init__(self, couplings: Gaussian | Spectrum, copies: int, streams: Streams) -> None:
-        self._couplings = couplings
+    def __init__(
+        self, couplings: Gaussian | Spectrum, copies: int, streams: Streams, processor: Processor
+    ) -> None:
+        self._couplings, self._processor = couplings, processor
         matrix = streams.of(COUPLINGS).standard_normal((copies, copies), np.float32)
         if isinstance(couplings, Spectrum):
             # Mirror k sends axis k to a random direction among the axes from k on: Q is uniform.
@@ -38,13 +41,16 @@ class DirectCoupler(Coupler):
             even, odd = (math.sqrt(1 + sign * couplings.symmetry) for sign in (1, -1))
             matrix = np.ascontiguousarray((even + odd) * matrix + (even - odd) * matrix.T)
             matrix *= couplings.spread / (2 * math.sqrt(copies))
+            matrix = processor.put(matrix)
         self._matrix = matrix
 
     def apply(self, output: Any, field: Any) -> None:
-        values, unit = scaled(output)
-        if isinstance(self._couplings, Spectrum):
-            field[:] = _rotated(self._matrix, self._eigenvalues, values)
+        processor = self._processor
+        values, unit = processor.scaled(output)
+        if isinstance(self._couplings, Spectrum):  # One mirror after another is no work for a GPU.
+            image = _rotated(self._matrix, self._eigenvalues, processor.get(values))
         else:
-            field[:] = project(self._matrix, values)
+            image = processor.project(self._matrix, values)
+        field[:] = processor.put(image)
         field *= unit
         field += self._couplings.mean * output.mean()

@@ -13,11 +13,10 @@ from typing import Any
 
 import numpy as np
 
-from .._core.errors import Halted
-from .._machine import resources
-from .._models.continuous import Gaussian
-from .coupler import COUPLINGS, Coupler, Streams
-from .vectors import add_multiple, add_rows, dot, project, scaled
+from ..._core.errors import Halted
+from ..._models.continuous import Gaussian
+from ..processors.cpu import Processor
+from .base import COUPLINGS, Coupler, Streams
 
 _NEW = 1e-3
 """The share of an output that must lie outside the known directions to make a new one."""
@@ -25,23 +24,26 @@ _FIRST_ROWS = 64
 
 
 class EoCoupler(Coupler):
-    def __init__(self, couplings: Gaussian, copies: int, streams: Streams) -> None:
-        self._couplings, self._streams = couplings, streams
-        self._directions, self._images = np.empty((2, _FIRST_ROWS, copies), np.float32)
+    def __init__(
+        self, couplings: Gaussian, copies: int, streams: Streams, processor: Processor
+    ) -> None:
+        self._couplings, self._streams, self._processor = couplings, streams, processor
+        self._directions, self._images = processor.zeros((2, _FIRST_ROWS, copies), np.float32)
 
     def apply(self, output: Any, field: Any) -> None:
-        rest, unit = scaled(output)
-        known, whole = self._directions[: self.rank], dot(rest, rest)
-        weights = project(known, rest)
-        add_rows(rest, -weights, known)
-        if dot(rest, rest) > _NEW**2 * whole and self.rank < len(rest):
-            correction = project(known, rest)
-            add_rows(rest, -correction, known)
-            length = math.sqrt(dot(rest, rest))
+        on = self._processor
+        rest, unit = on.scaled(output)
+        known, whole = self._directions[: self.rank], on.dot(rest, rest)
+        weights = on.project(known, rest)
+        on.add_rows(rest, -weights, known)
+        if on.dot(rest, rest) > _NEW**2 * whole and self.rank < len(rest):
+            correction = on.project(known, rest)
+            on.add_rows(rest, -correction, known)
+            length = math.sqrt(on.dot(rest, rest))
             self._draw(rest / np.float32(length))
             weights = np.append(weights + correction, length)
-        image = np.zeros(len(rest), np.float32)
-        add_rows(image, weights, self._images[: self.rank])
+        image = on.arrays.zeros(len(rest), np.float32)
+        on.add_rows(image, weights, self._images[: self.rank])
         field[:] = image
         field *= self._couplings.spread * unit
         field += self._couplings.mean * output.mean()
@@ -50,38 +52,40 @@ class EoCoupler(Coupler):
         if self.rank == len(self._directions):
             self._make_room()
         known, images = self._directions[: self.rank], self._images[: self.rank]
-        copies, gamma = len(direction), self._couplings.symmetry
+        on, copies, gamma = self._processor, len(direction), self._couplings.symmetry
         image = self._streams.of(COUPLINGS, self.rank).standard_normal(copies, np.float32)
-        image /= np.float32(math.sqrt(copies))
+        image = on.put(image / np.float32(math.sqrt(copies)))
         if gamma:
-            own = (math.sqrt(1 + gamma) - 1) * dot(direction, image)
-            weights = gamma * project(images, direction)
-            weights += (math.sqrt(1 - gamma**2) - 1) * project(known, image)
-            add_rows(image, weights, known)
-            add_multiple(image, own, direction)
+            own = (math.sqrt(1 + gamma) - 1) * on.dot(direction, image)
+            weights = gamma * on.project(images, direction)
+            weights += (math.sqrt(1 - gamma**2) - 1) * on.project(known, image)
+            on.add_rows(image, weights, known)
+            on.add_rows(image, np.array([own]), direction.reshape(1, -1))
         self._directions[self.rank], self._images[self.rank] = direction, image
         self.rank += 1
 
     def _make_room(self) -> None:
         rank, copies = self._directions.shape
         rows = rank + max(rank // 2, _FIRST_ROWS)
-        if 2 * 8 * rows * copies > resources.available_memory():  # Other replicas grow too.
+        if 2 * 8 * rows * copies > self._processor.available_memory():  # Others grow too.
             raise Halted(
                 f"the outputs have taken {rank} directions, and the memory holds no more. Go on "
                 "with fewer --threads or on a larger machine, or start a run with fewer --copies "
                 "or by --method spectral, which keeps no history"
             )
-        larger = np.empty((2, rows, copies), np.float32)
+        larger = self._processor.zeros((2, rows, copies), np.float32)
         larger[0, :rank], larger[1, :rank] = self._directions, self._images
         self._directions, self._images = larger
 
     def coordinates(self, output: Any) -> Any:
-        values, unit = scaled(output)
-        return unit * project(self._directions[: self.rank], values)
+        values, unit = self._processor.scaled(output)
+        return unit * self._processor.project(self._directions[: self.rank], values)
 
     def drawn(self) -> dict[str, Any]:
         return {"directions": self._directions[: self.rank], "images": self._images[: self.rank]}
 
     def restore(self, drawn: Mapping[str, Any]) -> None:
-        self._directions, self._images = drawn["directions"], drawn["images"]
+        self._directions, self._images = (
+            self._processor.put(drawn[name]) for name in ("directions", "images")
+        )
         self.rank = len(self._directions)

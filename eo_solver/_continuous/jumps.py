@@ -1,0 +1,56 @@
+"""Whether a rule has jumps. A twin is too near to fall on their other side, and so misses them."""
+
+import math
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .._models.continuous import Map
+from .rule import DISTANCE
+
+METHODS = ("output", "drift", "update", "noise", "constrain")
+COPIES = 256
+"""Those that are enough for a search."""
+_SCATTER = 0.01
+"""The least length of the line that is searched, for copies that are all alike."""
+_JUMP = 0.003
+"""The least that counts, as a share of the change along the whole line."""
+
+
+def _largest(values: Any) -> float:
+    """Where the rule is defined."""
+    return float(np.abs(values).max(initial=0, where=np.isfinite(values)))
+
+
+def _has_a_jump(along: Callable[[float], Any], length: float) -> bool:
+    """Halve the line down to a twin's distance, and keep the half that is further from straight."""
+    at = np.linspace(-0.1, 1.1, 3)  # A little beyond the states, where a threshold may lie.
+    values = [along(each) for each in at]
+    change, bend = max(_largest(values[1] - values[k]) for k in (0, 2)), 0.0
+    for _ in range(math.ceil(math.log2(max(length / DISTANCE, 2)))):
+        at = np.linspace(at[0], at[2], 5)
+        values = [values[0], along(at[1]), values[1], along(at[3]), values[2]]
+        bend, k = max((_largest(values[k] + values[k + 2] - 2 * values[k + 1]), k) for k in (0, 2))
+        at, values = at[k : k + 3], values[k : k + 3]
+    return bend > max(_JUMP * change, 1e-3 * DISTANCE)
+
+
+def found_in(model: Any, x: Any, h: Any) -> Any:
+    """For each of `METHODS`, whether it jumps on the way from each copy's state to the next's."""
+    random = np.random.default_rng(0)
+    dx, dh = (np.roll(v, 1, -1) - v + _SCATTER * random.standard_normal(v.shape) for v in (x, h))
+
+    def value(method: str, s: float) -> Any:
+        arguments = [x + s * dx] + [h + s * dh] * (method in ("drift", "update"))
+        arguments += [np.random.default_rng(1)] * (method == "update")
+        return np.array(getattr(model, method)(*arguments), float)
+
+    found = np.zeros(len(METHODS), np.uint8)
+    for k, method in enumerate(METHODS):
+        if method not in (("drift", "noise") if isinstance(model, Map) else ("update",)):
+            with suppress(Exception):  # The rule need not be defined between the states.
+                found[k] = _has_a_jump(partial(value, method), max(_largest(dx), _largest(dh)))
+    return found

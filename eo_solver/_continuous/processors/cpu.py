@@ -1,0 +1,63 @@
+"""NumPy arrays, and compiled loops over them. No BLAS is used: its sums depend on its threads."""
+
+from contextlib import nullcontext
+from typing import Any
+
+import numpy as np
+
+from ..._core.arrays import aligned_zeros
+from ..._machine import resources
+from . import vectors
+
+
+class Processor:
+    """The CPU, for one replica. The GPU has the same methods."""
+
+    name = "cpu"
+    arrays: Any = np
+    """The module that makes its arrays."""
+
+    def working(self) -> Any:
+        """A context, in which every use of its arrays belongs."""
+        return nullcontext()
+
+    def put(self, values: Any) -> Any:
+        """A NumPy array as one of its own. Anything else stays as it is."""
+        return values
+
+    def get(self, values: Any) -> Any:
+        """The reverse."""
+        return values
+
+    def zeros(self, shape: tuple[int, ...], dtype: Any) -> Any:
+        return aligned_zeros(shape, dtype)
+
+    def generator(self, random: np.random.Generator) -> Any:
+        """One that gives the same numbers, in its own arrays."""
+        return random
+
+    def available_memory(self) -> float:
+        return resources.available_memory()
+
+    def close(self) -> None:
+        """Give back the memory of the arrays that have been dropped."""
+
+    def narrowed(self, values: Any, scale: float) -> Any:
+        """scale·values, in float32."""
+        out = np.empty(len(values), np.float32)
+        vectors.narrow(values, scale, out)
+        return out
+
+    def scaled(self, values: Any) -> tuple[Any, float]:
+        """In float32 and at most 1 in size, and the unit of that."""
+        unit = max(float(abs(values).max()), 1e-300)
+        return self.narrowed(values, 1 / unit), unit
+
+    # Sums, and weights of rows, are on the host on either processor.
+    dot = staticmethod(vectors.dot)
+    project = staticmethod(vectors.project)
+    add_rows = staticmethod(vectors.add_rows)
+    squares = staticmethod(vectors.squares)
+    between = staticmethod(vectors.between)
+    stage = staticmethod(vectors.stage)
+    last_stage = staticmethod(vectors.last_stage)

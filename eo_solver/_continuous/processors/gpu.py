@@ -1,0 +1,91 @@
+"""CuPy arrays, on which a NumPy rule runs as it stands. vectors.py defines the operations."""
+
+from typing import Any
+
+import numpy as np
+
+from ..._machine import cuda
+from .cpu import Processor
+
+
+class _Draws:
+    """A NumPy `Generator` for a rule on the GPU. It draws on the host, so the numbers are equal."""
+
+    def __init__(self, random: np.random.Generator, processor: Processor) -> None:
+        self._random, self._processor = random, processor
+
+    def __getattr__(self, name: str) -> Any:
+        method, get = getattr(self._random, name), self._processor.get
+
+        def draw(*arguments: Any, **named: Any) -> Any:
+            named = {key: get(each) for key, each in named.items()}
+            return self._processor.put(method(*map(get, arguments), **named))
+
+        return draw
+
+
+class GpuProcessor(Processor):
+    """CuPy's current device, with a stream for one replica."""
+
+    name = "gpu"
+
+    def __init__(self) -> None:
+        import cupy
+
+        self.arrays, self.stream = cupy, cuda.Stream(__package__)
+
+    def working(self) -> Any:
+        return self.stream.current_for_any_code()
+
+    def put(self, values: Any) -> Any:
+        return self.arrays.asarray(values) if isinstance(values, np.ndarray) else values
+
+    def get(self, values: Any) -> Any:
+        return values.get() if isinstance(values, self.arrays.ndarray) else values
+
+    def zeros(self, shape: tuple[int, ...], dtype: Any) -> Any:
+        return self.arrays.zeros(shape, dtype)
+
+    def generator(self, random: np.random.Generator) -> Any:
+        return _Draws(random, self)
+
+    def available_memory(self) -> float:
+        return cuda.free_bytes()
+
+    def close(self) -> None:
+        self.stream.close()
+
+    def narrowed(self, values: Any, scale: float) -> Any:
+        return (values.astype(np.float64, copy=False) * scale).astype(np.float32)
+
+    def dot(self, first: Any, second: Any) -> float:
+        return float((first * second).sum(dtype=np.float64))
+
+    def project(self, rows: Any, values: Any) -> Any:
+        if not len(rows):
+            return np.zeros(0)
+        sums = self.zeros((len(rows),), np.float64)
+        self.stream.launch("project", len(rows), sums, rows, values, np.int64(len(values)))
+        return sums.get()
+
+    def add_rows(self, out: Any, weights: Any, rows: Any) -> None:
+        if len(rows):
+            weights, sizes = self.put(weights.astype(np.float32)), map(np.int64, rows.shape)
+            self.stream.launch("add_rows", -(-len(out) // cuda.BLOCK), out, weights, rows, *sizes)
+
+    def squares(self, first: Any, second: Any) -> tuple[float, float]:
+        apart = second - first
+        return self.dot(first, first), self.dot(apart, apart)
+
+    def between(self, first: Any, second: Any, share: float) -> Any:
+        return first + share * (second - first)
+
+    def stage(
+        self, x: Any, so_far: Any, rate: Any, weight: float, reach: float, total: Any, ahead: Any
+    ) -> None:
+        self.arrays.add(so_far, weight * rate, out=total)
+        self.arrays.add(x, reach * rate, out=ahead)
+
+    def last_stage(self, total: Any, rate: Any, weight: float, floor: float) -> None:
+        total += weight * rate
+        total[...] = self.arrays.sign(total) * self.arrays.maximum(abs(total), floor)

@@ -1,0 +1,113 @@
+"""Compiled loops over flat arrays. Each sum has one fixed order. Lengths are multiples of 64."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ..._kernels.jit import inlined, jit
+from ..._kernels.simd import as_float32, as_float64, load, splat, store, total
+
+LANES = 64
+_PIECE = 2048
+_GRAIN = 1e-14
+"""To add and subtract this rounds a number to a multiple of 10⁻³⁰."""
+
+
+@inlined
+def narrowed(values: Any) -> Any:
+    """16 float64 as float32. Subnormal numbers are many times slower, so those become 0."""
+    return as_float32(values + splat(_GRAIN, 16) - splat(_GRAIN, 16))
+
+
+@jit
+def narrow(values: Any, scale: float, out: Any) -> None:
+    for at in range(0, len(values), 16):
+        store(out, at, narrowed(as_float64(load(values, at, 16)) * splat(scale, 16)))
+
+
+@jit
+def dot(first: Any, second: Any) -> float:
+    found = 0.0
+    for start in range(0, len(first), 64 * LANES):  # Short sums, so that float32 is enough.
+        lanes = splat(np.float32(0), LANES)
+        for at in range(start, min(start + 64 * LANES, len(first)), LANES):
+            lanes += load(first, at, LANES) * load(second, at, LANES)
+        found += total(lanes)
+    return found
+
+
+@jit
+def project(rows: Any, values: Any) -> Any:
+    """rows·values."""
+    out = np.empty(len(rows))
+    for k in range(len(rows)):
+        out[k] = dot(rows[k], values)
+    return out
+
+
+@jit
+def add_multiple(out: Any, weight: float, row: Any) -> None:
+    factor = np.float32(weight)
+    for i in range(len(out)):
+        out[i] += factor * row[i]
+
+
+@jit
+def add_rows(out: Any, weights: Any, rows: Any) -> None:
+    """out += weights·rows."""
+    for k in range(len(rows)):
+        add_multiple(out, weights[k], rows[k])
+
+
+@jit
+def stage(
+    x: Any, so_far: Any, rate: Any, weight: float, reach: float, total: Any, ahead: Any
+) -> None:
+    """total ← so_far + weight·rate, and ahead ← x + reach·rate.
+
+    It goes from the end, which the rule has just left in the cache, to the beginning, at which the
+    next pass starts.
+    """
+    for stop in range(len(x), 0, -_PIECE):
+        piece = slice(max(stop - _PIECE, 0), stop)
+        _combine(total[piece], so_far[piece], weight, rate[piece])
+        _combine(ahead[piece], x[piece], reach, rate[piece])
+
+
+@inlined
+def _combine(out: Any, base: Any, weight: float, rate: Any) -> None:
+    scale = splat(out.dtype.type(weight), 16)
+    for at in range(0, len(out), 16):
+        store(out, at, load(base, at, 16) + scale * load(rate, at, 16))
+
+
+@jit
+def last_stage(total: Any, rate: Any, weight: float, floor: float) -> None:
+    """total += weight·rate, and a size below `floor`, other than 0, is raised to that."""
+    for stop in range(len(total), 0, -_PIECE):
+        piece = slice(max(stop - _PIECE, 0), stop)
+        own, slopes = total[piece], rate[piece]
+        for i in range(len(own)):
+            value = own[i] + weight * slopes[i]
+            own[i] = math.copysign(floor, value) if 0 < abs(value) < floor else value
+
+
+@jit
+def squares(first: Any, second: Any) -> tuple[float, float]:
+    """Σ first² and Σ (second - first)², in float64."""
+    own, apart = splat(0.0, 16), splat(0.0, 16)
+    for at in range(0, len(first), 16):
+        value = load(first, at, 16)
+        difference = load(second, at, 16) - value
+        own += value * value
+        apart += difference * difference
+    return total(own), total(apart)
+
+
+@jit
+def between(first: Any, second: Any, share: float) -> Any:
+    out = np.empty_like(first)
+    for i in range(len(out)):
+        out[i] = first[i] + share * (second[i] - first[i])
+    return out

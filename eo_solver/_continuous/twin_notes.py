@@ -1,0 +1,66 @@
+"""What a summary says when a twin cannot be trusted."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .._solver.settings import Settings
+from . import jumps
+from .replica import LYAPUNOV, RESPONSE, Trajectory, twins_of
+from .rule import DISTANCE
+
+_FAR = 0.01
+"""A twin whose outputs are this far from the system's no longer responds in proportion."""
+
+
+def of(
+    replicas: Sequence[Trajectory], settings: Settings, first: int, last: int, summary: Any
+) -> list[str | None]:
+    """For a window of those records."""
+    if not (twins := twins_of(settings.options, settings.grid)):
+        return []
+    found = np.any([each.twins["jumps"] for each in replicas], axis=0)
+    if methods := [name for name, jumping in zip(jumps.METHODS, found, strict=True) if jumping]:
+        return [
+            f"do not trust {' or '.join(twins)}: the model's {' and '.join(methods)} can jump, and "
+            f"a twin at the distance {DISTANCE:g} hardly ever meets a jump. Make the rule smooth, "
+            "as tanh(20 x) is in place of sign(x)"
+        ]
+    notes = []
+    if LYAPUNOV in twins:
+        notes += [_merged(replicas, first, last) or _too_few(settings.copies, summary[LYAPUNOV])]
+    if RESPONSE in twins:
+        notes += [_drowned(replicas, settings, last)]
+    for name, begin in twins.items():
+        if first <= begin:
+            time = settings.grid.time(begin)
+            notes.append(f"this window begins too early for {name}, which is 0 up to t = {time}")
+    return notes
+
+
+def _merged(replicas: Sequence[Trajectory], first: int, last: int) -> str | None:
+    if not any(each.twins[LYAPUNOV][first : last + 1].any() for each in replicas):
+        return None
+    return (
+        "lyapunov is only an upper bound: the twin has merged with the system, to rounding, and "
+        "was started again. The rule forgets its state faster than can be measured"
+    )
+
+
+def _too_few(copies: int, exponent: Any) -> str | None:
+    return None
+
+
+def _drowned(replicas: Sequence[Trajectory], settings: Settings, last: int) -> str | None:
+    """The response is a mean over the copies, whose noise is their spread over √copies."""
+    spread = np.mean([each.twins[RESPONSE][: last + 1] for each in replicas], axis=0)
+    response = np.mean([each.series[RESPONSE][: last + 1] for each in replicas], axis=0)
+    allowed = max(10, math.sqrt(settings.copies) / 4) * np.maximum.accumulate(np.abs(response))
+    if not len(drowned := np.flatnonzero(spread > np.minimum(allowed, _FAR / DISTANCE))):
+        return None
+    return (
+        f"response is drowned in noise from t = {settings.grid.time(int(drowned[0]))} on: the twin "
+        "has run away from the system, as it does in chaos. Use the earlier times only"
+    )

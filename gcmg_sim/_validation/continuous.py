@@ -1,0 +1,81 @@
+"""Continuous agents: the three methods against each other, and the step against its half.
+
+The dense matrix is affordable only for a small system, so all three methods solve one of that size.
+They differ there by terms that vanish with the size. The allowance for those is the distance of
+the small system from a large one.
+"""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+import eo_solver as eo
+from eo_solver import InputError
+from eo_solver._core import checks
+from eo_solver._core.console import say
+from eo_solver._core.time_grid import TimeGrid
+
+from .report import LEAST_REPEATS, Check, Validation, windows
+
+COPIES, TIME = 16_384, 40
+_SMALLER = 16
+"""The large system's copies over the small one's."""
+
+
+def _compared(
+    against: str, ours: eo.Result, theirs: eo.Result, large: eo.Result
+) -> Iterator[Check]:
+    spans = windows(TimeGrid(large.every), len(large.t) - 1)
+    summaries = [[each.summary(window) for each in (ours, theirs, large)] for window in spans]
+    for name in summaries[0][0]:
+        for window, (first, second, limit) in zip(spans, summaries, strict=True):
+            # The last term is for a series without noise, since the couplings act in float32.
+            allowance = abs(first[name].mean - limit[name].mean) + 1e-6 * abs(first[name].mean)
+            how = (ours.method, (ours.replicas, theirs.replicas))
+            yield Check(against, name, window, first[name], second[name], allowance, *how)
+
+
+def _compare_backends(model: Any, options: dict[str, Any], skipped: list[str]) -> dict[str, bool]:
+    """Over the first record, before chaos has magnified the rounding."""
+    size = {"copies": 4096, "replicas": 1, "time": options.get("every", 1)}
+    size |= {key: options[key] for key in ("dt", "every", "seed") if key in options}
+    try:
+        found = eo.solve(model, **size, backend="gpu").states
+    except InputError as reason:
+        skipped.append(f"the GPU: {reason}")
+        return {}
+    close = np.isclose(found, eo.solve(model, **size, backend="cpu").states, 1e-3, 1e-3)
+    return {"gpu": bool(close.mean() > 0.99)}  # Rounding may send a few copies across a jump.
+
+
+def validate(
+    model: Any, *, copies: int = COPIES, steps: float = TIME, replicas: int = 16, **options: Any
+) -> Validation:
+    """The `options` are those of `solve`."""
+    replicas, runs, skipped = checks.whole("replicas", replicas, LEAST_REPEATS), {}, []
+
+    def solve(label: str, **own: Any) -> eo.Result:
+        if options.get("progress"):
+            say(label)
+        runs[label] = eo.solve(model, time=steps, **options | own)
+        return runs[label]
+
+    large = solve("spectral, large", copies=copies, replicas=replicas)
+    size = {"copies": max(large.copies // _SMALLER, 256), "replicas": 2 * replicas}
+    small = solve("spectral, small", **size)
+    found: list[Check] = []
+    for method in ("eo", "direct"):
+        if method == "eo" and isinstance(model.couplings(), eo.Spectrum):
+            skipped.append("the method eo: it takes no Spectrum")
+        else:
+            found += _compared(method, small, solve(method, method=method, **size), large)
+    sizes = f"the methods at {small.copies:,} copies, with an allowance from {large.copies:,}"
+    if dt := large.dt:
+        half = solve("half the step", copies=copies, replicas=replicas, dt=dt / 2)
+        found += _compared("half step", large, half, large)
+        sizes += f"; the step of {dt:.4g} against its half at {large.copies:,}"
+    skipped += [f"the twin: {note}" for note in large.summary().notes if "twin" in note]
+    info = {"copies": [small.copies, large.copies], "dt": dt}
+    backends, same = _compare_backends(model, options, skipped), "equals the CPU within rounding"
+    return Validation(runs, sizes, info, found, backends, same, skipped)

@@ -1,0 +1,90 @@
+"""Continuous agents on a GPU where there is one, and otherwise emulated, beside the CPU."""
+
+import numpy as np
+import pytest
+
+import eo_solver as eo
+from tests.continuous.rules import Hopfield, TwoRows, flow, noisy_map
+from tests.cuda import device_array
+from tests.helpers import MAY_SKIP, command
+
+pytestmark = pytest.mark.slow
+TWINS = {"lyapunov": True, "response_from": 0.5}
+BRIEF = {"copies": 256, "replicas": 1, "time": 1, "every": 0.5, "dt": 0.5}
+
+
+def assert_close(found, expected):
+    for name in ("states", "paths", "C_waiting", *expected.summary()):
+        np.testing.assert_allclose(
+            getattr(found, name), getattr(expected, name), rtol=2e-4, atol=2e-4, err_msg=name
+        )
+
+
+@pytest.mark.parametrize(
+    ("method", "model", "options"),
+    [
+        ("spectral", eo.Network(2, 0.5), TWINS),
+        ("spectral", eo.LotkaVolterra(1, 1), {"copies": 8192, "replicas": 2, "threads": 2}),
+        ("spectral", eo.Kuramoto(1, 0.5), {}),
+        ("spectral", Hopfield(), {"every": 1, "dt": None}),
+        ("spectral", flow(start=lambda _, random, n: random.random(n, np.float32)), {}),
+        ("eo", TwoRows(), TWINS | {"copies": 320}),
+        ("eo", noisy_map(), {"every": 1, "dt": None, "time": 70, "copies": 128}),
+        ("direct", noisy_map(), {"every": 1, "dt": None, "time": 2, "lyapunov": True}),
+        ("direct", Hopfield(), {"every": 1, "dt": None}),
+    ],
+    ids=lambda each: getattr(each, "name", None),
+)
+def test_a_run_follows_the_cpus_and_moves_both_ways(device, method, model, options):
+    size = BRIEF | {"method": method} | options
+    last, every = size.pop("time"), size["every"]
+    for k, backend in enumerate(("gpu", "cpu", "gpu")):
+        moved = eo.solve(model, **size, time=last + k * every, backend=backend, out="moved.h5")
+    assert_close(moved, eo.solve(model, **size, time=last + 2 * every, backend="cpu"))
+
+
+@pytest.mark.parametrize(
+    ("methods", "reason"),
+    [
+        ({"output": lambda self, x: np.array([x, x])[0]}, "line .*: TypeError: Implicit conver"),
+        ({"drift": lambda self, x, h: h - x + np.ones(len(x))}, "Unsupported type"),
+        ({"observe": lambda self, x, h: {"m": np.asarray(x).mean()}}, "Implicit conversion"),
+        ({"drift": lambda self, x, h: h - x + isinstance(x, np.ndarray)}, "other numbers"),
+    ],
+)
+def test_a_rule_that_cupy_cannot_run_falls_back_with_the_reason(emulated, methods, reason):
+    model = flow(**methods)
+    with pytest.warns(UserWarning, match=f"using the CPU, because CuPy cannot run .*{reason}"):
+        found = eo.solve(model, **BRIEF)
+    np.testing.assert_array_equal(found.states, eo.solve(model, **BRIEF, backend="cpu").states)
+    with pytest.raises(eo.InputError, match=reason):
+        eo.solve(model, **BRIEF, backend="gpu")
+
+
+def test_auto_takes_the_gpu_and_a_full_one_saves_before_it_stops(emulated):
+    def drift(self, x, h):
+        calls.append(1)
+        emulated.taken = emulated.free * (len(calls) > 150)
+        return h - x
+
+    calls, size = [], BRIEF | {"time": 8}
+    with pytest.raises(eo.RunError, match="GPU ran out of memory"):
+        eo.solve(flow(drift=drift), **size, out="a.h5")
+    assert 0 < eo.load("a.h5").steps < 8
+    assert_close(eo.resume("a.h5", backend="cpu"), eo.solve(eo.Network(2), **size, backend="cpu"))
+
+
+def test_validation_compares_the_gpu_with_the_cpu(emulated, monkeypatch):
+    solve = eo.solve
+    monkeypatch.setattr(eo, "solve", lambda *a, **named: solve(*a, **{"backend": "cpu"} | named))
+    line = "eo-validate --model network --gain 1 --copies 256 --replicas 8 --time 1 --json"
+    assert command(line).json["backends"] == {"gpu": True}
+
+
+def test_cupy_has_what_the_stand_in_offers():
+    if MAY_SKIP:
+        pytest.importorskip("cupy", reason='needs: pip install ".[ci]"')
+    import cupy
+
+    assert set(dir(cupy)) >= device_array.FUNCTIONS
+    assert set(dir(cupy.ndarray)) >= device_array.METHODS
