@@ -11,6 +11,7 @@ SCRIPTS = """
     mg_over_forgetting_rate
     forgetting_the_start plain_against_matched
     phase_diagram hysteresis stationary_map online_map frozen_agents_by_window noise_and_impact
+    ecosystem_phases network_exponent ageing_response
 """
 
 if __name__ == "__main__":

@@ -30,6 +30,12 @@ class Solved:
         return eo.Estimate(self.info[name]["mean"], self.info[name]["stderr"])
 
 
+def _keep(path: Path, value: Any) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    (partial := path.with_suffix(".partial")).write_text(json.dumps(value))
+    partial.replace(path)
+
+
 class Study:
     """One figure in the making. Every point has a file, so a rerun carries on."""
 
@@ -56,6 +62,18 @@ class Study:
             checkpoint.unlink()
         return Solved(path)
 
+    def measured(self, measure: Callable[[eo.Result], Any], model: Any, **options: Any) -> Any:
+        """What `measure` finds in a short solve, as JSON holds it. None if the state blows up."""
+        if not (path := self._path("solve", model, options).with_suffix(".json")).exists():
+            try:
+                found = measure(eo.solve(model, **options))
+            except eo.RunError as error:
+                if "own growth" not in str(error):
+                    raise
+                found = None
+            _keep(path, found)
+        return json.loads(path.read_text())
+
     def simulate(self, model: eo.Model, **options: Any) -> gcmg_sim.Simulation:
         path = self._path("simulate", model, options)
         return gcmg_sim.simulate(model, out=path, progress=sys.stderr.isatty(), **options)
@@ -64,9 +82,7 @@ class Study:
         """Of a simulation of which nothing else is kept."""
         if not (path := self._path("simulate", model, options).with_suffix(".json")).exists():
             summary = gcmg_sim.simulate(model, progress=sys.stderr.isatty(), **options).summary()
-            path.parent.mkdir(parents=True, exist_ok=True)
-            (partial := path.with_suffix(".partial")).write_text(json.dumps(dict(summary)))
-            partial.replace(path)
+            _keep(path, dict(summary))
         return {name: eo.Estimate(*pair) for name, pair in json.loads(path.read_text()).items()}
 
     def report(self, label: str, **values: Any) -> None:

@@ -12,7 +12,7 @@ def test_every_figure_in_quick_mode_and_a_rerun_keeps_the_points():
     assert outcome.status == 0, outcome.err
     scripts = {path.stem for path in (ROOT / "runs").glob("*.py")}
     scripts -= {"all_figures", "study", "tails"}
-    assert len(scripts) == 22
+    assert len(scripts) == 25
     for kind in ("png", "pdf"):
         assert {path.stem for path in Path("figures").glob(f"*.{kind}")} == scripts
     assert {path.stem for path in (ROOT / "docs" / "figures").glob("*.png")} == scripts | {

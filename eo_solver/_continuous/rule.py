@@ -1,6 +1,7 @@
 """Trying a user's rule on a few copies: to refuse a faulty one, and to recognise it again."""
 
 import copy
+import inspect
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from typing import Any, NamedTuple
@@ -10,7 +11,7 @@ import numpy as np
 from .._core.arrays import Array
 from .._core.errors import InputError
 from .._kernels import spectra
-from .._models.continuous import Gaussian, Map, Spectrum
+from .._models.continuous import Flow, Gaussian, Map, Spectrum
 
 DISTANCE = 1e-6
 """Of a twin from the system."""
@@ -143,7 +144,22 @@ def _sample(model: Any, x: Any) -> _Sample:
     return _Sample(output, series, values, moves.any(axis=-1, keepdims=True), precise)
 
 
+def _check_signatures(model: Any) -> None:
+    kind = Map if isinstance(model, Map) else Flow
+    for method in (*kind.__abstractmethods__, "output", "constrain", *["noise"] * (kind is Flow)):
+        wanted = inspect.signature(getattr(kind, method))
+        try:
+            inspect.signature(getattr(model, method)).bind(*list(wanted.parameters)[1:])
+        except TypeError:
+            raise _fault(
+                model, method, f"must be a method of ({', '.join(wanted.parameters)})"
+            ) from None
+        except ValueError:  # A compiled function may have no signature.
+            continue
+
+
 def trial(model: Any) -> Trial:
+    _check_signatures(model)
     with np.errstate(all="ignore"):
         couplings = couplings_of(model)
         x = first_state(model, np.random.default_rng(0), _COPIES)

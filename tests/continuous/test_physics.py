@@ -27,11 +27,18 @@ def misses(name, parameters, rows_of=None, **size):
     ]
     model = BUILT_IN[name](**{k: float(v) for k, v in (p.split("=") for p in parameters.split())})
     stationary = rows[0]["t_last"] == "inf"
-    result = eo.solve(model, time=96 if stationary else max(int(r["t_last"]) for r in rows), **size)
+    if twins := {row["series"] for row in rows} & {"lyapunov", "response"}:
+        size |= {"lyapunov": True, "response_from": 32}
+    last = (128 if twins else 96) if stationary else max(int(row["t_last"]) for row in rows)
+    result = eo.solve(model, time=last, **size)
     found = []
     for row in rows:
-        summary = result.summary(None if stationary else (int(row["t_first"]), int(row["t_last"])))
+        window = (49, last) if twins else None
+        summary = result.summary(
+            window if stationary else (int(row["t_first"]), int(row["t_last"]))
+        )
         value, estimate = float(row["value"]), summary[row["series"]]
+        assert "twin" not in " ".join(summary.notes)
         if not agrees(estimate, value, float(row["error"]), 0.01 * value):
             found.append((row["series"], row["t_first"], estimate, value))
     return found

@@ -12,7 +12,7 @@ import psutil
 import pytest
 
 import eo_solver as eo
-from tests.helpers import MAY_SKIP, assert_same_files, command, finish, start, wait_for
+from tests.helpers import DATA, MAY_SKIP, assert_same_files, command, finish, start, wait_for
 
 if os.environ.get("OPEN_MPI"):
     MPIEXEC, RANK = shutil.which("mpiexec.openmpi"), "OMPI_COMM_WORLD_RANK"
@@ -65,12 +65,11 @@ def test_ranks_add_the_same_replicas_for_a_tolerance(method):
 @needs_mpi
 @pytest.mark.parametrize("method", ["spectral", "eo"])
 def test_ranks_share_the_replicas_of_continuous_agents(method):
-    flags = (
-        f"--model network --gain 2 --temperature 0.1 --method {method} --copies 256 --replicas 3"
-    )
+    model = f"--model {DATA / 'competition.py'}:Competition"
+    flags = f"{model} --mu 4 --sigma 1 --lyapunov --method {method} --copies 256 --replicas 3"
     command(f"eo-solve {flags} --time 5 --out serial.h5")
     command(f"eo-solve {flags} --time 2 --out run.h5")
-    assert finish(solve_on(2, "--resume run.h5 --time 5")).status == 0
+    assert finish(solve_on(2, f"--resume run.h5 {model} --time 5")).status == 0
     assert_same_files("run.h5", "serial.h5")
 
 
