@@ -50,6 +50,8 @@ class Integrator:
         # All the stages use the same arrays, so that more of their work stays in the cache.
         self._ahead = [processor.zeros((like.size,), self._real) for _ in range(1 + twins)]
         self._fields = [processor.zeros(shape, self._real) for _ in range(1 + twins)]
+        self._output: Any = None
+        """The system's, from which its field was last found."""
 
     def _as_real(self, values: Any) -> Any:
         return self._arrays.asarray(values, self._real, order="C")
@@ -60,34 +62,31 @@ class Integrator:
             raise InputError(f"model {self._model.name}: output must keep its shape")
         return output
 
-    def _couple(self, output: Any, field: Any) -> Any:
+    def _couple(self, apply: Any, output: Any, field: Any, *more: Any) -> Any:
         if output.ndim == 1:
-            self._coupler.apply(output, field)
+            apply(output, field, *more)
         else:
-            for pair in zip(output, field, strict=True):
-                self._coupler.apply(*pair)
+            for rows in zip(output, field, *more, strict=True):
+                apply(*rows)
         return field
 
     def field(self, output: Any) -> Any:
-        return self._couple(output, self._fields[0]).copy()
+        return self._couple(self._coupler.apply, output, self._fields[0]).copy()
 
-    def _fields_at(self, states: Sequence[Any], group: Group) -> list[Any]:
-        """They are overwritten by the next call.
-
-        The couplings act in float32, so a twin sends its small difference from the system.
-        """
-        output = self.output(states[0])
-        fields = [self._couple(output, self._fields[0])]
-        for x, twin, field in zip(states[1:], group[1:], self._fields[1:], strict=False):
-            if twin.coupled:
-                self._couple(self.output(x) - output, field)
-                field += fields[0]
-            else:
-                field[...] = fields[0]
-            if twin.push is not None:
-                field += twin.push
-            fields.append(field)
-        return fields
+    def _field_at(self, x: Any, k: int, member: Agents) -> Any:
+        """Of the group's k-th member, until the next call. The system's must be asked for first."""
+        field = self._fields[k]
+        if not k:
+            self._output = self.output(x)
+            return self._couple(self._coupler.apply, self._output, field)
+        if member.coupled:
+            known = (self._output, self._fields[0])
+            self._couple(self._coupler.apply_near, self.output(x), field, *known)
+        else:
+            field[...] = self._fields[0]
+        if member.push is not None:
+            field += member.push
+        return field
 
     def constrained(self, x: Any) -> Any:
         kept = self._model.constrain(x)
@@ -118,17 +117,19 @@ class Integrator:
         return self._as_real(self._model.drift(x, h)).reshape(x.size)
 
     def _stages(self, group: Group, starts: Sequence[Any], dt: float, stages: Any) -> list[Any]:
+        """Each member takes a whole stage in turn, while its arrays are in the cache."""
         so_far = starts = [each.reshape(-1) for each in starts]
         totals = [self._arrays.empty_like(each) for each in starts]
-        states, fields = [each.x for each in group], [each.h for each in group]
-        ahead = [each.reshape(self._shape) for each in self._ahead[: len(group)]]
+        rates = [self._rate(each.x, each.h) for each in group]
         for weight, reach in stages:
-            for k, start in enumerate(starts):
-                how = (self._rate(states[k], fields[k]), dt / weight, dt / reach)
-                self._processor.stage(start, so_far[k], *how, totals[k], self._ahead[k])
-            so_far, states, fields = totals, ahead, self._fields_at(ahead, group)
-        for total, x, h in zip(totals, states, fields, strict=True):
-            self._processor.last_stage(total, self._rate(x, h), dt / stages[0][0], self._floor)
+            for k, (member, ahead) in enumerate(zip(group, self._ahead, strict=False)):
+                how = (rates[k], dt / weight, dt / reach)
+                self._processor.stage(starts[k], so_far[k], *how, totals[k], ahead)
+                x = ahead.reshape(self._shape)
+                rates[k] = self._rate(x, self._field_at(x, k, member))
+            so_far = totals
+        for total, rate in zip(totals, rates, strict=True):
+            self._processor.last_stage(total, rate, dt / stages[0][0], self._floor)
         return [each.reshape(self._shape) for each in totals]
 
     def run(self, group: Group, dt: Any, steps: int, random: Any, merged: int = 1) -> list[Agents]:
@@ -141,7 +142,8 @@ class Integrator:
                 states = self._updated(group, random)
             else:
                 states = self._flowed(group, dt, random, merged)
-            states = [self.constrained(each) for each in states]
-            moved = zip(states, self._fields_at(states, group), group, strict=True)
-            group = [Agents(x, h, was.push, was.coupled) for x, h, was in moved]
+            group = [
+                Agents(x, self._field_at(x, k, was), was.push, was.coupled)
+                for k, (x, was) in enumerate(zip(map(self.constrained, states), group, strict=True))
+            ]
         return [each._replace(h=each.h.copy()) for each in group]

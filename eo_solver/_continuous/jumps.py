@@ -29,13 +29,15 @@ def _has_a_jump(along: Callable[[float], Any], length: float) -> bool:
     """Halve the line down to a twin's distance, and keep the half that is further from straight."""
     at = np.linspace(-0.1, 1.1, 3)  # A little beyond the states, where a threshold may lie.
     values = [along(each) for each in at]
-    change, bend = max(_largest(values[1] - values[k]) for k in (0, 2)), 0.0
-    for _ in range(math.ceil(math.log2(max(length / DISTANCE, 2)))):
+    least = max(_JUMP * _largest(np.diff(values, axis=0)), 1e-3 * DISTANCE)
+    for _ in range(math.ceil(math.log2(length / DISTANCE))):
         at = np.linspace(at[0], at[2], 5)
         values = [values[0], along(at[1]), values[1], along(at[3]), values[2]]
         bend, k = max((_largest(values[k] + values[k + 2] - 2 * values[k + 1]), k) for k in (0, 2))
+        if bend <= least:
+            return False
         at, values = at[k : k + 3], values[k : k + 3]
-    return bend > max(_JUMP * change, 1e-3 * DISTANCE)
+    return True
 
 
 def found_in(model: Any, x: Any, h: Any) -> Any:

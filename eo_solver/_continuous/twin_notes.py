@@ -7,10 +7,13 @@ from typing import Any
 import numpy as np
 
 from .._solver.settings import Settings
+from .._statistics.estimates import Estimate
 from . import jumps
 from .replica import LYAPUNOV, RESPONSE, Trajectory, twins_of
 from .rule import DISTANCE
 
+_BIAS = 100
+"""About the share by which a positive exponent is too low, times the copies."""
 _FAR = 0.01
 """A twin whose outputs are this far from the system's no longer responds in proportion."""
 
@@ -49,8 +52,15 @@ def _merged(replicas: Sequence[Trajectory], first: int, last: int) -> str | None
     )
 
 
-def _too_few(copies: int, exponent: Any) -> str | None:
-    return None
+def _too_few(copies: int, exponent: Estimate) -> str | None:
+    bias = _BIAS / copies * exponent.mean
+    if exponent.stderr is None or bias <= 2 * exponent.stderr:
+        return None
+    return (
+        f"lyapunov may be too low, beyond its error bar: with {copies:,} copies that of a chaotic "
+        f"network is low by up to {100 * _BIAS / copies:.2g}%. Compare with a new run at --copies "
+        f"{4 * copies}"
+    )
 
 
 def _drowned(replicas: Sequence[Trajectory], settings: Settings, last: int) -> str | None:

@@ -15,7 +15,7 @@ import numpy as np
 import eo_solver as eo
 from eo_solver._eo.backends.choice import choose
 from tests.benchmarks import baselines
-from tests.benchmarks.continuous import continuous, continuous_bias
+from tests.benchmarks.continuous import continuous, continuous_bias, exponent_bias
 from tests.benchmarks.measure import bandwidth, baseline, in_turns, ours, timed
 from tests.benchmarks.spectral import bias, limit, matched, methods, spectral
 
@@ -214,6 +214,7 @@ if __name__ == "__main__":
             matched,
             continuous,
             continuous_bias,
+            exponent_bias,
             simulator,
             ranks,
             gpu,

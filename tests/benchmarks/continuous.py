@@ -79,6 +79,16 @@ def continuous():
     one, two = in_turns(*(partial(_solving, 2**16, 20, CHAOS, 4, n) for n in (1, 2)))
     print(f"4 x 2^16 copies: {one:.2f} s, two threads {two:.2f} s; {one / two:.2f}x")
 
+    for model in (eo.Network(3), CHAOS):
+        size = {"copies": 2**15, "replicas": 1, "threads": 1, "time": 40}
+        asked = ({}, {"lyapunov": True}, {"response_from": 0})
+        runs = (
+            lambda more=more, m=model, size=size: timed(eo.solve, m, **size, **more)[1]
+            for more in asked
+        )
+        plain, *twins = in_turns(*runs, repeats=7)
+        print(f"{model.name} with a twin:", *(f"{each / plain:.2f}x" for each in twins))
+
     flags = "--model lotka-volterra --mu 10 --sigma 1 --copies 4096 --replicas 2 --time"
     short, long = (ours("eo_solver", f"{flags} {n}") for n in (100, 1000))
     print(f"time 100: {short}; time 1000: {long}")
@@ -88,7 +98,7 @@ def continuous():
     )
     print(f"species that die out: {dying:.2f} s; with immigration {living:.2f} s")
     for flags in (
-        "--model network --gain 2 --until-stationary",
+        "--model network --gain 3 --lyapunov --until-stationary",
         "--model lotka-volterra --mu 10 --sigma 2 --immigration 1e-4 --time 200",
     ):
         print(flags, ours("eo_solver", flags))
@@ -111,3 +121,13 @@ def continuous_bias():
         for dt in (0.5, 0.25, 0.125):
             model = eo.Network(3, temperature=temperature)
             off(f"gain 3, {name}, dt = {dt}", model, 5.446321, 2**15, 2**18, dt=dt)
+
+
+def exponent_bias():
+    """Of the network's Lyapunov exponent, against the values of the same repository."""
+    for gain, exact in ((2, 0.112458), (3, 0.235461)):
+        for copies, replicas in ((1024, 32), (4096, 16), (16_384, 8)):
+            size = {"copies": copies, "replicas": replicas, "time": 300, "window": (121, 300)}
+            mean, error = eo.solve(eo.Network(gain), **size, lyapunov=True).summary()["lyapunov"]
+            off = f"{100 * (mean / exact - 1):+.1f} +/- {100 * error / exact:.1f} %"
+            print(f"gain {gain}, {copies} copies: {off}")

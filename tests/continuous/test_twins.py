@@ -227,3 +227,9 @@ def test_format_4_opens_and_resumes():
         fresh = eo.solve(eo.Network(2, 0.5), **size, dt=0.25, time=time)
         for name in ("second_moment", "lyapunov", "response"):
             np.testing.assert_allclose(getattr(result, name), getattr(fresh, name), atol=1e-4)
+
+
+def test_few_copies_draw_a_note_in_chaos_only():
+    size = {"replicas": 8, "time": 40, "lyapunov": True}
+    assert "may be too low" in notes(eo.Network(3), **size)
+    assert "may be too low" not in notes(eo.Network(0.5), **size)

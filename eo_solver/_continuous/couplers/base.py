@@ -40,6 +40,11 @@ class Coupler(ABC):
     def apply(self, output: Any, field: Any) -> None:
         """field ← mean·⟨output⟩ + spread·J·output, for one row of each."""
 
+    def apply_near(self, output: Any, field: Any, known_output: Any, known_field: Any) -> None:
+        """The same, from the field of an output that differs little, so that float32 will do."""
+        self.apply(output - known_output, field)
+        field += known_field
+
     def coordinates(self, output: Any) -> Any:
         """Of a row that it has applied, in as many orthonormal directions as its `rank`."""
         return np.zeros(0)

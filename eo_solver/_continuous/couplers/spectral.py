@@ -41,8 +41,13 @@ def _term(
     swaps: bool,
     mean: float,
     adds: bool,
+    known_output: Any,
+    known_field: Any,
 ) -> None:
-    """field ← mean·⟨output⟩ + S mix(gains∘mix(S·output)), with four `signs`; or it `adds` that."""
+    """field ← mean·⟨output⟩ + S mix(gains∘mix(S·output)), with four `signs`; or it `adds` that.
+
+    The last two may be None. If not, they are as in `Coupler.apply_near`.
+    """
     before, first, second, after = signs[0], signs[1], signs[2], signs[3]
     size, output_sum = x.shape[1] - PAD, 0.0
     for b in range(len(x)):
@@ -53,6 +58,8 @@ def _term(
                 prefetch(output, copy + part + _AHEAD)
                 prefetch(output, copy + part + _AHEAD + 8)
                 wide = as_float64(load(output, copy + part, 16))
+                if known_output is not None:
+                    wide = wide - load(known_output, copy + part, 16)
                 sums += wide
                 store(block, k + part, narrowed(wide))
             flips = look_up(sign_rows, before, copy >> 3, 1, 8)
@@ -87,6 +94,9 @@ def _term(
                 prefetch(field, copy + part - size + 8)
                 base = as_float64(load(field, copy + part, 16)) if adds else uniform
                 wide = base + as_float64(load(block, k + part, 16))
+                if known_field is not None:  # noqa: SIM102 (numba prunes this test only by itself)
+                    if not adds:
+                        wide = wide + load(known_field, copy + part, 16)
                 store(field, copy + part, as_type_of(field, wide))
 
 
@@ -131,5 +141,9 @@ class SpectralCoupler(Coupler):
         self._work = workspace(copies)
 
     def apply(self, output: Any, field: Any) -> None:
+        self.apply_near(output, field, None, None)
+
+    def apply_near(self, output: Any, field: Any, known_output: Any, known_field: Any) -> None:
+        known = (known_output, known_field)
         for k, term in enumerate(self._terms):
-            _term(output, field, self._work, SIGN_ROWS, *term, self._mean, k > 0)
+            _term(output, field, self._work, SIGN_ROWS, *term, self._mean, k > 0, *known)
