@@ -1,9 +1,11 @@
+import os
 import signal
 
 import pytest
 from hypothesis import settings
 
-from eo_solver._report.points import Sweep
+# The workers fill the cores already, and idle threads of BLAS spin. NumPy reads this as it loads.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 pytest.register_assert_rewrite("tests.helpers")
 settings.register_profile("quick", derandomize=True, max_examples=30, deadline=None, database=None)
@@ -29,4 +31,4 @@ def on_the_cpu(monkeypatch):
 @pytest.fixture
 def without_pictures(monkeypatch):
     """A sweep's picture takes longer than its small runs."""
-    monkeypatch.setattr(Sweep, "plot", lambda *_: None)
+    monkeypatch.setattr("eo_solver.Sweep.plot", lambda *_: None)

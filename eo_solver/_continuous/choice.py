@@ -16,7 +16,7 @@ from .couplers.base import Streams
 from .couplers.eo import EoCoupler
 from .couplers.spectral import SpectralCoupler
 from .couplers.spectral_gpu import GpuSpectralCoupler
-from .integrator import Agents, Integrator
+from .integrator import Integrator, Member
 from .processors.cpu import Processor
 from .processors.gpu import GpuProcessor
 
@@ -66,7 +66,7 @@ def _one_step(model: Any, trial: rule.Trial, dt: Any, processor: Processor, kind
         x = processor.put(trial.state)
         coupler = kind(trial.couplings, x.shape[-1], Streams(0, 0), processor)
         integrator = Integrator(model, coupler, processor, x)
-        system = Agents(x, integrator.field(integrator.output(x)))
+        system = Member(x, integrator.field(integrator.output(x)))
         (system,) = integrator.run([system], dt, 1, np.random.default_rng(0))
         rule.observed(model, model.observe(system.x, system.h), processor.get)
         return processor.get(system.x)

@@ -23,8 +23,8 @@ _RUNGE_KUTTA, _HEUN = ((6, 2), (3, 2), (3, 1)), ((2, 1),)
 the first."""
 
 
-class Agents(NamedTuple):
-    """All the copies of the system or of a twin, at one time."""
+class Member(NamedTuple):
+    """Of a group: all the copies of the system or of a twin, at one time."""
 
     x: Any
     h: Any
@@ -34,7 +34,7 @@ class Agents(NamedTuple):
     """Whether a twin feels the difference of the outputs."""
 
 
-Group = Sequence[Agents]
+Group = Sequence[Member]
 
 
 class Integrator:
@@ -73,7 +73,7 @@ class Integrator:
     def field(self, output: Any) -> Any:
         return self._couple(self._coupler.apply, output, self._fields[0]).copy()
 
-    def _field_at(self, x: Any, k: int, member: Agents) -> Any:
+    def _field_at(self, x: Any, k: int, member: Member) -> Any:
         """Of the group's k-th member, until the next call. The system's must be asked for first."""
         field = self._fields[k]
         if not k:
@@ -132,7 +132,7 @@ class Integrator:
             self._processor.last_stage(total, rate, dt / stages[0][0], self._floor)
         return [each.reshape(self._shape) for each in totals]
 
-    def run(self, group: Group, dt: Any, steps: int, random: Any, merged: int = 1) -> list[Agents]:
+    def run(self, group: Group, dt: Any, steps: int, random: Any, merged: int = 1) -> list[Member]:
         """The group after some steps, in new arrays.
 
         A step takes the noise of `merged` shorter ones, so that two runs can share one path of it.
@@ -143,7 +143,7 @@ class Integrator:
             else:
                 states = self._flowed(group, dt, random, merged)
             group = [
-                Agents(x, self._field_at(x, k, was), was.push, was.coupled)
+                Member(x, self._field_at(x, k, was), was.push, was.coupled)
                 for k, (x, was) in enumerate(zip(map(self.constrained, states), group, strict=True))
             ]
         return [each._replace(h=each.h.copy()) for each in group]

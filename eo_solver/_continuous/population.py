@@ -11,7 +11,7 @@ from .._core.errors import Halted, InputError, RunError
 from .._solver.settings import Settings
 from . import jumps, rule, steps
 from .couplers.base import NOISE, START, STEP_CHECK, Coupler, Streams
-from .integrator import Agents, Group, Integrator
+from .integrator import Group, Integrator, Member
 from .processors.cpu import Processor
 from .replica import PATHS, Extras, Trajectory, twins_of
 from .twins import Passage, Twins
@@ -38,7 +38,7 @@ class ContinuousPopulation:
             self._coupler: Coupler = kind(trial.couplings, settings.copies, streams, processor)
             x = processor.put(first)
             self._integrator = Integrator(model, self._coupler, processor, x, len(twins))
-        self._group: Group = [Agents(x, None)]
+        self._group: Group = [Member(x, None)]
         self._twins = Twins(settings, trial, self._integrator, processor, streams)
         self._series = {name: np.zeros(last + 1) for name in (*trial.series, *twins)}
         self._health = {name: np.zeros(last + 1) for name in twins}
@@ -63,7 +63,7 @@ class ContinuousPopulation:
         self._step_errors = list(saved.step_errors)
         self._coordinates = dict(enumerate(saved.coordinates)) if saved.coordinates.size else {}
         with self._processor.working():
-            system = Agents(put(saved.states), put(extras["field"]))
+            system = Member(put(saved.states), put(extras["field"]))
             self._group = self._twins.restored(system, extras)
             self._waiting = [put(each) for each in extras["waiting"]]
             self._coupler.restore(extras)
@@ -100,7 +100,7 @@ class ContinuousPopulation:
     def _next_record(self) -> tuple[Passage, list[Any]]:
         if self.t < 0:
             x = self._group[0].x
-            system = Agents(x, self._integrator.field(self._integrator.output(x)))
+            system = Member(x, self._integrator.field(self._integrator.output(x)))
             return Passage([system], dict.fromkeys(self._health, 0.0), {}), []
         self._origin = self._origin or (self.t, self._group[0])
         group = self._twins.joined(self._group, self.t)
@@ -126,7 +126,7 @@ class ContinuousPopulation:
         self._coupler.rank = rank
         return [found[0][name] - found[1][name] for name in self._series]
 
-    def _look_for_jumps(self, system: Agents) -> None:
+    def _look_for_jumps(self, system: Member) -> None:
         x, h = (self._processor.get(each[..., : jumps.COPIES]) for each in system[:2])
         self._jumps = self._jumps | jumps.found_in(self._model, x, h)
 

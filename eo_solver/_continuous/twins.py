@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 from .._models.continuous import Gaussian
 from .._solver.settings import Settings
 from .couplers.base import DISPLACEMENT, PUSH, Streams
-from .integrator import Agents, Group, Integrator
+from .integrator import Group, Integrator, Member
 from .processors.cpu import Processor
 from .replica import LYAPUNOV, RESPONSE, twins_of
 from .rule import DISTANCE, Trial
@@ -66,33 +66,33 @@ class Twins:
             signs = self._streams.of(PUSH).choice([-1.0, 1.0], system.h.shape)
             size = _small_beside(self._squares(system.h, system.h)[0], system.h.size)
             push = self._processor.put(size * signs)
-            group = [*group, Agents(system.x, system.h + push, push, self._echoes)]
+            group = [*group, Member(system.x, system.h + push, push, self._echoes)]
         return group
 
     def _squares(self, first: Any, second: Any) -> tuple[float, float]:
         return self._processor.squares(first.reshape(-1), second.reshape(-1))
 
-    def _distances(self, system: Agents, twin: Agents) -> tuple[float, float]:
+    def _distances(self, system: Member, twin: Member) -> tuple[float, float]:
         """The root mean square of x′ - x, and what that should be."""
         own, apart = self._squares(system.x, twin.x)
         return math.sqrt(apart / twin.x.size), _small_beside(own, twin.x.size)
 
-    def _displaced(self, system: Agents, record: int) -> Agents:
+    def _displaced(self, system: Member, record: int) -> Member:
         """In a random direction, which leaves quenched disorder as it is."""
         integrator, shape = self._integrator, system.x.shape
         direction = self._streams.of(DISPLACEMENT, record).standard_normal(shape) * self._moving
         _, distance = self._distances(system, system)
         x = integrator.constrained(system.x + self._processor.put(distance * direction))
         change = integrator.field(integrator.output(x) - integrator.output(system.x))
-        return Agents(x, system.h + change)
+        return Member(x, system.h + change)
 
-    def _scaled(self, system: Agents, twin: Agents, factor: float) -> Agents:
+    def _scaled(self, system: Member, twin: Member, factor: float) -> Member:
         between = self._processor.between
         x, h = (
             between(ours.reshape(-1), theirs.reshape(-1), factor).reshape(ours.shape)
             for ours, theirs in zip(system[:2], twin[:2], strict=True)
         )
-        return Agents(x, h)
+        return Member(x, h)
 
     def run(
         self, group: Group, record: int, dt: Any, steps: int, random: Any, merged: int = 1
@@ -128,10 +128,10 @@ class Twins:
             if values is not None
         }
 
-    def restored(self, system: Agents, saved: Mapping[str, Any]) -> Group:
+    def restored(self, system: Member, saved: Mapping[str, Any]) -> Group:
         group, put = [system], self._processor.put
         for name in self.names:
             x, h, push = (put(saved.get(f"{name}_{each}")) for each in ("state", "field", "push"))
             if x is not None:
-                group.append(Agents(x, h, push, name == LYAPUNOV or self._echoes))
+                group.append(Member(x, h, push, name == LYAPUNOV or self._echoes))
         return group

@@ -91,8 +91,8 @@ def test_the_exponent_of_a_map_and_a_twin_without_the_coupling(monkeypatch):
         return agrees(found["lyapunov"], 0.10806, allowance=0.001)
 
     assert is_right(copies=2**14)
-    right = twins.Agents
-    monkeypatch.setattr(twins, "Agents", lambda x, h: right(x, h, coupled=False))
+    right = twins.Member
+    monkeypatch.setattr(twins, "Member", lambda x, h: right(x, h, coupled=False))
     assert not is_right(copies=1024)
 
 
@@ -230,6 +230,6 @@ def test_format_4_opens_and_resumes():
 
 
 def test_few_copies_draw_a_note_in_chaos_only():
-    size = {"replicas": 8, "time": 40, "lyapunov": True}
+    size = {"replicas": 4, "time": 80, "window": (21, 80), "lyapunov": True}
     assert "may be too low" in notes(eo.Network(3), **size)
     assert "may be too low" not in notes(eo.Network(0.5), **size)

@@ -39,6 +39,7 @@ def solve_on(ranks, flags):
 
 
 @needs_mpi
+@pytest.mark.launcher
 def test_one_two_and_three_ranks_write_the_same_file():
     serial = command(f"eo-solve {GAME} --steps 40 --json --out serial.h5").json
     for ranks in (1, 2, 3):
@@ -101,8 +102,9 @@ assert dict(result.summary()) == dict(eo.load("serial.h5").summary())"""
 
 
 @needs_mpi
+@pytest.mark.launcher
 @pytest.mark.parametrize("signum", [signal.SIGKILL, signal.SIGUSR1])
-@pytest.mark.parametrize("size", ["--steps 200", "--method spectral --steps 1000 --replicas 5"])
+@pytest.mark.parametrize("size", ["--steps 200", "--method spectral --steps 300 --replicas 5"])
 def test_a_signal_on_one_rank_ends_all_and_one_process_resumes(signum, size):
     process = solve_on(2, f"{GAME} {size} --checkpoint-every 0.02 --out run.h5")
     wait_for(Path("run.h5").exists, process)
@@ -122,6 +124,7 @@ def test_a_signal_on_one_rank_ends_all_and_one_process_resumes(signum, size):
 
 
 @needs_mpi
+@pytest.mark.launcher
 def test_an_error_on_one_rank_ends_all_and_keeps_the_checkpoint():
     command(f"eo-solve {GAME} --steps 10 --out run.h5")
     before = Path("run.h5").read_bytes()
@@ -137,6 +140,7 @@ raise SystemExit(main("--resume run.h5 --steps 20".split()))"""
 
 
 @needs_mpi
+@pytest.mark.launcher
 @pytest.mark.parametrize("method", ["eo", "spectral"])
 def test_a_resume_sends_what_is_needed_in_bounded_pieces(method):
     line = f"eo-solve --method {method} --ns 1 --lambda 0.1 --copies 2048"
@@ -175,6 +179,7 @@ for _ in range(2):  # The second time, the file is complete.
 
 
 @needs_mpi
+@pytest.mark.launcher
 def test_a_refusal_is_printed_once():
     Path("run.h5").write_text("notes")
     refused = finish(solve_on(2, f"{GAME} --out run.h5"))
@@ -203,6 +208,7 @@ def test_sweeps_of_other_models_share_their_copies(model):
 
 
 @needs_mpi
+@pytest.mark.launcher
 def test_a_sweep_on_an_mpi_executor():
     Path("sweep.py").write_text("""
 import eo_solver as eo
@@ -219,6 +225,7 @@ if __name__ == "__main__":
 
 
 @needs_mpi
+@pytest.mark.launcher
 @pytest.mark.parametrize(
     ("arguments", "status", "text"),
     [
@@ -234,6 +241,7 @@ def test_help_and_early_refusals_are_printed_once(arguments, status, text):
 
 
 @needs_mpi
+@pytest.mark.launcher
 def test_a_task_farm():
     script = """
 import os, sys
