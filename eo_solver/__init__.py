@@ -1,7 +1,13 @@
-"""Minority games with finite score memory, and their kin, in the limit of infinitely many agents.
+"""The dynamics of infinitely many randomly coupled agents, with error bars.
 
->>> import eo_solver as eo
->>> print(eo.solve(eo.GCMG(ns=4, lam=0.01), steps=500).summary())  # doctest: +SKIP
+Make a model, such as the minority game `GCMG` or a `Flow` of your own, and give it to `solve`.
+Every example in this package takes the import below for granted.
+
+Example:
+    >>> import eo_solver as eo
+    >>> result = eo.solve(eo.GCMG(ns=2, lam=0.1), method="spectral", steps=100)
+    >>> round(result.summary()["sigma2"].mean, 1)
+    0.5
 """
 
 from typing import TYPE_CHECKING

@@ -55,22 +55,55 @@ def solve(
     progress: bool = False,
     comm: Any = None,
 ) -> Result:
-    """Solve a model's effective process for the times 0 to `steps`.
+    """Solve a model's dynamics from the time 0 to `steps`, in the limit of infinitely many agents.
 
-    For two-state agents the `method` is "eo", the default, which takes any model and gives C, G and
-    L, or "spectral", whose cost is linear in time. With the `mode` "online", which implies
-    "spectral", a time is P on-line steps, and decisions are refreshed at each `interval`, by
-    default in the limit of 0.
+    The options are the flags of `eo-solve`. Those whose default is None depend on the method, and
+    `eo-solve --help` lists their values.
 
-    For a `Flow` or a `Map` it is "spectral", the default, "eo" or "direct". `time` is another name
-    for `steps`, `dt` is the step of a flow's integrator, and `every` the time between records.
+    Args:
+        model: An instance of a model's class, such as `GCMG(ns=4)`.
+        method: For two-state agents "eo", the default, which gives the correlation and the
+            response, or "spectral", whose cost is linear in time. For a `Flow` or a `Map`
+            "spectral", the default, "eo" or "direct".
+        mode: "batch" or "online", for a minority game. The on-line game is solved by "spectral",
+            and its unit of time is as many rounds as there are patterns.
+        interval: The time between two decisions of an on-line game. By default it tends to 0.
+        copies: How many copies of the agent stand in for infinitely many.
+        steps: The last time.
+        time: Another name for `steps`.
+        dt: The step of a flow's integrator. By default it is the model's `time_step()`.
+        every: The time between two records of continuous agents' series. By default it is 1.
+        lyapunov: Add the series `lyapunov`, the largest Lyapunov exponent of continuous agents.
+        response_from: Add the series `response`, that of continuous agents to a small field which
+            is on from this time.
+        replicas: How many independent populations of copies there are. They give the error bars.
+        seed: The seed of all random numbers.
+        estimator: "matched", or the paper's "plain", for two-state agents by "eo".
+        backend: "cpu", "gpu", or "auto" for a GPU if there is one. "numpy" is a slow reference for
+            two-state agents.
+        threads: The most threads to use. By default it takes the CPUs allotted to the process.
+        out: The file to which the run is saved as it goes. The same call then finishes, extends
+            or reloads it. Without it nothing is saved.
+        overwrite: Replace whatever that file holds.
+        checkpoint_every: The seconds between two saves.
+        window: The first and last time that a summary averages over, by default the last quarter.
+        until_stationary: Go on beyond `steps` until the series have settled.
+        max_steps: The time at which `until_stationary` gives up.
+        tolerance: Add replicas until the standard error of the first series' mean is at most this
+            share of it.
+        max_replicas: The number at which `tolerance` gives up, by default 1000.
+        progress: Show a progress bar.
+        comm: An mpi4py communicator. All its ranks make this call, and share the work.
 
-    `replicas` independent populations of `copies` copies give the error bars, and each method has
-    its own defaults for the two. With `out`, the run is saved as it goes, and the same call
-    finishes, extends or reloads it. `until_stationary` goes on beyond `steps`, up to `max_steps`,
-    until the series have settled. `tolerance` adds replicas, up to `max_replicas`, until the
-    standard error of the first series' mean is at most that share of it. With an mpi4py
-    communicator `comm`, all its ranks make this call and share the work.
+    Raises:
+        InputError: A parameter or the file is refused.
+        RunError: The run cannot go on.
+        Interrupted: A signal has stopped it.
+
+    Example:
+        >>> result = eo.solve(eo.Network(gain=2), time=20, copies=1024, lyapunov=True)
+        >>> list(result.summary())
+        ['second_moment', 'lyapunov']
     """
     asked = {"mode": mode, "interval": interval, "estimator": estimator, "dt": dt, "every": every}
     asked |= {"lyapunov": lyapunov, "response_from": response_from}
@@ -136,7 +169,16 @@ def _replicas(
 
 
 def load(path: PathLike) -> Result:
-    """Read a solver's file, finished or not. No code is taken from it, and no writer disturbed."""
+    """Read a solver's file, finished or not. No code is taken from it, and no writer is disturbed.
+
+    Args:
+        path: The file.
+
+    Example:
+        >>> _ = eo.solve(eo.SK(), copies=2000, steps=5, out="glass.h5")
+        >>> eo.load("glass.h5").model
+        SK(kappa=0.0, eta=1.0, temperature=0.0)
+    """
     stored = storage.read(as_path(path), METHODS)
     return Result(METHODS, stored, as_path(path))
 
@@ -150,11 +192,19 @@ def load_finished(path: Path) -> Result:
 def resume(
     path: PathLike, *, steps: float | None = None, replicas: int | None = None, **options: Any
 ) -> Result:
-    """Finish a saved run, or extend it to more `steps` or `replicas`.
+    """Finish a saved run, or extend it. The class of a model of your own must be defined first.
 
-    An unfinished run's target can also be lowered, as far as the work that is done.
-    The result is that of an uninterrupted run, bit for bit. `options` are those of `solve`. The
-    class of a model of your own must be defined before this call.
+    Args:
+        path: The run's file.
+        steps: A new last time. That of an unfinished run can also be lowered, as far as the work
+            that is done.
+        replicas: A new number of replicas, likewise.
+        options: Those of `solve`.
+
+    Example:
+        >>> _ = eo.solve(eo.SK(), copies=2000, steps=5, out="glass.h5")
+        >>> eo.resume("glass.h5", steps=8).steps
+        8
     """
     steps = _steps_among(options, steps)
     with refusals.resuming(options):
@@ -221,11 +271,23 @@ def sweep(
     executor: Executor | None = None,
     **options: Any,
 ) -> Sweep:
-    """Solve each model into its own file in the folder `out`, with a table and a plot of them all.
+    """Solve each model into a file of its own, and make a table and a plot of them all.
 
-    `over` solves each at several of "seed", "copies", "interval" or "dt": {"seed": [1, 2, 3]}.
-    A rerun does only what is missing, and a point that fails does not stop the others. With an
-    `executor` the points run on it, by default on one thread each. `options` are those of `solve`.
+    A rerun does only what is missing, and a point that fails does not stop the others.
+
+    Args:
+        models: One for each point.
+        out: The folder for the files, summary.csv and summary.png.
+        over: Solve each model at several values of "seed", "copies", "interval" or "dt", as with
+            `{"seed": [1, 2, 3]}`.
+        executor: Any `concurrent.futures.Executor`. The points then run on it, by default on one
+            thread each.
+        options: Those of `solve`.
+
+    Example:
+        >>> points = eo.sweep([eo.SK(0), eo.SK(0.5)], "scan", copies=2000, steps=5)
+        >>> [point.model.kappa for point in points]
+        [0.0, 0.5]
     """
     if (steps := _steps_among(options, options.get("steps"))) is not None:
         options["steps"] = steps
@@ -233,5 +295,14 @@ def sweep(
 
 
 def load_sweep(folder: PathLike) -> Sweep:
-    """The runs in a folder, as in its table. Nothing is solved, and nothing is written."""
+    """Read the runs in a folder as a `Sweep`. Nothing is solved, and nothing is written.
+
+    Args:
+        folder: It need not have been made by `sweep`.
+
+    Example:
+        >>> _ = eo.solve(eo.SK(), copies=2000, steps=5, out="scan/first.h5")
+        >>> len(eo.load_sweep("scan"))
+        1
+    """
     return sweep_table.read(folder, load_finished)

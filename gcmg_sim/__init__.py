@@ -1,6 +1,13 @@
-"""Direct simulation of finite minority games: the independent check on `eo_solver`.
+"""Direct simulation of finite minority games, agent by agent: the check on `eo_solver`.
 
-It takes that package's model parameters, files and progress, and none of its numerics.
+It shares that package's models, files and statistics, and the logistic function behind a
+temperature, but none of its methods. Every example takes these two imports for granted.
+
+Example:
+    >>> import eo_solver as eo
+    >>> import gcmg_sim
+    >>> gcmg_sim.simulate(eo.GCMG(ns=2), patterns=10, steps=100).samples
+    16
 """
 
 from typing import TYPE_CHECKING

@@ -55,13 +55,36 @@ def simulate(
     checkpoint_every: float = CHECKPOINT_EVERY,
     progress: bool = False,
 ) -> Simulation:
-    """Play `samples` independent games of a `GCMG` or an `MG`, for the times 0 to `steps`.
+    """Play independent finite games, from the time 0 to `steps`.
 
-    Averages are over the times after `burn_in`. The same `seed` and `patterns` give the same
-    strategies under any other parameters. `agent_lam` and `agent_epsilon` give each agent its own λ
-    and ε, and `y0_spread` adds a Gaussian of that width to each initial score. `series` keeps every
-    A(t) and μ(t). With `out`, the run is saved as it goes, and the same call finishes, extends or
-    reloads it. docs/simulator.md has the rest.
+    Args:
+        model: A `GCMG` or an `MG`.
+        patterns: P, the number of states of the market, which sets the size of the game.
+        mode: "online", where a step plays one pattern, or "batch", where it plays all.
+        steps: The last time, burn-in included. By default it is 1000 P, or in a batch game 500.
+        burn_in: Measuring starts after this time. By default it is 200 P, but at most half the
+            steps, or in a batch game three quarters of them.
+        samples: The number of games, which give the error bars.
+        seed: With `patterns`, it fixes the strategies, whatever the other parameters are.
+        update_every: On-line, scores move at every step, and decisions only this often.
+        history: On-line, "random" draws each pattern afresh. With "real" the next pattern is
+            (2μ + the winning side) mod P, with a coin for a tie.
+        strategies: Those of each agent of an `MG`, by default 2.
+        y0_spread: The width of a Gaussian that is added to each initial score.
+        agent_lam: An array with a forgetting rate for each agent who adapts.
+        agent_epsilon: An array with a threshold for each.
+        series: Keep every return and pattern. Without it, memory does not grow with the steps.
+        max_lag: The longest lag of the autocorrelation of the returns' sizes.
+        threads: As in `eo_solver.solve`. Each game takes one.
+        out: As in `eo_solver.solve`.
+        overwrite: Likewise.
+        checkpoint_every: Likewise.
+        progress: Likewise.
+
+    Example:
+        >>> game = gcmg_sim.simulate(eo.GCMG(ns=2), patterns=10, steps=100, samples=2, series=True)
+        >>> game.returns.shape
+        (2, 101)
     """
     mode = checks.choice("mode", mode, MODES)
     patterns = checks.whole("patterns", patterns)
@@ -95,7 +118,16 @@ def simulate(
 
 
 def load(path: PathLike) -> Simulation:
-    """Read a simulator's file, finished or not."""
+    """Read a simulator's file, finished or not.
+
+    Args:
+        path: The file.
+
+    Example:
+        >>> _ = gcmg_sim.simulate(eo.MG(1), patterns=10, steps=100, out="game.h5")
+        >>> gcmg_sim.load("game.h5").patterns
+        10
+    """
     stored = storage.read(as_path(path))
     return Simulation(stored.settings, stored.parts, as_path(path))
 
@@ -108,7 +140,17 @@ def load_finished(path: Path) -> Simulation:
 
 
 def resume(path: PathLike, **options: Any) -> Simulation:
-    """Finish a saved run, or extend it to more `steps` or `samples`. It keeps its burn-in."""
+    """Finish a saved simulation, or extend it. It keeps its burn-in.
+
+    Args:
+        path: Its file.
+        options: Those of `simulate`, such as more `steps` or `samples`.
+
+    Example:
+        >>> _ = gcmg_sim.simulate(eo.MG(1), patterns=10, steps=100, out="game.h5")
+        >>> gcmg_sim.resume("game.h5", steps=200).burn_in
+        50
+    """
     with refusals.resuming(options):
         had = storage.read_settings(as_path(path))
         stored = had.scalars() | {name: getattr(had, name) for name in PER_AGENT}
@@ -123,13 +165,31 @@ def sweep(
     executor: Executor | None = None,
     **options: Any,
 ) -> Sweep:
-    """`eo_solver.sweep`, with `simulate` and its `options` in place of `solve`.
+    """Simulate each model into a file of its own, as `eo_solver.sweep` solves each.
 
-    `over` takes "seed".
+    Args:
+        models: One for each point.
+        out: The folder for the files, the table and the plot.
+        over: Several seeds, as `{"seed": [1, 2]}`.
+        executor: As in `eo_solver.sweep`.
+        options: Those of `simulate`.
+
+    Example:
+        >>> len(gcmg_sim.sweep([eo.MG(1), eo.MG(2)], "scan", patterns=10, steps=100))
+        2
     """
     return run_sweep(simulate, load_finished, models, out, executor, over, options)
 
 
 def load_sweep(folder: PathLike) -> Sweep:
-    """The simulations in a folder, as in its table. Nothing is played, and nothing is written."""
+    """Read the simulations in a folder as a `Sweep`. Nothing is played, and nothing is written.
+
+    Args:
+        folder: It need not have been made by `sweep`.
+
+    Example:
+        >>> _ = gcmg_sim.simulate(eo.MG(1), patterns=10, steps=100, out="scan/first.h5")
+        >>> len(gcmg_sim.load_sweep("scan"))
+        1
+    """
     return sweep_table.read(folder, load_finished)

@@ -10,7 +10,7 @@ from study import Study, main
 import eo_solver as eo
 
 IMMIGRATION = 1e-4
-PHASES = ("fixed point", "chaos", "unbounded growth")
+STYLES = {"fixed point": 2, "marginal": 3, "chaos": 1, "unbounded growth": 0}
 
 
 def runaway_mu(sigma: float) -> float:
@@ -33,6 +33,14 @@ def exponent(run: eo.Result) -> list[float]:
     return [math.inf, 0] if growing else [*run.summary((run.steps // 2, run.steps))["lyapunov"]]
 
 
+def phase_of(exponent: float) -> str:
+    if abs(exponent) < 0.01:
+        return "marginal"
+    return (
+        "unbounded growth" if exponent == math.inf else "chaos" if exponent > 0 else "fixed point"
+    )
+
+
 def draw(study: Study) -> None:
     fig, (plane, cut) = eo.plots.figure(
         {"xlabel": r"competition $\mu$", "ylabel": r"spread $\sigma$", "ylim": (0, 4.1)},
@@ -40,17 +48,17 @@ def draw(study: Study) -> None:
     )
     size = {"copies": study.size(4096, 256), "replicas": 2, "time": study.size(200, 8)}
     size |= {"lyapunov": True}
-    phases: dict[str, list[tuple[float, float]]] = {name: [] for name in PHASES}
-    for mu in study.size(range(-2, 7), (-2, 6)):
+    phases: dict[str, list[tuple[float, float]]] = {name: [] for name in STYLES}
+    for mu in study.size((-1.5, -0.5, 0.5, 1.5, 2.5, 3.5, 4.5, 5.5), (-1.5, 5.5)):
         for sigma in study.size(np.arange(0.3, 3.1, 0.3).round(1).tolist(), (0.5, 2)):
-            model = eo.LotkaVolterra(mu + 0.5 * (mu < 6), sigma, immigration=IMMIGRATION)
+            model = eo.LotkaVolterra(mu, sigma, immigration=IMMIGRATION)
             mean, error = study.measured(exponent, model, **size) or (math.inf, 0)
-            phases[PHASES[2 if mean == math.inf else mean > 0]].append((model.mu, sigma))
+            phases[phase_of(mean)].append((mu, sigma))
             study.report(
                 f"mu = {model.mu}, sigma = {sigma}", lyapunov=f"{mean:.4f} +/- {error:.4f}"
             )
-    for style, (name, found) in enumerate(phases.items()):
-        eo.plots.points(plane, *np.reshape(found, (-1, 2)).T, style=(2, 1, 0)[style], label=name)
+    for name, found in phases.items():
+        eo.plots.points(plane, *np.reshape(found, (-1, 2)).T, style=STYLES[name], label=name)
     sigmas, onset = np.linspace(0.05, 3.1, 200), math.sqrt(2)
     stable, edge = sigmas <= onset, np.array([runaway_mu(each) for each in sigmas])
     eo.plots.curve(plane, edge[stable], sigmas[stable], label="theory")
@@ -66,10 +74,11 @@ def draw(study: Study) -> None:
         models = [eo.LotkaVolterra(6, sigma, immigration=IMMIGRATION) for sigma in spreads]
         found = [study.measured(exponent, model, **own) or (math.inf, 0) for model in models]
         study.report(f"mu = 6, {method}", **dict(zip(map(str, spreads), found, strict=True)))
-        label = f"{method}, {own['copies']:,} species"
+        label = f"{method}, $M = {own['copies']}$"
         eo.plots.points(cut, spreads, *np.transpose(found), style=style, label=label)
     cut.axhline(0, color="0.6", linewidth=0.8)
     cut.axvline(onset, color="0.6", linewidth=0.8)
+    cut.legend(frameon=False, fontsize="small", loc="lower right")
     study.save(fig)
 
 

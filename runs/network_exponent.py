@@ -49,7 +49,11 @@ def exponent(run: eo.Result) -> list[float]:
 
 
 def draw(study: Study) -> None:
-    fig, (ax,) = eo.plots.figure({"xlabel": "gain $g$", "ylabel": "Lyapunov exponent"})
+    labels = {"xlabel": "gain $g$", "ylabel": "Lyapunov exponent"}
+    quiet = {"title": "at rest", "xlim": (0.35, 2.1), "ylim": (-0.85, 0.02)}
+    fig, panels = eo.plots.figure(
+        labels | quiet, labels | {"title": "in chaos", "ylim": (-0.02, 0.4)}
+    )
     size = {"replicas": 4, "time": study.size(150, 6), "lyapunov": True}
     gains = study.size((0.5, 1, 1.5, 2, 2.5, 3, 3.5, 4), (2,))
     for style, gamma in enumerate(study.size((0, -0.5, -0.25, 0.25, 0.5), (0,))):
@@ -59,19 +63,25 @@ def draw(study: Study) -> None:
         ]
         for model, values in zip(models, found, strict=True):
             study.report(f"gain = {model.gain}, gamma = {gamma}", lyapunov=eo.Estimate(*values))
-        label = rf"$\gamma = {gamma}$"
-        eo.plots.points(ax, gains, *np.transpose(found), style=style, label=label)
-        if gamma:
-            quiet = np.array([0.4, min(1 / (1 + gamma), 4)])
-            eo.plots.curve(ax, quiet, quiet * (1 + gamma) - 1, style=style, linestyle="-")
+        for ax, label in zip(panels, ("", rf"$\gamma = {gamma}$"), strict=True):
+            eo.plots.points(ax, gains, *np.transpose(found), style=style, label=label)
+        stable = np.array([0.4, 1 / (1 + gamma)])
+        label = r"$g(1 + \gamma) - 1$" * (not gamma)
+        eo.plots.curve(
+            panels[0], stable, stable * (1 + gamma) - 1, style=style, linestyle="-", label=label
+        )
         dense = {"method": "direct", "copies": study.size(2048, 64), "replicas": 2}
         direct = study.measured(exponent, eo.Network(3.5, gamma), **size | dense)
         study.report(f"gain = 3.5, gamma = {gamma}, direct", lyapunov=eo.Estimate(*direct))
-        ax.errorbar(3.56, *direct, fmt="x", color="0.4", label="direct" * (gamma == 0.5))
-    fine = study.size([0.4, 1, *np.linspace(1.2, 4, 15)], [0.4, 2])
-    eo.plots.curve(ax, fine, exact := [theory(gain) for gain in fine], label="theory")
+        label = "direct, $g = 3.5$" * (gamma == 0.5)
+        eo.plots.points(
+            panels[1], 3.58 + 0.04 * style, *direct, style=style, marker="x", label=label
+        )
+    fine = study.size(np.linspace(1, 4, 16), [1, 2])
+    exact = [theory(gain) for gain in fine]
+    eo.plots.curve(panels[1], fine, exact, label=r"theory, $\gamma = 0$")
     study.report("theory", **{f"{g:.1f}": f"{x:.4f}" for g, x in zip(fine, exact, strict=True)})
-    ax.axhline(0, color="0.6", linewidth=0.8)
+    panels[1].set_xlim(0.9, 4.1)
     study.save(fig)
 
 

@@ -3,6 +3,7 @@
 import argparse
 import hashlib
 import json
+import re
 import signal
 import sys
 import time
@@ -36,6 +37,18 @@ def _keep(path: Path, value: Any) -> None:
     partial.replace(path)
 
 
+def _solved_with_a_stable_step(model: Any, options: dict[str, Any]) -> eo.Result | None:
+    """None if the model's own growth is unbounded."""
+    try:
+        return eo.solve(model, **options)
+    except eo.RunError as error:
+        if "own growth" in str(error):
+            return None
+        if (shorter := re.search(r"--dt (\S+)", str(error))) is None:
+            raise
+    return _solved_with_a_stable_step(model, options | {"dt": float(shorter[1])})
+
+
 class Study:
     """One figure in the making. Every point has a file, so a rerun carries on."""
 
@@ -65,13 +78,8 @@ class Study:
     def measured(self, measure: Callable[[eo.Result], Any], model: Any, **options: Any) -> Any:
         """What `measure` finds in a short solve, as JSON holds it. None if the state blows up."""
         if not (path := self._path("solve", model, options).with_suffix(".json")).exists():
-            try:
-                found = measure(eo.solve(model, **options))
-            except eo.RunError as error:
-                if "own growth" not in str(error):
-                    raise
-                found = None
-            _keep(path, found)
+            run = _solved_with_a_stable_step(model, options)
+            _keep(path, run and measure(run))
         return json.loads(path.read_text())
 
     def simulate(self, model: eo.Model, **options: Any) -> gcmg_sim.Simulation:

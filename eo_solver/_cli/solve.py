@@ -30,8 +30,8 @@ def _by_family(text: Callable[[Any], str]) -> str:
 
 
 def _with_defaults(meaning: str, name: str) -> str:
-    defaults = _by_family(lambda each: f"{each.defaults[name]} with {each.name}")
-    return f"{meaning}. The default depends on the method. {defaults}"
+    defaults = _by_family(lambda each: f"{each.name}, {each.defaults[name]}")
+    return f"{meaning}. Each method has its own default. {defaults}"
 
 
 def _add_method_flags(parser: Parser) -> None:

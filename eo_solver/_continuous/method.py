@@ -31,9 +31,9 @@ class _Continuous(Method):
     flags = {
         "dt": Flag(None, "the step of a flow's integrator (default: the model's)"),
         "every": Flag(None, "the time between records (default: 1)"),
-        "lyapunov": Flag(False, "add the series lyapunov: the largest exponent", extra=True),
+        "lyapunov": Flag(False, "measure the largest Lyapunov exponent", extra=True),
         "response_from": Flag(
-            None, "add the series response: to a field that is on from this time", extra=True
+            None, "measure the response to a small field that is on from this time", extra=True
         ),
     }
     arrays: ClassVar[Mapping[str, tuple[str, ...]]] = {
@@ -93,7 +93,9 @@ class _Continuous(Method):
         return parts | {key: asked[key] for key in ("dt", "every", "response_from") if key in asked}
 
     def describe(self, options: Mapping[str, Any]) -> str:
-        parts = [f"{self.name} method"] + [f"dt = {options['dt'] or 1:.4g}"] * bool(options["dt"])
+        parts = [f"{self.name} method"]
+        if options["dt"]:
+            parts.append(f"dt = {options['dt']:.4g}")
         if "response_from" in options:
             parts.append(f"response from t = {options['response_from']}")
         return ", ".join(parts)
@@ -214,7 +216,7 @@ class ContinuousSpectral(_Continuous):
 
 
 class ContinuousEo(_Continuous):
-    name, purpose = "eo", "gives the whole C"
+    name, purpose = "eo", "gives the correlation at all times"
     defaults = {"copies": 8192, "replicas": 8, "max_steps": 2000}
     arrays = {**_Continuous.arrays, "C": ("t", "s")}
 

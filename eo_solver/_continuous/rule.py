@@ -30,7 +30,7 @@ class Trial(NamedTuple):
     """Values of all the rule's methods."""
     couplings: Gaussian | Spectrum
     moving: Any
-    """Whether each row of the state ever moves, in a shape that broadcasts to the state."""
+    """For each row, False if it is quenched disorder or a clock. It broadcasts to the state."""
     precise: bool
     """Whether the state is float64, and no method rounds to float32."""
 
@@ -126,6 +126,11 @@ class _Sample(NamedTuple):
     precise: bool
 
 
+def _varies(change: Array) -> Any:
+    """For each row, whether its copies change by different amounts."""
+    return ~np.isclose(change, change[..., :1], 0, 1e-12).all(axis=-1, keepdims=True)
+
+
 def _sample(model: Any, x: Any) -> _Sample:
     random = np.random.default_rng(1)
     output = _array(model, "output", _call(model, "output", x), _COPIES)
@@ -134,14 +139,14 @@ def _sample(model: Any, x: Any) -> _Sample:
     arrays = [x, output, _next_state(model, "constrain", x)]
     if isinstance(model, Map):
         arrays += [_next_state(model, "update", x, h, random)]
-        moves = arrays[3] != x
+        moves = _varies(arrays[3].astype(float) - x)
     else:
         arrays += [_next_state(model, "drift", x, h), _amplitude(model, x)]
-        moves = (arrays[3] != 0) | (arrays[4] != 0)
+        moves = _varies(arrays[3].astype(float)) | arrays[4].any(axis=-1, keepdims=True)
     kept = [each[..., :: _COPIES // _KEPT].ravel() for each in arrays]
     values = np.concatenate([*kept, list(series.values())], dtype=float)
     precise = x.dtype == np.float64 and all(each.dtype != np.float32 for each in arrays[:4])
-    return _Sample(output, series, values, moves.any(axis=-1, keepdims=True), precise)
+    return _Sample(output, series, values, moves, precise)
 
 
 def _check_signatures(model: Any) -> None:

@@ -78,7 +78,7 @@ class Twins:
         return math.sqrt(apart / twin.x.size), _small_beside(own, twin.x.size)
 
     def _displaced(self, system: Member, record: int) -> Member:
-        """In a random direction, which leaves quenched disorder as it is."""
+        """In a random direction, which leaves quenched disorder and clocks as they are."""
         integrator, shape = self._integrator, system.x.shape
         direction = self._streams.of(DISPLACEMENT, record).standard_normal(shape) * self._moving
         _, distance = self._distances(system, system)

@@ -7,7 +7,15 @@ from pathlib import Path
 
 
 class InputError(ValueError):
-    """A parameter or a file was refused. The commands exit with status 2."""
+    """A parameter or a file was refused. The commands exit with status 2.
+
+    Example:
+        >>> try:
+        ...     eo.GCMG(ns=-1)
+        ... except eo.InputError as error:
+        ...     print(error)
+        ns must be greater than 0, not -1
+    """
 
 
 class NoRoom(InputError):
@@ -30,7 +38,15 @@ class UnknownName(InputError, KeyError):
 
 
 class RunError(RuntimeError):
-    """A run could not go on; its last checkpoint is whole. The commands exit with status 1."""
+    """A run could not go on. Its last checkpoint is whole. The commands exit with status 1.
+
+    Example:
+        >>> try:
+        ...     eo.solve(eo.LotkaVolterra(mu=-2, sigma=0), copies=256)
+        ... except eo.RunError as error:
+        ...     print("own growth" in str(error))
+        True
+    """
 
 
 class Halted(RunError):
@@ -38,7 +54,16 @@ class Halted(RunError):
 
 
 class Interrupted(KeyboardInterrupt):
-    """A signal stopped the run. `path` is the file that it was saved to, if any."""
+    """A signal, such as Ctrl-C, has stopped a run. It is raised once the run has been saved.
+
+    Args:
+        signum: The number of the signal.
+        path: The file that the run was saved to, if any.
+
+    Example:
+        >>> print(eo.Interrupted(2, "run.h5"))
+        stopped by SIGINT; saved to run.h5
+    """
 
     def __init__(self, signum: int, path: str | None = None) -> None:
         super().__init__(signum, path)

@@ -28,13 +28,15 @@ _MATCHED_BIAS, _PLAIN_BIAS = 16.0, 3.0
 
 class EissfellerOpper(Method):
     name, family = "eo", "two-state"
-    purpose = "gives C, G and L"
+    purpose = "gives the correlation and the response"
     flags = {
         "estimator": Flag(
-            "matched", "eo, for two states: plain is the paper's", ("matched", "plain")
+            "matched",
+            "how eo measures the response; plain is the paper's way",
+            ("matched", "plain"),
         )
     }
-    defaults = {"copies": COPIES, "replicas": 4, "max_steps": f"{MAX_STEPS}, if the copies allow"}
+    defaults = {"copies": COPIES, "replicas": 4, "max_steps": f"{MAX_STEPS} if the copies allow"}
     format_version = 1
     whole_replicas = False
     counted = ("dead_steps",)

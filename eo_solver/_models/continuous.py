@@ -18,7 +18,17 @@ from .base import ModelBase
 
 @dataclass(frozen=True)
 class Gaussian:
-    """Couplings spread·J + mean/N, with ⟨J_ij²⟩ = 1/N and ⟨J_ij J_ji⟩ = symmetry/N."""
+    """Gaussian couplings between N agents: mean/N + spread·J, with ⟨J_ij²⟩ = 1/N.
+
+    Args:
+        spread: Their standard deviation, times √N.
+        symmetry: The correlation of J_ij with J_ji, from -1 to 1.
+        mean: Their mean, times N.
+
+    Example:
+        >>> eo.Gaussian(2, mean=-10)
+        Gaussian(spread=2.0, symmetry=0.0, mean=-10.0)
+    """
 
     spread: float
     symmetry: float = 0.0
@@ -34,9 +44,15 @@ class Gaussian:
 
 @dataclass(frozen=True, eq=False)
 class Spectrum:
-    """Symmetric couplings with random eigenvectors, plus mean/N.
+    """Symmetric couplings with random eigenvectors and a given spectrum, plus mean/N.
 
-    The `eigenvalues` are a sample of the spectrum, of any size and in any order.
+    Args:
+        eigenvalues: A sample of the spectrum, of any size and in any order.
+        mean: The mean of the couplings between N agents, times N.
+
+    Example:
+        >>> eo.Spectrum([1, -1]).eigenvalues  # Half are 1, and half are -1.
+        array([-1.,  1.])
     """
 
     eigenvalues: Any
@@ -61,11 +77,14 @@ class ContinuousModel(ModelBase, family="continuous"):
 
     @abstractmethod
     def start(self, random: np.random.Generator, copies: int) -> Any:
-        """The first state, of shape (copies,) or (rows, copies)."""
+        """The first state x, of shape (copies,) or (rows, copies), drawn from `random`.
+
+        The state keeps this type: float64, float32, or in a map also integers.
+        """
 
     @abstractmethod
     def observe(self, x: Any, h: Any) -> Mapping[str, Any]:
-        """The numbers to report at one time, by name."""
+        """The numbers to report at one time, by name. They become the series."""
 
     def output(self, x: Any) -> Any:
         """What an agent sends to the others. Each row goes through the same couplings."""
@@ -78,14 +97,32 @@ class ContinuousModel(ModelBase, family="continuous"):
 
 @dataclass(frozen=True)
 class Flow(ContinuousModel, family="continuous"):
-    """Agents that follow dx = drift(x, h)·dt + noise(x)·dW.
+    """The base class of agents that follow dx = drift(x, h)·dt + noise(x)·dW.
 
-    A subclass is a frozen dataclass whose fields are numbers.
+    x is the state of all the copies, and h the field that they feel from each other. A subclass is
+    a frozen dataclass whose fields are numbers. It defines `couplings`, `start`, `drift` and
+    `observe`, in NumPy on whole arrays. No method may change or keep the arrays that it is given.
+
+    Example:
+        >>> class Relaxing(eo.Flow):
+        ...     def couplings(self):
+        ...         return eo.Gaussian(0.5)
+        ...
+        ...     def start(self, random, copies):
+        ...         return random.normal(size=copies)
+        ...
+        ...     def drift(self, x, h):
+        ...         return 1 + h - x
+        ...
+        ...     def observe(self, x, h):
+        ...         return {"mean": x.mean()}
+        >>> print(eo.solve(Relaxing(), time=10, copies=4096).mean[-1].round(1))
+        1.0
     """
 
     @abstractmethod
     def drift(self, x: Any, h: Any) -> Any:
-        """The rate of change, of the shape of x."""
+        """The rate of change, of the shape of x. A row that never moves is fixed disorder."""
 
     def noise(self, x: Any) -> Any:
         """The amplitude of an Itô noise: a number, or an array that broadcasts to x."""
@@ -98,11 +135,28 @@ class Flow(ContinuousModel, family="continuous"):
 
 @dataclass(frozen=True)
 class Map(ContinuousModel, family="continuous"):
-    """Agents that follow x ← update(x, h, random).
+    """The base class of agents that follow x ← update(x, h, random), in steps of one unit of time.
 
-    A subclass is a frozen dataclass whose fields are numbers.
+    It is written as a `Flow` is, with `update` in the place of the drift and the noise.
+
+    Example:
+        >>> import numpy as np
+        >>> class Majority(eo.Map):
+        ...     def couplings(self):
+        ...         return eo.Gaussian(1, mean=1)
+        ...
+        ...     def start(self, random, copies):
+        ...         return np.ones(copies)
+        ...
+        ...     def update(self, x, h, random):
+        ...         return np.sign(h)
+        ...
+        ...     def observe(self, x, h):
+        ...         return {"m": x.mean()}
+        >>> print(eo.solve(Majority(), time=2).m.round(1))
+        [1.  0.7 0.5]
     """
 
     @abstractmethod
     def update(self, x: Any, h: Any, random: np.random.Generator) -> Any:
-        """The next state, of the shape of x."""
+        """The next state, of the shape of x. Any noise must come from the generator `random`."""

@@ -20,20 +20,33 @@ from .two_state import WindowMeasures
 class GCMG(MinorityGame):
     """The grand-canonical minority game with finite score memory.
 
-    For each pattern there are `ns` speculators, who trade (n = 1) while their score is not
-    negative, and `np` producers, who always trade. With α = 1/(ns + np),
+    Speculators trade (n = 1) while their score y is not negative, and producers always trade. With
+    α = 1/(ns + np), the response G and a noise z, the score follows::
 
-        y(t+1) = (1 - λ) y(t) - αε - α Σ (I + G)⁻¹(t,s) n(s) + √α z(t),    σ²(t) = L(t,t)/α.
+        y(t+1) = (1 - λ) y(t) - αε - α Σ (I + G)⁻¹(t,s) n(s) + √α z(t)
 
-    With a `temperature` T they trade with the probability 1/(1 + exp(-y/T)). With an `impact`
-    correction η the score gains αη n(t).
+    Its series are the volatility `sigma2` and the fraction `phi` of speculators who trade.
+
+    Args:
+        ns: The speculators for each pattern, or state of the market.
+        np: The producers for each pattern.
+        epsilon: ε, the gain that a speculator demands for trading.
+        lam: λ, the rate at which scores are forgotten. In a batch game it must be below 2.
+        y0: The initial score.
+        temperature: With T > 0 a speculator trades with the probability 1/(1 + exp(-y/T)).
+        impact: The share η of their own effect on the price that speculators add back. The score
+            gains αη n(t).
+
+    Example:
+        >>> eo.GCMG(ns=4, lam=0.01).alpha
+        0.2
     """
 
     name: ClassVar[str] = "gcmg"
     states: ClassVar[tuple[float, float]] = (0.0, 1.0)
     _ensemble: ClassVar[str] = "patterns"
 
-    ns: float = parameter("speculators per pattern", symbol="$n_s$")
+    ns: float = parameter("speculators per pattern, or state of the market", symbol="$n_s$")
     np: float = parameter("producers per pattern", 1.0, symbol="$n_p$")
     epsilon: float = parameter("the gain that a speculator demands for trading", -0.1)
     lam: float = forgetting_rate()

@@ -10,16 +10,26 @@ from .continuous import Flow, Gaussian
 
 @dataclass(frozen=True)
 class Kuramoto(Flow):
-    """dθ_i/dt = ω_i + Σ_j J_ij sin(θ_j - θ_i), from θ = 0 and with unit Gaussian ω.
+    """Kuramoto oscillators with random couplings: dθ_i/dt = ω_i + Σ_j J_ij sin(θ_j - θ_i).
 
-    The state has the rows θ and ω. `r` is the order parameter |⟨exp(iθ)⟩|.
+    They start at θ = 0, and ω is a unit Gaussian. The state has the rows θ and ω. The series `r`
+    is the order parameter, the size of ⟨exp(iθ)⟩.
+
+    Args:
+        spread: The spread of the couplings.
+        mean: Their mean, times the number of oscillators.
+        gamma: Their symmetry, from -1 to 1.
+
+    Example:
+        >>> print(eo.solve(eo.Kuramoto(spread=0), time=1).r.round(1))
+        [1.  0.6]
     """
 
     name: ClassVar[str] = "kuramoto"
 
     spread: float = field(metadata={"help": "the spread of the couplings"})
     mean: float = field(default=0.0, metadata={"help": "the mean of the couplings, times N"})
-    gamma: float = field(default=1.0, metadata={"help": "their symmetry, from -1 to 1"})
+    gamma: float = field(default=1.0, metadata={"help": "the couplings' symmetry, -1 to 1"})
 
     def couplings(self) -> Gaussian:
         return Gaussian(self.spread, self.gamma, self.mean)

@@ -9,16 +9,28 @@ from .continuous import Flow, Gaussian
 
 @dataclass(frozen=True)
 class LotkaVolterra(Flow):
-    """dx/dt = x (1 - x + h) + immigration, with couplings of mean -mu/N and variance sigma²/N.
+    """The random Lotka-Volterra model of an ecosystem: dx/dt = x (1 - x + h) + immigration.
 
-    `surviving` is the share of species that could invade, 1 + h > 0.
+    The abundances x start uniform in (0, 1). The series are their mean, `abundance`, their
+    `second_moment`, and `surviving`, the share of species that could invade: 1 + h > 0.
+
+    Args:
+        mu: The competition. The couplings of N species have the mean -mu/N.
+        sigma: The spread of the couplings, whose variance is sigma²/N.
+        gamma: Their symmetry, from -1 to 1.
+        immigration: The rate at which each species arrives from outside.
+
+    Example:
+        >>> result = eo.solve(eo.LotkaVolterra(mu=3, sigma=0.1), time=20, copies=1024)
+        >>> print(result.abundance[-1].round(2))
+        0.25
     """
 
     name: ClassVar[str] = "lotka-volterra"
 
     mu: float = field(metadata={"help": "the mean competition"})
     sigma: float = field(metadata={"help": "the spread of the couplings"})
-    gamma: float = field(default=0.0, metadata={"help": "their symmetry, from -1 to 1"})
+    gamma: float = field(default=0.0, metadata={"help": "the couplings' symmetry, -1 to 1"})
     immigration: float = field(default=0.0, metadata={"help": "the rate of arrivals"})
 
     def __post_init__(self) -> None:

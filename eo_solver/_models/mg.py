@@ -17,14 +17,25 @@ from .parameters import parameter
 
 @dataclass(frozen=True)
 class MG(MinorityGame):
-    """The standard minority game with score memory, and `alpha` patterns per agent.
+    """The standard minority game with finite score memory.
 
-    y is the lead of an agent's first strategy over its second, and s = sign y:
+    y is the lead of an agent's first strategy over its second, and s = sign y::
 
-        y(t+1) = (1 - λ) y(t) - α Σ (I + G)⁻¹(t,r) s(r) + √α z(t),    C = 1 + ⟨s s⟩.
+        y(t+1) = (1 - λ) y(t) - α Σ (I + G)⁻¹(t,r) s(r) + √α z(t),    C = 1 + ⟨s s⟩
 
-    `sigma2` and `H` are per agent, σ²/N = L(t,t)/2, and `phi` is the share of first strategies.
-    `temperature` and `impact` are as in `GCMG`.
+    `sigma2` and `H` are per agent, and `phi` is the share of agents who play their first strategy.
+
+    Args:
+        alpha: α, the patterns for each agent.
+        lam: λ, the rate at which scores are forgotten.
+        y0: The initial lead.
+        temperature: As in `GCMG`.
+        impact: As in `GCMG`.
+
+    Example:
+        >>> result = eo.solve(eo.MG(alpha=2), method="spectral", steps=100)
+        >>> round(result.summary()["phi"].mean, 1)
+        0.5
     """
 
     name: ClassVar[str] = "mg"

@@ -11,13 +11,25 @@ from .continuous import Flow, Gaussian
 
 @dataclass(frozen=True)
 class Network(Flow):
-    """dx = (h - x) dt + √(2·temperature) dW, with the output tanh x and the spread `gain`."""
+    """The random network of rate neurons: dx = (h - x) dt + √(2T) dW, with the output tanh x.
+
+    It starts from unit Gaussians. Its series is `second_moment`, the mean of x².
+
+    Args:
+        gain: The spread of the couplings. Without symmetry or noise, it is chaotic above 1.
+        gamma: Their symmetry, from -1 to 1.
+        temperature: T.
+
+    Example:
+        >>> print(eo.solve(eo.Network(gain=0.5), time=10, copies=1024).second_moment[-1].round(3))
+        0.0
+    """
 
     name: ClassVar[str] = "network"
 
     gain: float = field(metadata={"help": "the spread of the couplings"})
-    gamma: float = field(default=0.0, metadata={"help": "their symmetry, from -1 to 1"})
-    temperature: float = field(default=0.0, metadata={"help": "that of the noise"})
+    gamma: float = field(default=0.0, metadata={"help": "the couplings' symmetry, -1 to 1"})
+    temperature: float = field(default=0.0, metadata={"help": "the temperature of the noise"})
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -12,12 +12,22 @@ from .two_state import Model, Moments, Present, Step
 
 @dataclass(frozen=True)
 class SK(Model):
-    """The Sherrington-Kirkpatrick model with parallel updates.
+    """The Sherrington-Kirkpatrick spin glass, with parallel updates::
 
-        s(0) = 1,    s(t+1) = sign(z(t) + η Σ G(t,r) s(r) + κ s(t)),    ⟨z zᵀ⟩ = C = ⟨s sᵀ⟩.
+        s(0) = 1,    s(t+1) = sign(z(t) + η Σ G(t,r) s(r) + κ s(t)),    ⟨z zᵀ⟩ = C = ⟨s sᵀ⟩
 
-    With a `temperature` T, s(t+1) = 1 with the probability 1/(1 + exp(-2h/T)) for that field h.
-    It reports the magnetisation and, for symmetric couplings, the energy -Σ G(t,r) C(t,r).
+    Its series are the `magnetisation` and, for symmetric couplings, the `energy`.
+
+    Args:
+        kappa: κ, the field that it takes to flip a spin.
+        eta: η, the symmetry of the couplings, from -1 to 1.
+        temperature: With T > 0, s(t+1) = 1 with the probability 1/(1 + exp(-2h/T)), for the
+            field h in the bracket above.
+
+    Example:
+        >>> result = eo.solve(eo.SK(kappa=0.2), copies=100_000, steps=1)
+        >>> print(result.energy[1].round(1))
+        -0.1
     """
 
     name: ClassVar[str] = "sk"
@@ -25,7 +35,7 @@ class SK(Model):
 
     kappa: float = parameter("the field that it takes to flip a spin", 0.0)
     eta: float = parameter("the symmetry of the couplings, from -1 to 1", 1.0)
-    temperature: float = optional("that of the Glauber dynamics", "$T$")
+    temperature: float = optional("the temperature of the spin flips", "$T$")
 
     def __post_init__(self) -> None:
         super().__post_init__()

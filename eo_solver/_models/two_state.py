@@ -20,22 +20,50 @@ _SHARP = 5.0
 
 @dataclass(frozen=True)
 class Present:
-    """What the copies have shown up to time `t`. Each row has the t + 1 entries r = 0, …, t."""
+    """What the copies have shown up to now. The solver gives it to `Model.step`.
+
+    Each row has an entry for each time r = 0, …, t.
+
+    Args:
+        t: The time.
+        factor: W(t,r), the new row of the Cholesky factor of the correlation C.
+        overlap: k(t,r) = ⟨s(t) ξ(r)⟩, between the state and the unit noises. k(t,t) = 0.
+        damping: d(r), the finite-size factor of the matched estimator. It is all ones unless the
+            model defines `patterns`.
+        solve: A function that maps a row x to x·W⁻¹.
+
+    Example:
+        >>> import numpy as np
+        >>> first = eo.Present(0, np.ones(1), np.zeros(1), np.ones(1), solve=lambda x: x)
+        >>> eo.SK(kappa=0.5).step(first).memory
+        array([0.5])
+    """
 
     t: int
     factor: Array
-    """W(t,r), the new row of the Cholesky factor of C."""
     overlap: Array
-    """k(t,r) = ⟨s(t) ξ(r)⟩, between the state and the unit noises. k(t,t) = 0."""
     damping: Array
-    """d(r), the finite-size factor of the matched estimator. All ones unless `patterns` is set."""
     solve: Callable[[Array], Array]
-    """Maps a row x to x·W⁻¹."""
 
 
 @dataclass(frozen=True)
 class Step:
-    """y(t+1) = decay·y(t) + drift + Σ memory(r)·s(r) + gain·z(t), with z(t) = Σ noise(r)·ξ(r)."""
+    """The equation of the next score, which `Model.step` returns::
+
+        y(t+1) = decay·y(t) + drift + Σ memory(r)·s(r) + gain·z(t),    z(t) = Σ noise(r)·ξ(r)
+
+    Args:
+        noise: The weights of the independent unit noises ξ at the times r = 0, …, t.
+        memory: The weights of the agent's own states s at those times.
+        decay: The share of the score that is kept.
+        drift: A constant force.
+        gain: The size of the noise.
+
+    Example:
+        >>> import numpy as np
+        >>> eo.Step(noise=np.ones(1), memory=np.zeros(1), decay=0.9).gain
+        1.0
+    """
 
     noise: Array
     memory: Array
@@ -46,7 +74,20 @@ class Step:
 
 @dataclass(frozen=True)
 class Moments:
-    """One replica's averages: ⟨s(t)⟩, and the square matrices C, G and L = ⟨z zᵀ⟩."""
+    """One replica's averages, which the solver gives to `Model.observe`.
+
+    Args:
+        mean: ⟨s(t)⟩, for each time.
+        C: The correlation of the states at two times.
+        G: The response of the state to a field that is added to the score, times the weight w.
+        L: ⟨z zᵀ⟩, the correlation of the noise.
+
+    Example:
+        >>> import numpy as np
+        >>> start = eo.Moments(np.ones(1), C=np.eye(1), G=np.zeros((1, 1)), L=np.eye(1))
+        >>> eo.SK().observe(start)
+        {'magnetisation': array([1.]), 'energy': array([0.])}
+    """
 
     mean: Array
     C: Array
@@ -71,10 +112,26 @@ class WindowMeasures(Protocol):
 
 @dataclass(frozen=True)
 class Model(ModelBase, family="two-state"):
-    """Base class of the models. A subclass is a frozen dataclass whose fields are numbers."""
+    """The base class of agents with two states, which the sign of a score decides between.
+
+    A subclass is a frozen dataclass whose fields are numbers. It defines `step` and `observe`.
+
+    Attributes:
+        name: Identifies the model in files. By default it is the name of the class.
+        states: The state s where the score y is negative, and where it is not: (-1, 1) by default.
+
+    Example:
+        >>> class Asymmetric(eo.Model):
+        ...     def step(self, now):
+        ...         return eo.Step(noise=now.factor, memory=0 * now.factor, drift=1)
+        ...
+        ...     def observe(self, moments):
+        ...         return {"m": moments.mean}
+        >>> print(eo.solve(Asymmetric(), copies=50_000, steps=1).m.round(1))
+        [1.  0.7]
+    """
 
     states: ClassVar[tuple[float, float]] = (-1.0, 1.0)
-    """The state s where the score y is negative, and where it is not."""
     _ensemble: ClassVar[str | None] = None
     """The random couplings behind the effective process, if a method can draw them itself."""
 

@@ -42,7 +42,17 @@ class _Figure(Figure):
 
 
 def figure(*panels: dict[str, Any], columns: int = 2) -> tuple[Figure, list[Axes]]:
-    """A figure with one panel for each dict of axis properties (xlabel, yscale, title, …)."""
+    """Make a matplotlib figure, and return it with the list of its axes.
+
+    Args:
+        panels: For each panel, a dict of its axes' properties, such as xlabel, yscale or title.
+        columns: The most panels in a row.
+
+    Example:
+        >>> fig, (left, right) = eo.plots.figure({"xlabel": "t"}, {"yscale": "log"})
+        >>> right.get_yscale()
+        'log'
+    """
     columns = min(columns, len(panels))
     rows = math.ceil(len(panels) / columns)
     size = (5.4, 3.8 * rows) if columns == 1 else (4.3 * columns, 3.3 * rows)
@@ -57,7 +67,21 @@ def figure(*panels: dict[str, Any], columns: int = 2) -> tuple[Figure, list[Axes
 def curve(
     ax: Axes, x: Any, y: Any, error: Any = None, *, style: int = 0, label: str = "", **line: Any
 ) -> None:
-    """A line with a band of one standard error. Equal `style` numbers look alike."""
+    """Draw a line, with a band of one standard error.
+
+    Args:
+        ax: The axes to draw on.
+        x: The positions.
+        y: The values there.
+        error: Their standard errors, or None for no band.
+        style: A number. Equal numbers look alike, and others differ even in grey.
+        label: For the legend.
+        line: Further properties, for matplotlib.
+
+    Example:
+        >>> fig, (ax,) = eo.plots.figure({})
+        >>> eo.plots.curve(ax, [1, 2], [3, 4], [0.1, 0.1], style=1, label="run")
+    """
     colour = _COLOURS[style % len(_COLOURS)]
     look: Any = {"color": colour, "linestyle": _DASHES[style % len(_DASHES)], "linewidth": 1.2}
     ax.plot(x, y, label=label, **look | line)
@@ -71,7 +95,21 @@ def curve(
 def points(
     ax: Axes, x: Any, y: Any, error: Any = None, *, style: int = 0, label: str = "", **line: Any
 ) -> None:
-    """Open markers with error bars."""
+    """Draw open markers, with error bars.
+
+    Args:
+        ax: The axes to draw on.
+        x: The positions.
+        y: The values there.
+        error: Their standard errors, or None for no bars.
+        style: A number. Equal numbers look alike, and others differ even in grey.
+        label: For the legend.
+        line: Further properties, for matplotlib.
+
+    Example:
+        >>> fig, (ax,) = eo.plots.figure({})
+        >>> eo.plots.points(ax, [1, 2], [3, 4], [0.1, 0.1], style=1, label="run")
+    """
     look: dict[str, Any] = {
         "color": _COLOURS[style % len(_COLOURS)],
         "marker": _MARKERS[style % len(_MARKERS)],
@@ -84,7 +122,17 @@ def points(
 
 
 def save(fig: Figure, *files: paths.PathLike, dpi: int = 150) -> None:
-    """Give a legend to each panel that has labels and none yet, and write the files."""
+    """Give a legend to each panel that has labels and none yet, and write the figure.
+
+    Args:
+        fig: The figure.
+        files: Their endings, .png, .pdf or .svg, choose the formats.
+        dpi: The resolution of a PNG, in dots per inch.
+
+    Example:
+        >>> fig, _ = eo.plots.figure({"title": "empty"})
+        >>> eo.plots.save(fig, "empty.png")
+    """
     for ax in fig.axes:
         if ax.get_legend_handles_labels()[0] and not (ax.get_legend() or fig.legends):
             ax.legend(frameon=False, fontsize="small")

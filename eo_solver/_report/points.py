@@ -35,7 +35,16 @@ class Point(NamedTuple):
 
 
 class Sweep(Sequence[Point]):
-    """The points of a sweep, in the order of its models, and for each in that of its settings."""
+    """The points of a sweep, in the order of its models, and for each in that of its settings.
+
+    Each point is a named tuple `(model, path, summary, error)`, with either a summary or an error.
+
+    Example:
+        >>> points = eo.sweep([eo.SK(0.5), eo.SK(0)], "scan", copies=2000, steps=5)
+        >>> kappas, means, errors = points.curve("kappa", "energy")
+        >>> kappas, points.failures
+        ([0.0, 0.5], [])
+    """
 
     _asked: list[Mapping[str, Any]]
     """The swept settings of each point, which one that failed cannot tell."""
@@ -59,6 +68,7 @@ class Sweep(Sequence[Point]):
 
     @property
     def failures(self) -> list[Point]:
+        """The points that have an error."""
         return [point for point in self if point.error is not None]
 
     def curve(self, x: str, y: str) -> tuple[list[float], list[float], list[float] | None]:

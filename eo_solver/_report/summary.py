@@ -36,10 +36,21 @@ def in_columns(rows: Sequence[Sequence[str]]) -> list[str]:
 
 
 class Summary(Mapping[str, Estimate]):
-    """Maps each measured quantity to its `Estimate`. Printing it gives a few readable lines.
+    """Averages over a window of times. It maps the name of each quantity to its `Estimate`.
 
-    `info` holds the parameters and the status, and `notes` the warnings. `by_replica` maps each
-    quantity to the values of the single replicas, or samples, that its estimate is the mean of.
+    `Result.summary` makes it, and it prints as the commands do.
+
+    Attributes:
+        notes: Sentences on whatever limits the accuracy. Read them before you quote a number.
+        info: The parameters, the settings and the verdicts, such as `info["drifting"]`.
+        by_replica: For each quantity, the values of the single replicas or samples.
+
+    Example:
+        >>> summary = eo.solve(eo.SK(), copies=2000, steps=8).summary(window=(5, 8))
+        >>> mean, stderr = summary["energy"]
+        >>> low, high = summary.interval("energy")
+        >>> low < mean < high, len(summary.by_replica["energy"])
+        (True, 4)
     """
 
     _labels: dict[str, Label]
@@ -74,7 +85,7 @@ class Summary(Mapping[str, Estimate]):
         return len(self._values)
 
     def interval(self, name: str, level: float = 0.95) -> tuple[float, float] | None:
-        """Student's confidence interval, or None where there is no standard error."""
+        """Student's confidence interval of `name` at that `level`, or None without an error."""
         if not 0 < (level := checks.real("level", level)) < 1:
             raise InputError(f"level must lie between 0 and 1, as 0.95 does, not {level:g}")
         mean, stderr = self[name]

@@ -27,12 +27,31 @@ from .settings import Settings
 
 
 class Result(Curves):
-    """Means over the replicas, with standard errors from their spread.
+    """What `solve` has found: means over the replicas, with standard errors from their spread.
 
-    Each of the model's series has one value for each time in `t`, and its error ends in `_err`;
-    that is None with a single replica. The method's arrays and options are attributes too. Each
-    access gives an array of your own. An unfinished run reports the replicas that got furthest, and
-    for a window all that have passed it. `model` is None if this program does not define the model.
+    Each of the model's series is an attribute, with one value for each time in `t`. Its error has
+    the same name with `_err` after it, and is None with a single replica. Each access gives a new
+    array, so keep it in a variable for a loop. An unfinished run reports the replicas that got
+    furthest, and for a window all that have passed it.
+
+    The method adds arrays, and its options as they were used, such as `dt`. The manual lists those
+    arrays on the page about the file format.
+
+    Attributes:
+        t: The times.
+        model: The model, or None if this program does not define it.
+        method: Its name.
+        copies: The copies in each replica, as the method has rounded them.
+        steps: The last time that was reached.
+        replicas: How many have reached it.
+        seed: That of the random numbers.
+        complete: Whether the run has finished.
+        path: Its file, or None.
+
+    Example:
+        >>> result = eo.solve(eo.SK(), copies=2000, steps=8)
+        >>> result.t.shape, result.energy.shape, result.energy_err.shape, result.G.shape
+        ((9,), (9,), (9,), (9, 9))
     """
 
     def __init__(

@@ -46,13 +46,17 @@ class Spectral(Method):
     flags = {
         "mode": Flag(
             "batch",
-            "online implies spectral, and a time is then P steps",
+            "a game's step plays all the patterns, or one; online implies spectral",
             ("batch", "online"),
             "batch",
         ),
         "interval": Flag(None, "online: the time between decisions (default: the limit of 0)"),
     }
-    defaults = {"copies": "a power of two, by the model", "replicas": 16, "max_steps": MAX_STEPS}
+    defaults = {
+        "copies": "a power of two that suits the model",
+        "replicas": 16,
+        "max_steps": MAX_STEPS,
+    }
     format_version = 2
     whole_replicas = True
     arrays = {"waiting_times": ("waiting_times",), "C_waiting": ("waiting_times", "t")}

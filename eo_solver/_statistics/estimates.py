@@ -9,7 +9,16 @@ from .._core.arrays import Array
 
 
 class Estimate(NamedTuple):
-    """A mean and its standard error, which is None where there is no estimate."""
+    """A measured number.
+
+    Args:
+        mean: The mean over the replicas.
+        stderr: Its standard error, or None where there is no estimate, as with one replica.
+
+    Example:
+        >>> print(eo.Estimate(0.36721, 0.0012))
+        0.3672 +/- 0.0012
+    """
 
     mean: float
     stderr: float | None

@@ -1,4 +1,9 @@
-"""What can be solved without copies: the first step, and the stationary state at λ = 0."""
+"""Exact results for minority games: the first step, and the stationary state at λ = 0.
+
+Example:
+    >>> round(eo.theory.stationary(eo.GCMG(ns=2)).phi, 1)
+    0.4
+"""
 
 from .._core.errors import InputError
 from .._models import GCMG, MG
@@ -21,7 +26,18 @@ __all__ = [
 
 
 def stationary(model: Model) -> Stationary:
-    """The ergodic stationary state of a game with λ = 0. Raises `NonErgodic` if there is none."""
+    """The stationary state of a game whose scores are never forgotten.
+
+    Args:
+        model: A `GCMG` or an `MG`, with no forgetting, temperature or impact.
+
+    Raises:
+        NonErgodic: The state depends on the initial scores.
+
+    Example:
+        >>> round(eo.theory.stationary(eo.MG(alpha=1)).phi, 3)
+        0.5
+    """
     if getattr(model, "lam", 0):
         raise InputError("the stationary theory holds for lambda = 0 only: use eo-solve otherwise")
     if isinstance(model, Model):

@@ -11,7 +11,22 @@ from .._models.two_state import Model
 
 @dataclass(frozen=True)
 class FirstStep:
-    """Exact values at any λ: σ²(0), σ²(1), φ(1), and the entries of C, G and L."""
+    """The exact values that `first_step` finds.
+
+    Args:
+        sigma2_0: The volatility at t = 0.
+        sigma2_1: That at t = 1.
+        phi_1: The fraction active at t = 1.
+        C_10: The correlation C(1,0).
+        C_11: C(1,1).
+        G_10: The response G(1,0).
+        L_10: The noise's correlation L(1,0).
+        L_11: L(1,1).
+
+    Example:
+        >>> round(eo.theory.first_step(eo.GCMG(ns=4)).sigma2_0, 6)
+        5.0
+    """
 
     sigma2_0: float
     sigma2_1: float
@@ -29,6 +44,15 @@ def refuse_variations(model: Model) -> None:
 
 
 def first_step(model: Model) -> FirstStep:
+    """The first step of a batch game, exactly, at any λ.
+
+    Args:
+        model: A `GCMG` or an `MG`, with no temperature or impact.
+
+    Example:
+        >>> round(eo.theory.first_step(eo.MG(alpha=2)).phi_1, 4)
+        0.1587
+    """
     if not isinstance(model, MinorityGame):
         raise InputError(f"the exact first step is known for GCMG and MG, not for {model!r}")
     refuse_variations(model)

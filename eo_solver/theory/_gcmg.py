@@ -18,7 +18,15 @@ _EMPTY = 1e-60
 
 
 def critical_ns(np: float = 1.0) -> float:
-    """n_s*(n_p): at ε = 0 the game is ergodic below it, and χ diverges there."""
+    """The speculators for each pattern below which `GCMG` is ergodic at ε = 0. χ diverges there.
+
+    Args:
+        np: The producers for each pattern.
+
+    Example:
+        >>> round(eo.theory.critical_ns(np=1), 5)
+        4.14542
+    """
     producers = checks.real("np", np, minimum=0)
 
     def excess(x: float) -> float:

@@ -20,7 +20,12 @@ def _spins(s: float) -> tuple[float, float]:
 
 @cache
 def critical_alpha() -> float:
-    """α_c = 0.3374…, below which the standard game is non-ergodic."""
+    """The patterns for each agent above which `MG` is ergodic.
+
+    Example:
+        >>> round(eo.theory.critical_alpha(), 4)
+        0.3374
+    """
     s = root(lambda s: _spins(s)[0] * s * s - 1 - _spins(s)[1], 1.0, 10.0)
     return _spins(s)[0]
 

@@ -16,35 +16,54 @@ _NODES, _WEIGHTS = roots_sh_legendre(48)
 
 
 class NonErgodic(InputError):
-    """The state at these parameters depends on the initial scores, so no theory describes it."""
+    """The state at these parameters depends on the initial scores, so no theory describes it.
+
+    Example:
+        >>> try:
+        ...     eo.theory.stationary(eo.MG(alpha=0.1))
+        ... except eo.theory.NonErgodic:
+        ...     print("below the critical point")
+        below the critical point
+    """
 
 
 @dataclass(frozen=True)
 class Stationary:
-    """The λ = 0 state. An agent's mean activity is π = clip(u, 0, 1), for a Gaussian u.
+    """The state that `stationary` finds. An agent's mean activity is π = clip(u, 0, 1), u Gaussian.
 
     For `MG`, π is the share of the time spent on the first strategy, `q` is the mean square of
     2π - 1, and H and σ² are per agent.
+
+    Args:
+        chi: The integrated response.
+        q: The mean of π².
+        phi: The mean of π.
+        f0: The fraction of agents with π = 0.
+        f1: The fraction with π = 1.
+        H: The predictability.
+        H_epsilon: The quantity that the dynamics minimises.
+        sigma2_online: The volatility of the on-line game, if the agents were uncorrelated.
+        sigma2_batch_approx: That of the batch game, without the fickle agents' autocorrelation.
+        activity_mean: The mean of u.
+        activity_width: The standard deviation of u.
+
+    Example:
+        >>> state = eo.theory.stationary(eo.GCMG(ns=2, epsilon=0.1))
+        >>> state.f1 < state.phi < 1 - state.f0
+        True
     """
 
     chi: float
     q: float
     phi: float
     f0: float
-    """The fraction with π = 0."""
     f1: float
-    """The fraction with π = 1."""
     H: float
     H_epsilon: float
-    """The quantity that the dynamics minimises."""
     sigma2_online: float
-    """An approximation for the on-line game, which takes the agents to be uncorrelated."""
     sigma2_batch_approx: float
-    """An approximation for the batch game, which neglects the fickle agents' autocorrelation."""
     activity_mean: float
-    """The mean of u."""
     activity_width: float
-    """The standard deviation of u."""
 
     def activity_density(self, activity: Any) -> Array:
         """The density of π inside (0, 1). The weights `f0` and `f1` sit at the two ends."""

@@ -98,6 +98,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             },
         )
         parser.usage = "eo-show FILE... [flags]"
+        parser.section("input")
         parser.flag("files", nargs="+", metavar="FILE", help="runs, or one folder of them")
         parser.window()
         text = "a model of your own, whose time scales the verdict on stationarity needs"

@@ -16,9 +16,18 @@ Counts = NDArray[np.int64]
 
 
 class Fit(NamedTuple):
-    """A power law's exponent, fitted from `first` to `last`.
+    """A power law that has been fitted to a tail or an autocorrelation.
 
-    `power_law` is False if an exponential fits that range better: the exponent is then a slope.
+    Args:
+        exponent: The power with which it falls.
+        stderr: Its standard error, from a jackknife over the samples, or None with one sample.
+        first: The beginning of the range that was fitted.
+        last: Its end.
+        power_law: False if an exponential fits better. The exponent is then only a slope.
+
+    Example:
+        >>> print(gcmg_sim.Fit(3.44, 0.1, 30, 400, True))
+        3.44 +/- 0.10 on 30 to 400 (a power law)
     """
 
     exponent: float

@@ -35,7 +35,19 @@ _PANELS = {
 
 
 class Curve(NamedTuple):
-    """Means over the samples at the points `x`. `stderr` is None with one sample."""
+    """A function that has been measured in several games.
+
+    Args:
+        x: The points.
+        mean: The means over the samples there.
+        stderr: Their standard errors, or None with one sample.
+
+    Example:
+        >>> game = gcmg_sim.simulate(eo.GCMG(ns=2), patterns=10, steps=100)
+        >>> returns, chances, errors = game.return_histogram
+        >>> print(chances.sum().round(6))
+        1.0
+    """
 
     x: NDArray[Any]
     mean: Array
@@ -43,11 +55,22 @@ class Curve(NamedTuple):
 
 
 class Simulation(Curves):
-    """Means over the samples, with standard errors from their spread.
+    """What `simulate` has found: means over the samples, with standard errors from their spread.
 
-    `sigma2` and `phi` run from t = 0, in bins of `bin_width` steps centred on `t`. All else is
-    measured after the burn-in. An unfinished run reports the samples that got furthest. `C` is
-    a batch game's C(t,s) for times up to 1000, normalised as the solver's is.
+    All but the series is measured after the burn-in. An unfinished run reports the samples that got
+    furthest.
+
+    Attributes:
+        t: The centres of the time bins, from t = 0.
+        bin_width: The steps in a bin. It is 1 for fewer than 16,384 batch or 1024 on-line steps.
+        sigma2: The volatility in each bin. Its error is `sigma2_err`.
+        phi: The fraction of agents who are active. Its error is `phi_err`.
+        C: A batch game's correlation C(t,s) for times up to 1000, normalised as the solver's is.
+
+    Example:
+        >>> game = gcmg_sim.simulate(eo.GCMG(ns=2), mode="batch", patterns=50, steps=20)
+        >>> game.C.shape, "kurtosis" in game.summary()
+        ((21, 21), True)
     """
 
     _array_names = ("C",)
@@ -114,7 +137,7 @@ class Simulation(Curves):
 
     @property
     def always_active(self) -> Curve:
-        """φ₁(t), likewise."""
+        """φ₁(t): the fraction active from the end of the burn-in up to t."""
         return self._frozen(1)
 
     @property
@@ -126,21 +149,21 @@ class Simulation(Curves):
 
     @property
     def return_distribution(self) -> Curve:
-        """The density of |A| in logarithmic bins, without the empty ones."""
+        """The density of the returns' sizes in logarithmic bins, without the empty ones."""
         centres, densities = facts.density(self._data.counts)
         seen = densities.any(axis=0)
         return Curve(centres[seen], *mean_and_error(densities[:, seen]))
 
     @property
     def autocorrelation(self) -> Curve:
-        """Of |A| in an on-line game, with the mean subtracted, against the lag."""
+        """That of the returns' sizes in an on-line game, less their mean, against the lag."""
         if self._settings.batch:
             raise InputError("the autocorrelation of |A| is measured in on-line games only")
         lags, curves = self._data.correlations()
         return Curve(lags, *mean_and_error(curves))
 
     def tail(self, fraction: float = 0.01) -> facts.Fit | None:
-        """β in P(A) ∝ |A|^-β, from the largest `fraction` of returns; None if they are too few."""
+        """The power of P(A)'s tail, from the largest `fraction` of returns; None if too few."""
         return facts.tail(self._data.counts, checks.real("fraction", fraction, above=0))
 
     def clustering(self, first: int = 10, last: int | None = None) -> facts.Fit | None:

@@ -1,4 +1,7 @@
-"""Benchmarks, each against a baseline in the same run: python -m tests.benchmarks [NAME...]"""
+"""Benchmarks, each against a baseline in the same run: python -m tests.benchmarks [NAME...]
+
+Without a name it runs those of docs/performance.md.
+"""
 
 import os
 import shlex
@@ -27,7 +30,7 @@ PAIRS = 250_000 * 1000 * 1001 / 2
 def speed():
     ours("eo_solver", f"{JOB} --copies 999 --steps 9 --backend cpu")  # Warms the compile cache.
     print("main job:", ours("eo_solver", f"{JOB} --backend cpu", repeats=3))
-    slow, reads = baseline("solver", 4, 250_000, 1000, repeats=3), bandwidth()
+    slow, reads = baseline("solver", 4, 250_000, 1000), bandwidth()
     fast = ours("eo_solver", f"{LONG} --backend cpu", repeats=3)
     roof = (reads + bandwidth()) / 2 / 2.125
     print(
@@ -35,9 +38,8 @@ def speed():
     )
     print(f"memory roof: {roof / 1e9:.1f}e9 pairs/s, or {slow.seconds * roof / PAIRS:.1f}x NumPy")
     print(f"reached, whole process: {PAIRS / fast.seconds / roof:.0%}")
-    large = ours("eo_solver", f"{LONG} --backend cpu --copies 2.5e6")
-    print(f"ten times the copies: {large}; {large.seconds / fast.seconds:.1f}x the time")
-    print(f"reached, whole process: {10 * PAIRS / large.seconds / roof:.0%}")
+    large = ours("eo_solver", f"{LONG} --backend cpu --copies 1e6")
+    print(f"four times the copies: {large}; {large.seconds / fast.seconds:.1f}x the time")
 
 
 _STEP = """
@@ -84,11 +86,13 @@ def temperature():
             lambda T: timed(eo.solve, eo.GCMG(4, lam=0.01, temperature=T), **step)[1],
         ),
         (
-            "the main job",
-            lambda T: ours("eo_solver", f"{JOB} --backend cpu --temperature {T}").seconds,
+            "a replica by Eissfeller-Opper",
+            lambda T: (
+                ours("eo_solver", f"{JOB} --backend cpu --replicas 1 --temperature {T}").seconds
+            ),
         ),
     ):
-        cold, warm = in_turns(partial(run, 0), partial(run, 0.5), repeats=5)
+        cold, warm = in_turns(partial(run, 0), partial(run, 0.5))
         print(f"{label}: {cold:.2f} s, at T = 0.5 {warm:.2f} s; {warm / cold:.2f}x")
 
 
@@ -106,14 +110,14 @@ def replicas():
             lambda n: ours("eo_solver", f"{flags} {n}", **hushed).seconds,
         ),
     ):
-        one, two = in_turns(partial(run, 1), partial(run, 2), repeats=7)
+        one, two = in_turns(partial(run, 1), partial(run, 2))
         print(f"16 x 5000 copies, {label}: {one:.2f} s, two threads {two:.2f} s; {one / two:.2f}x")
 
 
 def _volatilities(ns, copies, seeds, **options):
     model, size = eo.GCMG(ns, lam=0.01), {"copies": copies, "replicas": 1, "backend": "cpu"}
     runs = [timed(eo.solve, model, seed=seed, **size, **options) for seed in seeds]
-    values = np.array([run.summary()["sigma2"].mean for run, _ in runs])
+    values = np.array([run.sigma2[376:].mean() for run, _ in runs])
     return values, statistics.median(seconds for _, seconds in runs)
 
 
@@ -121,9 +125,9 @@ def accuracy():
     """The time to the baseline's root-mean-square error at the paper's 250,000 copies."""
     warnings.simplefilter("ignore", UserWarning)
     for ns in (4, 8):
-        large, _ = _volatilities(ns, 1_000_000, range(100, 104))
-        truth = large.mean()
-        print(f"ns = {ns}: true sigma2 = {truth:.4f} +/- {large.std(ddof=1) / 2:.4f}")
+        large = eo.solve(eo.GCMG(ns, lam=0.01), method="spectral", copies=2**20, replicas=8)
+        truth = large.sigma2[376:].mean()
+        print(f"ns = {ns}: true sigma2 = {truth:.4f} +/- {large.summary()['sigma2'].stderr:.4f}")
         # `plain` is the baseline's estimator, so it gives the baseline's errors, and affordably.
         plain, _ = _volatilities(ns, 250_000, range(16), estimator="plain")
         own, slow = timed(baselines.solver, ns, 250_000, 500)
@@ -154,9 +158,9 @@ def simulator():
     ours("gcmg_sim", f"{batch} --patterns 10")
     # The loop's cost is linear in the steps. Its start-up is left out, and ours is not.
     one_thread = {"env": {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}, "repeats": 3}
-    idle, slow = (baseline("online", 40, 20, steps, **one_thread) for steps in (1, 1_000_000))
-    per_step = (slow.seconds - idle.seconds) / 1e6
-    fast = ours("gcmg_sim", f"{online} --steps 1e8", repeats=3)
+    idle, slow = (baseline("online", 40, 20, steps, **one_thread) for steps in (1, 500_000))
+    per_step = (slow.seconds - idle.seconds) / 500_000
+    fast = ours("gcmg_sim", f"{online} --steps 1e8")
     ratio = per_step * 1e8 / fast.seconds
     print(f"on-line: NumPy {per_step * 1e6:.2f} us a step; ours, 1e8 steps, {fast}; {ratio:.1f}x")
     slow = baseline("batch", 4, 4000, 1000, 2)
@@ -171,7 +175,7 @@ def ranks():
     """MPIEXEC replaces the launcher, which by default is that of the mpich wheel."""
     local = f"{Path(sys.executable).with_name('mpiexec')} -launcher fork -hosts 127.0.0.1 -iface lo"
     launcher = [*shlex.split(os.environ.get("MPIEXEC", local)), "-n", "2"]
-    flags, options = f"{LONG} --backend cpu --threads", {"env": {"UCX_TLS": "self,sm"}}
+    flags, options = f"{LONG} --steps 700 --backend cpu --threads", {"env": {"UCX_TLS": "self,sm"}}
     threads, shared = in_turns(
         lambda: ours("eo_solver", f"{flags} 2").seconds,
         lambda: ours("eo_solver", f"{flags} 1", launcher=launcher, **options).seconds,
@@ -198,31 +202,14 @@ def gpu():
     print(f"spectral, 16 x 2^18, 12,000 steps: {fast}; {slow.seconds / fast.seconds:.1f}x the CPU")
 
 
+TIMINGS = (speed, accuracy, spectral, methods, continuous, simulator, replicas, ranks, temperature)
+BIASES = (bias, limit, matched, continuous_bias, exponent_bias)
+BENCHMARKS = {each.__name__: each for each in (*TIMINGS, gpu, revision, *BIASES)}
+
 if __name__ == "__main__":
-    benchmarks = {
-        each.__name__: each
-        for each in (
-            speed,
-            revision,
-            temperature,
-            replicas,
-            accuracy,
-            spectral,
-            methods,
-            bias,
-            limit,
-            matched,
-            continuous,
-            continuous_bias,
-            exponent_bias,
-            simulator,
-            ranks,
-            gpu,
-        )
-    }
-    if set(sys.argv[1:]) - benchmarks.keys():
-        sys.exit(f"usage: python -m tests.benchmarks [{' '.join(benchmarks)}]")
+    if set(sys.argv[1:]) - BENCHMARKS.keys():
+        sys.exit(f"usage: python -m tests.benchmarks [{' '.join(BENCHMARKS)}]")
     sys.stdout.reconfigure(line_buffering=True)
-    for name in sys.argv[1:] or benchmarks:
+    for name in sys.argv[1:] or [each.__name__ for each in TIMINGS]:
         print(f"== {name}")
-        benchmarks[name]()
+        BENCHMARKS[name]()

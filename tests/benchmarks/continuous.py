@@ -97,11 +97,8 @@ def continuous():
         repeats=1,
     )
     print(f"species that die out: {dying:.2f} s; with immigration {living:.2f} s")
-    for flags in (
-        "--model network --gain 3 --lyapunov --until-stationary",
-        "--model lotka-volterra --mu 10 --sigma 2 --immigration 1e-4 --time 200",
-    ):
-        print(flags, ours("eo_solver", flags))
+    flags = "--model network --gain 3 --lyapunov --until-stationary"
+    print(flags, ours("eo_solver", flags))
 
 
 def continuous_bias():

@@ -51,10 +51,10 @@ def spectral():
             f"{theirs / copies * 1e9:.2f} ns; ours {run / steps / copies * 1e9:.2f} ns; "
             f"{run / steps / theirs:.2f}x"
         )
-    one, two = in_turns(*(partial(_solving, 2**16, 2000, 16, n) for n in (1, 2)), repeats=5)
+    one, two = in_turns(*(partial(_solving, 2**16, 2000, 16, n) for n in (1, 2)))
     print(f"16 x 2^16 copies, 2000 steps: {one:.2f} s, two threads {two:.2f} s; {one / two:.2f}x")
     flags = f"{JOB} --method spectral --copies 65536"
-    short, long = (ours("eo_solver", f"{flags} --steps {n}", repeats=3) for n in (2000, 20_000))
+    short, long = (ours("eo_solver", f"{flags} --steps {n}") for n in (2000, 20_000))
     print(f"2000 steps: {short}; 20,000: {long}; {long.seconds / short.seconds:.1f}x the time")
     paper = "--method spectral --ns 20 --epsilon 0.01 --lambda 0.001 --until-stationary"
     paper += " --backend cpu"
@@ -65,8 +65,8 @@ def methods():
     """Whole processes at 2^20 copies in all, which each method splits as it does by default."""
     for method in ("eo", "spectral"):
         ours("eo_solver", f"{JOB} --method {method} --copies 999 --steps 9")
-    for steps, repeats in ((500, 3), (4000, 1)):
-        slow = ours("eo_solver", f"{JOB} --copies {2**18} --steps {steps}", repeats=repeats)
+    for steps in (500, 2000):
+        slow = ours("eo_solver", f"{JOB} --copies {2**18} --steps {steps}")
         flags = f"{JOB} --method spectral --copies {2**16} --steps {steps}"
         fast = ours("eo_solver", flags, repeats=3)
         print(f"{steps} steps: eo {slow}; spectral {fast}; {slow.seconds / fast.seconds:.1f}x")

@@ -117,16 +117,16 @@ def test_a_twin_changes_no_other_series(method, model):
     np.testing.assert_array_equal(both.response, eo.solve(model, **size, response_from=2).response)
 
 
-def test_the_exponent_does_not_depend_on_the_records_nor_see_quenched_disorder():
+def test_the_exponent_does_not_depend_on_the_records_nor_see_disorder_or_a_clock():
     class Scattered(Linear):
         def start(self, random, copies):
-            return 1e7 * random.standard_normal((2, copies))
+            return 1e7 * random.standard_normal((3, copies))
 
         def drift(self, x, h):
-            return np.stack([x[1] - 2 * x[0], 0 * x[1]])
+            return np.stack([x[1] - 2 * x[0] + np.sin(x[2]), 0 * x[1], np.ones_like(x[2])])
 
-    for every in (0.1, 50):
-        result = eo.solve(Scattered(0), **SMALL, time=100, every=every, lyapunov=True)
+    for every in (0.1, 25):
+        result = eo.solve(Scattered(0), **SMALL, time=50, every=every, lyapunov=True)
         assert result.summary()["lyapunov"].mean == pytest.approx(-2, abs=1e-3)
         assert "twin" not in str(result)
 
