@@ -82,6 +82,8 @@ def test_examples(page, monkeypatch):
     monkeypatch.setattr(sys, "path", [*sys.path])
     for language, text in examples(page):
         if language == "python":
+            if page.name == "tutorial.md":  # test_notebooks.py runs these in a kernel.
+                continue
             exec(compile(text, page.name, "exec"), script.__dict__)
             if name := re.match(r"# (\w+\.py)\n", text):
                 Path(name[1]).write_text(text)

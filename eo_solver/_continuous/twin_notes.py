@@ -57,9 +57,9 @@ def _too_few(copies: int, exponent: Estimate) -> str | None:
     if exponent.stderr is None or bias <= 2 * exponent.stderr:
         return None
     return (
-        f"lyapunov may be too low, beyond its error bar: with {copies:,} copies that of a chaotic "
-        f"network is low by up to {100 * _BIAS / copies:.2g}%. Compare with a new run at --copies "
-        f"{4 * copies}"
+        f"lyapunov may be too low with {copies:,} copies, beyond its error bar: that of a chaotic "
+        "network is 5% to 10% low with 1024, and 2% to 3% with 4096. Compare with a new run at "
+        f"--copies {4 * copies}"
     )
 
 

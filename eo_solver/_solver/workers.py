@@ -74,19 +74,18 @@ class Workers:
                         raise engine.halt
                     population.advance(self._threads(group))
             except Halted:
-                self._retire(group)
+                self._record(group, self._threads(group))
                 raise
-            self._retire(group)
+            else:
+                self._record(group, self._threads(group))
+            finally:
+                del self._running[group]  # One that has failed is closed, and cannot be recorded.
         self._queued.remove(group)
 
     def _threads(self, group: Group) -> int:
         """A population's share, which grows when the others end."""
         busy = self._queued[: self._engine.lanes]
         return max(1, (self._options.threads + busy.index(group)) // len(busy))
-
-    def _retire(self, group: Group) -> None:
-        self._record(group, self._threads(group))
-        del self._running[group]
 
     def _record(self, group: Group, threads: int) -> None:
         for index, record in zip(group, self._running[group].record(threads), strict=True):
