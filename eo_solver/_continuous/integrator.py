@@ -120,16 +120,17 @@ class Integrator:
         """Each member takes a whole stage in turn, while its arrays are in the cache."""
         so_far = starts = [each.reshape(-1) for each in starts]
         totals = [self._arrays.empty_like(each) for each in starts]
-        rates = [self._rate(each.x, each.h) for each in group]
+        rates = {k: self._rate(each.x, each.h) for k, each in enumerate(group)}
         for weight, reach in stages:
             for k, (member, ahead) in enumerate(zip(group, self._ahead, strict=False)):
-                how = (rates[k], dt / weight, dt / reach)
-                self._processor.stage(starts[k], so_far[k], *how, totals[k], ahead)
+                how = (dt / weight, dt / reach, totals[k], ahead)
+                # The rate is dropped at once, so that the rule's next array takes its memory.
+                self._processor.stage(starts[k], so_far[k], rates.pop(k), *how)
                 x = ahead.reshape(self._shape)
                 rates[k] = self._rate(x, self._field_at(x, k, member))
             so_far = totals
-        for total, rate in zip(totals, rates, strict=True):
-            self._processor.last_stage(total, rate, dt / stages[0][0], self._floor)
+        for k, total in enumerate(totals):
+            self._processor.last_stage(total, rates[k], dt / stages[0][0], self._floor)
         return [each.reshape(self._shape) for each in totals]
 
     def run(self, group: Group, dt: Any, steps: int, random: Any, merged: int = 1) -> list[Member]:
