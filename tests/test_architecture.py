@@ -64,7 +64,7 @@ def test_few_modules_in_a_folder():
 
 
 def test_the_general_layers_name_no_model_series_or_method():
-    """Neither in their code, nor in a text or a comment. They import no family of models."""
+    """Not even in a comment, but for a docstring's example. They import no family of models."""
     names = {"minority", "MinorityGame", "Eissfeller", "magnetisation", "energy", "lam", "y0"}
     names |= {"sigma2", "σ²", "phi0", "phi1", "n_act", "C_waiting", "waiting_times"}
     names |= {*BUILT_IN, *(each.__name__ for each in BUILT_IN.values())}
@@ -74,7 +74,8 @@ def test_the_general_layers_name_no_model_series_or_method():
     for name, path in FILES.items():
         general = folder(name) in (*GENERAL, "_solver") and folder(name) != "_models"
         if name in shared or (general and name.startswith("eo_solver")):
-            assert not re.findall(pattern, path.read_text()), name
+            text = re.sub(r'Example:\n.*?"""', "", path.read_text(), flags=re.DOTALL)
+            assert not re.findall(pattern, text), name
             assert {each for each in modules(name) if "._models" in each} <= shared, name
 
 

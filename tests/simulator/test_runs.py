@@ -96,7 +96,7 @@ def test_a_market_with_no_returns_has_no_nan():
         ("--patterns 10 --ns 0.01", "raise --patterns"),
         ("--patterns 1e8", "GB of memory"),
         ("--patterns 10 --steps 1e13 --series", "--series"),
-        ("--patterns 10 --model sk", "invalid choice"),
+        ("--patterns 10 --model sk", "one of gcmg, mg"),
     ],
 )
 def test_bad_input_is_refused_with_its_cause(flags, cause):
