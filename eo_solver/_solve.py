@@ -57,8 +57,8 @@ def solve(
 ) -> Result:
     """Solve a model's dynamics from the time 0 to `steps`, in the limit of infinitely many agents.
 
-    The options are the flags of `eo-solve`. Those whose default is None depend on the method, and
-    `eo-solve --help` lists their values.
+    The options are the flags of `eo-solve`. The defaults of `copies`, `replicas` and `max_steps`
+    depend on the method, and `eo-solve --help` lists them.
 
     Args:
         model: An instance of a model's class, such as `GCMG(ns=4)`.
