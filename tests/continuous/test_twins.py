@@ -72,6 +72,7 @@ def test_a_stable_linear_system(method, amplitude):
 
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("symmetry", [0.8, 0, -0.8])
+@pytest.mark.slow
 def test_the_response_of_a_linear_system(method, symmetry):
     """χ = 1/(1 - γg²χ)."""
     size = {"copies": 512, "replicas": 8, "time": 24, "dt": 0.5, "response_from": 2}
@@ -117,6 +118,7 @@ def test_a_twin_changes_no_other_series(method, model):
     np.testing.assert_array_equal(both.response, eo.solve(model, **size, response_from=2).response)
 
 
+@pytest.mark.slow
 def test_the_exponent_does_not_depend_on_the_records_nor_see_disorder_or_a_clock():
     class Scattered(Linear):
         def start(self, random, copies):
@@ -131,6 +133,7 @@ def test_the_exponent_does_not_depend_on_the_records_nor_see_disorder_or_a_clock
         assert "twin" not in str(result)
 
 
+@pytest.mark.slow
 def test_a_late_response_is_not_taken_for_a_drift():
     result = eo.solve(Linear(0.3, 0.5, 1), **SMALL, time=150, response_from=100)
     assert "response" not in " ".join(result.summary().notes)
@@ -183,6 +186,7 @@ def test_a_twin_that_has_merged_draws_a_note():
     )
 
 
+@pytest.mark.slow
 def test_a_response_that_chaos_drowns_draws_a_note_from_then_on():
     size = {"copies": 1024, "replicas": 4, "time": 80, "response_from": 10}
     result = eo.solve(eo.Network(3, 0.1), **size)
@@ -229,6 +233,7 @@ def test_format_4_opens_and_resumes():
             np.testing.assert_allclose(getattr(result, name), getattr(fresh, name), atol=1e-4)
 
 
+@pytest.mark.slow
 def test_few_copies_draw_a_note_in_chaos_only():
     size = {"replicas": 4, "time": 80, "window": (21, 80), "lyapunov": True}
     assert "may be too low" in notes(eo.Network(3), **size)
