@@ -1,10 +1,13 @@
 """The solver's entry points, which join a model, a method and the run loop."""
 
+import dataclasses
 from collections.abc import Iterable, Mapping
 from concurrent.futures import Executor
 from pathlib import Path
 from typing import Any
 
+from ._code import slips
+from ._code.reach import Reach
 from ._core import checks, console
 from ._core.errors import InputError
 from ._files.paths import PathLike, as_path
@@ -46,6 +49,7 @@ def solve(
     threads: int | None = None,
     out: PathLike | None = None,
     overwrite: bool = False,
+    same_rule: bool = False,
     checkpoint_every: float = CHECKPOINT_EVERY,
     window: tuple[float, float] | None = None,
     until_stationary: bool = False,
@@ -85,6 +89,8 @@ def solve(
         out: The file to which the run is saved as it goes. The same call then finishes, extends
             or reloads it. Without it nothing is saved.
         overwrite: Replace whatever that file holds.
+        same_rule: Go on with that file although the code of your model has changed, on your word
+            that its equations have not.
         checkpoint_every: The seconds between two saves.
         window: The first and last time that a summary averages over, by default the last quarter.
         until_stationary: Go on beyond `steps` until the series have settled.
@@ -108,6 +114,8 @@ def solve(
     asked = {"mode": mode, "interval": interval, "estimator": estimator, "dt": dt, "every": every}
     asked |= {"lyapunov": lyapunov, "response_from": response_from}
     chosen = METHODS.choose(check_model(model), method, asked)
+    untried = Reach(model)
+    slips.check(model, untried)
     own = chosen.options(model, asked)
     copies = chosen.copies(model, None if copies is None else checks.whole("copies", copies))
     if time is not None and steps != STEPS:
@@ -141,7 +149,10 @@ def solve(
             "the ranks share one run, but their parameters differ. If each is a run of its own, "
             "add --no-mpi, or leave out comm"
         )
-    result = loop.run(SolverJob(model, METHODS, settings, backend, window, options))
+    code = Reach(model).code_since(untried)
+    settings = dataclasses.replace(settings, code=options.world.on_root(lambda: code))
+    same_rule = checks.switch("same_rule", same_rule)
+    result = loop.run(SolverJob(model, METHODS, settings, backend, window, options, same_rule))
     if options.world.is_root and (clash := clashes.warning(result, settings.parameters, chosen)):
         console.warn(clash)
     return result
@@ -227,7 +238,8 @@ def _model_of(path: Path, had: Settings) -> ModelBase:
         raise InputError(
             f"{path} holds the model {had.model_name!r}, with the parameters "
             f"{', '.join(had.parameters)}, which this program does not define. "
-            "Resume it from the script that defines that class, or add --model FILE.py:Class"
+            "Resume it from the script that defines that class, or add --model FILE.py:Class. If "
+            "the class takes more than its fields, give the model to solve, with this file as out"
         )
     return model
 
@@ -278,8 +290,8 @@ def sweep(
     Args:
         models: One for each point.
         out: The folder for the files, summary.csv and summary.png.
-        over: Solve each model at several values of "seed", "copies", "interval" or "dt", as with
-            `{"seed": [1, 2, 3]}`.
+        over: Solve each model at several values of "seed", "copies", "interval", "dt" or
+            "response_from", as with `{"seed": [1, 2, 3]}`.
         executor: Any `concurrent.futures.Executor`. The points then run on it, by default on one
             thread each.
         options: Those of `solve`.

@@ -12,7 +12,8 @@ from eo_solver._methods import METHODS
 from eo_solver._models import BUILT_IN
 from tests.helpers import ROOT
 
-GENERAL = ["_core", "_kernels", "_machine", "_models", "_files", "_run", "_statistics", "_report"]
+GENERAL = ["_core", "_kernels", "_machine", "_models", "_code", "_files", "_run", "_statistics"]
+GENERAL += ["_report"]
 """In order: each may import those before it."""
 MAY_IMPORT = {layer: set(GENERAL[:k]) for k, layer in enumerate(GENERAL)} | {
     "_models": {"_core"},

@@ -65,7 +65,7 @@ def load(source: str) -> type[ModelBase]:
     if inspect.isabstract(kind):
         missing = " and ".join(sorted(kind.__abstractmethods__))
         raise InputError(f"the model {kind.__name__} of {place} must define {missing}")
-    annotations = vars(kind).get("__annotations__", {})
+    annotations = inspect.get_annotations(kind)
     if "__dataclass_fields__" not in vars(kind) and any(
         "ClassVar" not in str(each) and not hasattr(kind, key) for key, each in annotations.items()
     ):

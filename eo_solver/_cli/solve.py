@@ -74,6 +74,10 @@ def _parser() -> Parser:
     _add_method_flags(parser)
     parser.section("method and accuracy")
     running.add_run_flags(parser)
+    parser.section("files")
+    text = "go on with a file although your model's code has changed, if its equations have not"
+    parser.switch("--same-rule", text)
+    parser.section("machine")
     text = "auto, the default, takes a GPU if there is one; numpy is a slow reference"
     parser.flag("--backend", choices=defaults.BACKENDS, help=text)
     return parser

@@ -60,7 +60,7 @@ class ContinuousEngine(Engine):
         return t + 1
 
     def start(self, indices: Sequence[int], steps: int, saved: Sequence[Any]) -> Any:
-        streams = Streams(self._settings.seed, indices[0])
+        streams = Streams(self._settings.seed, indices[0], self._settings.legacy)
         population = ContinuousPopulation(
             self._model, self._trial, self._settings, steps, streams, self._processor()
         )

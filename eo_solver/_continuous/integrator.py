@@ -10,9 +10,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._core.errors import InputError
+from .._core.errors import BlownUp, InputError
 from .._models.continuous import Map
 from .couplers.base import Coupler
+from .guard import Guard
 from .processors.cpu import Processor
 
 _FLOORS = {"float64": 1e-280, "float32": 1e-30}
@@ -43,10 +44,11 @@ class Integrator:
     ) -> None:
         """For states of the shape and type of `like`."""
         self._model, self._coupler, self._processor = model, coupler, processor
+        self.guard = Guard(model, processor.name == "cpu")
         self._shape, self._arrays = like.shape, processor.arrays
         self._real = np.dtype(np.float32 if like.dtype == np.float32 else np.float64)
         self._floor = _FLOORS[self._real.name]
-        shape = (*model.output(like).shape[:-1], like.shape[-1])
+        shape = (*self.guard.call("output", like).shape[:-1], like.shape[-1])
         # All the stages use the same arrays, so that more of their work stays in the cache.
         self._ahead = [processor.zeros((like.size,), self._real) for _ in range(1 + twins)]
         self._fields = [processor.zeros(shape, self._real) for _ in range(1 + twins)]
@@ -57,7 +59,7 @@ class Integrator:
         return self._arrays.asarray(values, self._real, order="C")
 
     def output(self, x: Any) -> Any:
-        output = self._as_real(self._model.output(x))
+        output = self._as_real(self.guard.call("output", x))
         if output.shape != self._fields[0].shape:  # The compiled loops check no bounds.
             raise InputError(f"model {self._model.name}: output must keep its shape")
         return output
@@ -89,20 +91,32 @@ class Integrator:
         return field
 
     def constrained(self, x: Any) -> Any:
-        kept = self._model.constrain(x)
-        return x if kept is x else self._arrays.array(kept, x.dtype, order="C")
+        kept = self.guard.call("constrain", x)
+        return x if kept is x else self._as_state("constrain", kept, x.dtype)
+
+    def _as_state(self, method: str, found: Any, dtype: Any) -> Any:
+        state = self._arrays.array(found, dtype, order="C")
+        if state.shape != self._shape:
+            raise InputError(f"model {self._model.name}: {method} must keep the state's shape")
+        if dtype.kind != "f" and found.dtype != dtype and (state != found).sum():
+            raise BlownUp(
+                f"model {self._model.name}: {method} returns numbers that do not fit the type "
+                f"{dtype}, which start gave the state. Let start return int64 or floats, or if "
+                "the numbers are meant to wrap around, write that with %"
+            )
+        return state
 
     def _updated(self, group: Group, random: np.random.Generator) -> list[Any]:
         """The system draws last, so that the generator goes on as it would without twins."""
         draws, before, states = self._processor.generator(random), random.bit_generator.state, []
         for x, h, *_ in reversed(group):
             random.bit_generator.state = before
-            states.append(self._arrays.array(self._model.update(x, h, draws), x.dtype, order="C"))
+            states.append(self._as_state("update", self.guard.call("update", x, h, draws), x.dtype))
         return states[::-1]
 
     def _flowed(self, group: Group, dt: float, random: Any, merged: int) -> list[Any]:
         """Both of Heun's stages get one kick, whose amplitude is that at the start: Itô's rule."""
-        amplitudes, put = [self._model.noise(each.x) for each in group], self._processor.put
+        amplitudes, put = [self.guard.call("noise", each.x) for each in group], self._processor.put
         if not (np.ndim(amplitudes[0]) or amplitudes[0]):
             return self._stages(group, [each.x for each in group], dt, _RUNGE_KUTTA)
         draws = random.standard_normal((merged, *self._shape))
@@ -114,7 +128,7 @@ class Integrator:
         return self._stages(group, kicked, dt, _HEUN)
 
     def _rate(self, x: Any, h: Any) -> Any:
-        return self._as_real(self._model.drift(x, h)).reshape(x.size)
+        return self._as_real(self.guard.call("drift", x, h)).reshape(x.size)
 
     def _stages(self, group: Group, starts: Sequence[Any], dt: float, stages: Any) -> list[Any]:
         """Each member takes a whole stage in turn, while its arrays are in the cache."""

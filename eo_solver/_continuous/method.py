@@ -12,11 +12,11 @@ from .._core.arrays import Array
 from .._core.errors import InputError
 from .._core.time_grid import TimeGrid, waiting_records
 from .._models.base import TimeScales
-from .._models.continuous import Map, Spectrum
+from .._models.continuous import Gaussian, Map, Spectrum
 from .._models.parameters import is_built_in
 from .._report.panels import Panel, ageing
 from .._run.job import Options
-from .._solver.method import Engine, Flag, Method, changed_equations
+from .._solver.method import Engine, Flag, Method
 from .._solver.settings import Settings
 from .._statistics.estimates import mean_and_error
 from . import rule, steps, twin_notes
@@ -24,6 +24,16 @@ from .replica import ARRAYS, RESPONSE, Trajectory, twins_of
 
 _MOST_STEPS = 10**7
 """Between two records, where a run cannot be stopped."""
+_FORMAT_WITH_TWINS, _FORMAT_WITH_SIGNED_BLOCKS = 4, 5
+
+
+def _has_blocks(couplings: Any) -> bool:
+    """Whether `spectral` gives them an antisymmetric part of their own, made of 2 × 2 blocks."""
+    return (
+        isinstance(couplings, Gaussian)
+        and couplings.spread > 0
+        and couplings.symmetry not in (0, 1)
+    )
 
 
 class _Continuous(Method):
@@ -75,6 +85,7 @@ class _Continuous(Method):
             if dt is not None:
                 raise InputError(f"--dt is for flows: {model.name} is a map, whose step is 1")
             return {"dt": None, "every": checks.whole("every", every)}
+        rule.check_signatures(model)
         rule.couplings_of(model)  # A model's step may rest on their parameters.
         every = checks.real("every", every, minimum=1e-9)
         name, dt = (
@@ -136,17 +147,18 @@ class _Continuous(Method):
 
         return ContinuousEngine(model, settings, backend, options)
 
-    def check_saved(self, model: Any, settings: Settings, path: Path, index: int) -> None:
+    def gives_saved_values(self, model: Any, settings: Settings, path: Path, index: int) -> bool:
         from .._files import reading  # Imports h5py, unlike --help.
 
         def saved(file: Any) -> tuple[list[str], Array]:
             return reading.header(file)["series"].split(), file["rule/fingerprint"][()]
 
-        if not is_built_in(model):
-            (series, fingerprint), now = reading.read(path, "solver", saved), rule.trial(model)
-            names = [*now.series, *self.series_begins(settings.options)]
-            if series != names or not now.has(fingerprint):
-                raise changed_equations(model, path)
+        (series, fingerprint), now = reading.read(path, "solver", saved), rule.trial(model)
+        names = [*now.series, *self.series_begins(settings.options)]
+        return series == names and now.has(fingerprint)
+
+    def format_of(self, model: Any, settings: Settings) -> int:
+        return _FORMAT_WITH_TWINS if self.series_begins(settings.options) else self.format_version
 
     def read_replica(self, group: Any, series: dict[str, Array]) -> Trajectory:
         twins = {name: values[()] for name, values in group.get("twins", {}).items()}
@@ -196,8 +208,8 @@ class _Continuous(Method):
         notes = twin_notes.of(replicas, settings, first, last, summary)
         if checks_made := min(steps.checks_before(last), len(replicas[0].step_errors)):
             errors = [each.step_errors[checks_made - 1] for each in replicas]
-            names, dt = list(replicas[0].series), settings.options["dt"]
-            notes.append(steps.step_note(errors, names, summary, dt))
+            dt = settings.options["dt"]
+            notes.append(steps.step_note(errors, replicas[0].series, summary, dt))
         return [note for note in notes if note]
 
 
@@ -213,6 +225,28 @@ class ContinuousSpectral(_Continuous):
         from .couplers.spectral_gpu import GpuSpectralCoupler
 
         return GpuSpectralCoupler if processor == "gpu" else SpectralCoupler
+
+    def format_of(self, model: Any, settings: Settings) -> int:
+        if _has_blocks(model.couplings()) and not settings.legacy:
+            return _FORMAT_WITH_SIGNED_BLOCKS
+        return super().format_of(model, settings)
+
+    def is_legacy(self, file: Any) -> bool:
+        if file.attrs["format_version"] >= _FORMAT_WITH_SIGNED_BLOCKS:
+            return False
+        return _has_blocks(rule.gaussian_in(file["rule/fingerprint"][()]))
+
+    def notes(
+        self, model: Any, settings: Settings, replicas: Sequence[Trajectory], summary: Any
+    ) -> list[str]:
+        notes = super().notes(model, settings, replicas, summary)
+        if settings.legacy and not is_built_in(model):
+            notes.append(
+                "this run began with the couplings of release 1.0, by which the answer can depend "
+                "on the order of the agents. Unless its rule draws them all alike and at random, "
+                "make the run again, with --overwrite"
+            )
+        return notes
 
 
 class ContinuousEo(_Continuous):

@@ -1,5 +1,6 @@
 """One replica while it is computed, from record to record."""
 
+import ctypes
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -7,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from .._core.errors import Halted, InputError, RunError
+from .._core.errors import BlownUp, Halted, InputError
+from .._models.parameters import is_built_in
 from .._solver.settings import Settings
 from . import jumps, rule, steps
 from .couplers.base import NOISE, START, STEP_CHECK, Coupler, Streams
@@ -15,6 +17,14 @@ from .integrator import Group, Integrator, Member
 from .processors.cpu import Processor
 from .replica import PATHS, Extras, Trajectory, twins_of
 from .twins import Passage, Twins
+
+
+def _place_of_shared_generator() -> bytes:
+    """It changes with each draw from np.random, by a rule or by any other thread."""
+    shared = np.random.get_bit_generator()  # type: ignore[attr-defined]
+    if isinstance(shared, np.random.MT19937):  # Its 625 words: `state` takes 100 times as long.
+        return ctypes.string_at(shared.ctypes.state_address, 4 * 625)
+    return repr(shared.state).encode()
 
 
 class ContinuousPopulation:
@@ -28,7 +38,7 @@ class ContinuousPopulation:
         processor: Processor,
     ) -> None:
         """With room up to the record `last`."""
-        self._model, self._streams, self._processor = model, streams, processor
+        self._model, self._streams, self._processor, self._last = model, streams, processor, last
         self._grid, self._dt, self._names = settings.grid, settings.options["dt"], trial.series
         self._steps_a_record = round(self._grid.spacing / (self._dt or 1))
         self.t, twins = -1, list(twins_of(settings.options, settings.grid))
@@ -83,8 +93,16 @@ class ContinuousPopulation:
     def advance(self, threads: int) -> None:
         t, get = self.t + 1, self._processor.get
         with self._attempt():
+            shared_random = _place_of_shared_generator()
             passage, step_errors = self._next_record()
             system, values = passage.group[0], self._observe(passage)
+            self._integrator.guard.refuse_changes()
+            if (
+                t.bit_count() == 1
+                or t == self._last
+                or shared_random != _place_of_shared_generator()
+            ):
+                self._check_contract(system)
             self._refuse_infinities(system.x, values)
             self._paths[t] = get(system.x[..., :PATHS])
             if self._health and t.bit_count() == 1:  # As the states spread: at 1, 2, 4, …
@@ -111,7 +129,8 @@ class ContinuousPopulation:
 
     def _observe(self, passage: Passage) -> dict[str, float]:
         x, h, *_ = passage.group[0]
-        values = rule.observed(self._model, self._model.observe(x, h), self._processor.get)
+        found = self._integrator.guard.call("observe", x, h)
+        values = rule.observed(self._model, found, self._processor.get)
         if values.keys() != set(self._names):
             raise InputError(f"model {self._model.name}: observe must always give the same names")
         return values | passage.series
@@ -125,6 +144,10 @@ class ContinuousPopulation:
             found.append(self._observe(passage))
         self._coupler.rank = rank
         return [found[0][name] - found[1][name] for name in self._series]
+
+    def _check_contract(self, system: Member) -> None:
+        if not is_built_in(self._model):
+            rule.check_contract(self._model, *map(self._processor.get, system[:2]))
 
     def _look_for_jumps(self, system: Member) -> None:
         x, h = (self._processor.get(each[..., : jumps.COPIES]) for each in system[:2])
@@ -149,7 +172,7 @@ class ContinuousPopulation:
             elapsed = self._grid.time(self.t + 1 - began)
             cause = steps.likely_cause(self._integrator, system, self._dt, elapsed)
         time = self._grid.time(self.t + 1)
-        raise RunError(f"model {self._model.name}: {what} is not finite at t = {time}. {cause}")
+        raise BlownUp(f"model {self._model.name}: {what} is not finite at t = {time}. {cause}")
 
     def _correlate(self, t: int, output: Any) -> None:
         copies, flat = output.shape[-1], self._processor.narrowed(output.reshape(-1), 1.0)

@@ -1,6 +1,5 @@
 """Trying a user's rule on a few copies: to refuse a faulty one, and to recognise it again."""
 
-import copy
 import inspect
 from collections.abc import Callable, Mapping
 from contextlib import suppress
@@ -12,6 +11,7 @@ from .._core.arrays import Array
 from .._core.errors import InputError
 from .._kernels import spectra
 from .._models.continuous import Flow, Gaussian, Map, Spectrum
+from .guard import BrokenContract, called_twice
 
 DISTANCE = 1e-6
 """Of a twin from the system."""
@@ -46,13 +46,12 @@ def _fault(model: Any, method: str, fault: str) -> InputError:
     return InputError(f"model {model.name}: {method} {fault}")
 
 
-def _call(model: Any, method: str, *arguments: Any) -> Any:
-    given = [copy.copy(each) for each in arguments]
-    found = getattr(model, method)(*given)
-    for before, after in zip(arguments, given, strict=True):
-        if isinstance(before, np.ndarray) and before.tobytes() != after.tobytes():
-            raise _fault(model, method, "changes its arguments: return a new array instead")
-    return found
+def gaussian_in(fingerprint: Array) -> Gaussian | None:
+    """The couplings of a file's rule. A `Spectrum` has its rising values there instead."""
+    law = fingerprint[:_COPIES]
+    if len(law) == _COPIES and (np.diff(law) >= -1e-9 * np.abs(law).max()).all():
+        return None
+    return Gaussian(*law[:3])
 
 
 def _array(model: Any, method: str, found: Any, copies: int, shape: Any = None) -> Any:
@@ -100,7 +99,7 @@ def couplings_of(model: Any) -> Gaussian | Spectrum:
 
 
 def _next_state(model: Any, method: str, x: Any, *more: Any) -> Any:
-    found = _array(model, method, _call(model, method, x, *more), _COPIES, x.shape)
+    found = _array(model, method, called_twice(model, method, x, *more), _COPIES, x.shape)
     if not np.can_cast(found.dtype, x.dtype, "same_kind"):
         fault = f"returns {found.dtype}, but start gave the state the type {x.dtype}"
         raise _fault(model, method, fault)
@@ -108,7 +107,7 @@ def _next_state(model: Any, method: str, x: Any, *more: Any) -> Any:
 
 
 def _amplitude(model: Any, x: Any) -> Any:
-    amplitude = np.asarray(_call(model, "noise", x))
+    amplitude = np.asarray(called_twice(model, "noise", x))
     with suppress(ValueError):
         if amplitude.dtype.kind in "iuf":
             return np.broadcast_to(amplitude, x.shape)
@@ -133,9 +132,9 @@ def _varies(change: Array) -> Any:
 
 def _sample(model: Any, x: Any) -> _Sample:
     random = np.random.default_rng(1)
-    output = _array(model, "output", _call(model, "output", x), _COPIES)
+    output = _array(model, "output", called_twice(model, "output", x), _COPIES)
     h = random.standard_normal(output.shape).astype(np.float32 if x.dtype == np.float32 else float)
-    series = observed(model, _call(model, "observe", x, h))
+    series = observed(model, called_twice(model, "observe", x, h))
     arrays = [x, output, _next_state(model, "constrain", x)]
     if isinstance(model, Map):
         arrays += [_next_state(model, "update", x, h, random)]
@@ -149,9 +148,10 @@ def _sample(model: Any, x: Any) -> _Sample:
     return _Sample(output, series, values, moves, precise)
 
 
-def _check_signatures(model: Any) -> None:
+def check_signatures(model: Any) -> None:
     kind = Map if isinstance(model, Map) else Flow
-    for method in (*kind.__abstractmethods__, "output", "constrain", *["noise"] * (kind is Flow)):
+    optional = ("output", "constrain", *(("noise", "time_step") if kind is Flow else ()))
+    for method in (*kind.__abstractmethods__, *optional):
         wanted = inspect.signature(getattr(kind, method))
         try:
             inspect.signature(getattr(model, method)).bind(*list(wanted.parameters)[1:])
@@ -163,23 +163,42 @@ def _check_signatures(model: Any) -> None:
             continue
 
 
+def _law_of(couplings: Gaussian | Spectrum) -> Array:
+    if isinstance(couplings, Spectrum):
+        return np.append(spectra.cell_means(couplings.eigenvalues, _COPIES), couplings.mean)
+    return np.array([couplings.spread, couplings.symmetry, couplings.mean])
+
+
+def check_contract(model: Any, x: Any, h: Any) -> None:
+    """At a state of a run, where the rule may take a branch that the trial never reached."""
+    calls: dict[str, Any] = {"output": [x], "observe": [x, h], "constrain": [x]}
+    if isinstance(model, Map):
+        calls["update"] = [x, h, np.random.default_rng(0)]
+    else:
+        calls |= {"drift": [x, h], "noise": [x]}
+    for method, arguments in calls.items():
+        called_twice(model, method, *arguments)
+
+
 def trial(model: Any) -> Trial:
-    _check_signatures(model)
+    check_signatures(model)
     with np.errstate(all="ignore"):
         couplings = couplings_of(model)
+        law = called_twice(model, "couplings", function=lambda: _law_of(couplings_of(model)))
+        called_twice(model, "start", np.random.default_rng(0), _COPIES)
         x = first_state(model, np.random.default_rng(0), _COPIES)
         samples = [first := _sample(model, x)]
         if x.dtype.kind == "f":
             # Copies that all start alike would show the rule at one point only.
             spread = x + np.random.default_rng(2).uniform(size=x.shape).astype(x.dtype)
             for scale in (1, *_SCALES):
-                with suppress(Exception):  # The rule need not be defined there.
+                try:
                     samples.append(_sample(model, scale * spread))
-    if isinstance(couplings, Spectrum):
-        law = spectra.cell_means(couplings.eigenvalues, _COPIES)
-    else:
-        law = np.array([couplings.spread, couplings.symmetry])
-    fingerprint = np.concatenate([law, [couplings.mean], *(each.values for each in samples)])
+                except BrokenContract:
+                    raise
+                except Exception:  # The rule need not be defined there.
+                    continue
+    fingerprint = np.concatenate([law, *(each.values for each in samples)])
     moving = np.any([each.moving for each in samples], axis=0)
     moving |= not moving.any()  # A twin must differ somewhere.
     rows = first.output.size // _COPIES

@@ -1,15 +1,16 @@
 """Whether the integrator's step is short enough: a check as the run goes, and after a blow-up."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
+from .._core.arrays import Array
 from .._core.errors import Halted
 from .._statistics.drift import Noise
-from .._statistics.estimates import estimate
+from .._statistics.estimates import ROUNDING, estimate
 
 _ESCAPE = 1000.0
 """A state has run away once it is this many times its first size."""
@@ -24,10 +25,13 @@ def checks_before(record: int) -> int:
     return max(((record - 1).bit_length() + 1) // 2, 1) if record else 0
 
 
-def step_note(errors: Sequence[Any], names: Sequence[str], summary: Any, dt: float) -> str | None:
+def step_note(
+    errors: Sequence[Any], series: Mapping[str, Array], summary: Any, dt: float
+) -> str | None:
     """`errors` has for each replica the differences that a check found, one for each series."""
-    noise = Noise.rarely_fooled(len(errors), len(names), lone=0)
-    for name, own in zip(names, np.transpose(errors), strict=True):
+    for (name, values), own in zip(series.items(), np.transpose(errors), strict=True):
+        noise = Noise.rarely_fooled(len(errors), len(series), lone=0)
+        noise = noise.beyond(ROUNDING * np.abs(values).max())
         level, error = summary[name], estimate(np.nan_to_num(own, nan=1e100, posinf=1e100))
         bias = _BUILD_UP * abs(error.mean)
         if bias > max(level.stderr or 0, 1e-4 * abs(level.mean)) and noise.sees(error, level):

@@ -49,6 +49,10 @@ class RunError(RuntimeError):
     """
 
 
+class BlownUp(RunError):
+    """One replica's numbers are no longer finite. The others' are whole, and can be saved."""
+
+
 class Halted(RunError):
     """The machine cannot take the next step, but what has been computed can still be saved."""
 

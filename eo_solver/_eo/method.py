@@ -14,7 +14,7 @@ from .._models.parameters import is_built_in
 from .._models.two_state import Model, check_batch
 from .._report.panels import Panel
 from .._run.job import Options
-from .._solver.method import Engine, Flag, Method, changed_equations
+from .._solver.method import Engine, Flag, Method
 from .._solver.settings import Settings
 from .._statistics.estimates import mean_and_error
 from . import sizes
@@ -59,6 +59,10 @@ class EissfellerOpper(Method):
 
     def check(self, model: Model, settings: Settings) -> None:
         check_batch(model)
+        if not is_built_in(model):
+            from .trial import try_rule  # Imports numba.
+
+            try_rule(model)
         sizes.check_enough_copies(model, settings.copies, settings.max_steps or settings.steps)
 
     def engine(self, model: Model, settings: Settings, backend: str, options: Options) -> Engine:
@@ -69,12 +73,10 @@ class EissfellerOpper(Method):
         except NoRoom as refusal:
             raise NoRoom(f"{refusal}{sizes.other_method(model)}") from None
 
-    def check_saved(self, model: Model, settings: Settings, path: Path, index: int) -> None:
-        if not is_built_in(model):
-            from .replay import same_equations  # Imports numba.
+    def gives_saved_values(self, model: Model, settings: Settings, path: Path, index: int) -> bool:
+        from .replay import same_equations  # Imports numba.
 
-            if not same_equations(model, settings, path, index):
-                raise changed_equations(model, path)
+        return same_equations(model, settings, path, index)
 
     def step_capacity(self, model: Model, copies: int) -> float:
         return sizes.step_capacity(model, copies)

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from .._core.arrays import Array
-from .._core.errors import InputError, RunError
+from .._core.errors import BlownUp, InputError
 from .._machine.cuda import GpuFull
 from .._machine.world import World
 from .._models.two_state import Model, Moments
@@ -85,5 +85,5 @@ def observe(model: Model, active: Array, C: Array, G: Array, L: Array) -> dict[s
                 f"a name that is an identifier and not one of {', '.join(_RESERVED)}"
             )
         if not np.isfinite(values).all():
-            raise RunError(f"model {model.name}: the series {name} is not finite")
+            raise BlownUp(f"model {model.name}: the series {name} is not finite")
     return series

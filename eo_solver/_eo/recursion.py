@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from .._core import checks
 from .._core.arrays import Array
-from .._core.errors import InputError, RunError
+from .._core.errors import BlownUp, InputError
 from .._kernels import coins
 from .._models.two_state import Model, Present, Step
 from .._run.scheduler import side_by_side
@@ -110,7 +110,7 @@ class Recursion:
         noise_row, memory = self._as_row("noise", step.noise), self._as_row("memory", step.memory)
         fingerprint = step.decay + step.drift + step.gain * _sum(noise_row) + _sum(memory)
         if not math.isfinite(fingerprint) or step.gain == 0:
-            raise RunError(
+            raise BlownUp(
                 f"model {self.model.name}: the step at t = {self.t} is not finite, or has no gain"
             )
         if abs(step.decay) > 1:

@@ -11,7 +11,7 @@ from typing import Any, ClassVar, NamedTuple
 
 from .._core import checks
 from .._core.errors import InputError
-from .parameters import define, key_of
+from .parameters import define, is_number, key_of
 
 MEMORY_TIMES = 3
 _SHORTEST_WINDOW = 24
@@ -55,6 +55,9 @@ class ModelBase(ABC):
     _observables: ClassVar[Mapping[str, Label]] = {}
     """In the order of a summary. Others that the model reports follow, under their bare names."""
 
+    _foreign_names: ClassVar[Mapping[str, str]] = {}
+    """Methods that users expect of this kind of model, but which it lacks, each with a remedy."""
+
     def __init_subclass__(cls, family: str = "") -> None:
         if family:  # The base of a family is no model itself.
             cls._family = family
@@ -64,6 +67,8 @@ class ModelBase(ABC):
 
     def __post_init__(self) -> None:
         for field in dataclasses.fields(self):
+            if not field.init and not is_number(getattr(self, field.name, None)):
+                continue  # The model works it out for itself, perhaps only after this call.
             value = checks.real(key_of(field), getattr(self, field.name))
             if field.type in (int, "int"):
                 value = checks.whole(key_of(field), value, -(2**62))
@@ -89,6 +94,10 @@ def check_model(model: Any) -> ModelBase:
 
 def family_of(model: ModelBase) -> str:
     return model._family
+
+
+def foreign_names(model: ModelBase) -> Mapping[str, str]:
+    return model._foreign_names
 
 
 def time_scales(model: ModelBase) -> TimeScales:

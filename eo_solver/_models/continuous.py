@@ -120,6 +120,11 @@ class Flow(ContinuousModel, family="continuous"):
         1.0
     """
 
+    _foreign_names = {
+        "update": "A Flow has a drift. For steps of one unit of time, subclass Map",
+        "diffusion": "The amplitude of a flow's noise is the method noise",
+    }
+
     @abstractmethod
     def drift(self, x: Any, h: Any) -> Any:
         """The rate of change, of the shape of x. A row that never moves is fixed disorder."""
@@ -156,6 +161,13 @@ class Map(ContinuousModel, family="continuous"):
         >>> print(eo.solve(Majority(), time=2).m.round(1))
         [1.  0.7 0.5]
     """
+
+    _foreign_names = {
+        "noise": "A Map draws its noise within update, from the generator `random`",
+        **dict.fromkeys(
+            ("drift", "time_step"), "A Map has update. For continuous time, subclass Flow"
+        ),
+    }
 
     @abstractmethod
     def update(self, x: Any, h: Any, random: np.random.Generator) -> Any:

@@ -2,7 +2,9 @@
 
 import dataclasses
 import inspect
-from collections.abc import Iterable, Mapping
+import numbers
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 from typing import Any
 
 from .._core.errors import InputError
@@ -51,12 +53,17 @@ def key_of(field: "dataclasses.Field[Any]") -> str:
     return str(field.metadata.get("key") or field.name)
 
 
+def is_number(value: Any) -> bool:
+    return isinstance(value, numbers.Real)
+
+
 def parameters_of(model: Any) -> dict[str, float]:
-    """The optional ones only if they are set."""
+    """The optional ones only if they are set, and those that it works out if they are numbers."""
     return {
         key_of(field): getattr(model, field.name)
         for field in dataclasses.fields(model)
-        if not field.metadata.get("optional") or getattr(model, field.name)
+        if (field.init or is_number(getattr(model, field.name, None)))
+        and (not field.metadata.get("optional") or getattr(model, field.name))
     }
 
 
@@ -66,7 +73,7 @@ def is_built_in(model: Any) -> bool:
 
 
 def define(kind: Any) -> None:
-    """Let `rebuild` find a class by its `name`."""
+    """Let `rebuilt` find a class by its `name`."""
     if any(each.name == kind.name and is_built_in(each) for each in _DEFINED):
         raise InputError(f"the model name {kind.name!r} is built in: choose another")
     _DEFINED.append(kind)
@@ -78,16 +85,25 @@ def _has_a_body(kind: Any) -> bool:
     return "__dataclass_fields__" in own or not all(key.startswith("__") for key in own)
 
 
+def _made(kind: Any, parameters: Mapping[str, float]) -> Any:
+    fields = {key_of(field): field for field in dataclasses.fields(kind)}
+    taken = {key: each for key, each in fields.items() if each.init}
+    needed = {key for key, each in taken.items() if not each.metadata.get("optional")}
+    if not inspect.isabstract(kind) and needed <= parameters.keys() <= fields.keys():
+        with suppress(TypeError):  # Its own __init__ may need more than the fields.
+            return kind(**{taken[key].name: parameters[key] for key in taken if key in parameters})
+    return None
+
+
+def rebuilt(name: str, parameters: Mapping[str, float]) -> Iterator[Any]:
+    """The model that a file names, by each class of that name, the newest first.
+
+    It is None where the class does not fit the parameters.
+    """
+    kinds = [each for each in reversed(_DEFINED) if each.name == name]
+    return (_made(kind, parameters) for kind in sorted(kinds, key=_has_a_body, reverse=True))
+
+
 def rebuild(name: str, parameters: Mapping[str, float]) -> Any:
-    """The model that a file names, or None if this program has not defined it."""
-    newest_first = (each for each in reversed(_DEFINED) if each.name == name)
-    kind = max(newest_first, key=_has_a_body, default=None)
-    if kind is None or inspect.isabstract(kind):
-        return None
-    names = {key_of(field): field.name for field in dataclasses.fields(kind)}
-    needed = {
-        key_of(each) for each in dataclasses.fields(kind) if not each.metadata.get("optional")
-    }
-    if not needed <= parameters.keys() <= names.keys():
-        return None
-    return kind(**{names[key]: value for key, value in parameters.items()})
+    """By the newest class, or None if this program has not defined one that fits."""
+    return next(rebuilt(name, parameters), None)

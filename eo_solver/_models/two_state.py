@@ -134,6 +134,7 @@ class Model(ModelBase, family="two-state"):
     states: ClassVar[tuple[float, float]] = (-1.0, 1.0)
     _ensemble: ClassVar[str | None] = None
     """The random couplings behind the effective process, if a method can draw them itself."""
+    _foreign_names = {"noise": "The noise is in the Step, and a temperature in decision_noise"}
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()

@@ -5,18 +5,23 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, overload
 
+from .._code.reach import Reach
+from .._code.record import telling_apart
 from .._core import console
 from .._core.errors import UnknownName
 from .._core.names import flattened, unused_name
 from .._files import paths
 from .._models.parameters import key_of, parameters_of, with_unset
 from . import datasets
-from .summary import Summary, against, describe, in_columns
+from .summary import Summary, against, code_in, describe, in_columns
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-SETTINGS = ("method", "mode", "estimator", "interval", "dt", "every", "patterns", "copies", "seed")
+SETTINGS = (
+    *("method", "mode", "estimator", "interval", "dt", "every", "response_from"),
+    *("patterns", "copies", "seed"),
+)
 """What tells runs of one model apart. With their windows, these end a row of the table."""
 _AXES = (*SETTINGS, "burn_in", "update_every", "history", "steps", "replicas", "samples")
 Row = dict[str, Any]
@@ -86,7 +91,12 @@ class Sweep(Sequence[Point]):
             names = dict.fromkeys(name for known, _ in found for name in known)
             raise UnknownName(f"this sweep has no parameter {x!r}, but {', '.join(names)}")
         if y not in (names := dict.fromkeys(name for _, values in found for name in values)):
-            console.warn(f"no point has measured {y!r}, only {', '.join(names) or 'nothing'}")
+            absent = f"no point has measured {y!r}, only {', '.join(names) or 'nothing'}"
+            reports = (point.summary.as_dict() for point in self if point.summary is not None)
+            # A model may have a quantity that these runs were too short to measure.
+            if names and not any(isinstance(each.get(y), dict) for each in reports):
+                raise UnknownName(absent)
+            console.warn(absent)
         return against((pair for pair in found if x in pair[0]), x, y)
 
     def plot(self, path: paths.PathLike | None = None) -> "Figure":
@@ -155,15 +165,20 @@ class Sweep(Sequence[Point]):
 
 
 def models_of(points: Sequence[Point]) -> list[tuple[Row, Row]]:
-    """For each point {"model": its name}, and its parameters; or both empty, if unknown."""
-    names, tables = [], []
+    """For each point {"model": its name}, and its parameters; or both empty, if unknown.
+
+    Models that differ in their code alone gain what differs as a further parameter.
+    """
+    names, known = [], []
     for model, _, summary, _ in points:
         info = summary.info if summary is not None else {}
         if model and not info:
             info = {"model": model.name, "parameters": parameters_of(model)}
         names.append({"model": info["model"]} if info else {})
-        tables.append(info.get("parameters", {}))
-    filled = iter(with_unset(table for name, table in zip(names, tables, strict=True) if name))
+        if info:
+            code = Reach(model).parts if summary is None else code_in(summary)
+            known.append((info["model"], info["parameters"], code))
+    filled = iter(with_unset(telling_apart(known)))
     return [(name, next(filled) if name else {}) for name in names]
 
 

@@ -6,13 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from .._code.record import Code
 from .._core import checks
 from .._core.arrays import Array
 from .._core.errors import InputError, UnknownName
 from .._core.names import flattened
 from .._files.paths import shortest
 from .._models.base import Label
-from .._statistics.estimates import Estimate, decimals_of, student
+from .._statistics.estimates import Estimate, notation_of, student
 
 
 def against(
@@ -54,6 +55,7 @@ class Summary(Mapping[str, Estimate]):
     """
 
     _labels: dict[str, Label]
+    _code: Code
 
     def __init__(
         self,
@@ -64,8 +66,9 @@ class Summary(Mapping[str, Estimate]):
         unmeasured: Sequence[str] = (),
         by_replica: Mapping[str, Array] | None = None,
         labels: Mapping[str, Label] | None = None,
+        _code: Code | None = None,
     ) -> None:
-        self._labels = dict(labels or {})
+        self._labels, self._code = dict(labels or {}), _code or {}
         order = [name for name in self._labels if name in values]
         self._values = {name: values[name] for name in (*order, *values)}
         self._heading, self._unmeasured = heading, unmeasured
@@ -104,15 +107,18 @@ class Summary(Mapping[str, Estimate]):
         return copy.deepcopy(flattened(self.info, values, {"notes": self.notes}))
 
     def _cells(self, name: str) -> tuple[str, ...]:
-        decimals, ends = decimals_of(self[name]), self.interval(name)
-        shown = ""
-        if ends and decimals is not None:
-            shown = f"95%: {ends[0]:.{decimals}f} to {ends[1]:.{decimals}f}"
+        written, ends = notation_of(self[name]), self.interval(name)
+        shown = f"95%: {written(ends[0])} to {written(ends[1])}" if ends and written else ""
         return "", name, str(self[name]), shown, label_in(self, name).meaning
 
     def __repr__(self) -> str:
         rows = in_columns([self._cells(name) for name in self])
         return "\n".join([self._heading, *rows, *(f"note: {note}" for note in self.notes)])
+
+
+def code_in(summary: Summary) -> Code:
+    """The record of the model's code."""
+    return summary._code
 
 
 def label_in(summary: Summary, name: str) -> Label:

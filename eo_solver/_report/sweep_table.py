@@ -60,7 +60,7 @@ def read(folder: paths.PathLike, load: Load, window: Any = None) -> Sweep:
 
 
 def update(folder: Path, sweep: Sweep, load: Load, window: Any) -> Sweep:
-    """Write a row for each run in the folder, and for each point of the sweep that has no file.
+    """Write a row for each run in the folder, and for each point of the sweep that has failed.
 
     Old rows keep their places. Return the points of the rows.
     """
@@ -81,7 +81,8 @@ def update(folder: Path, sweep: Sweep, load: Load, window: Any) -> Sweep:
     look(_old_rows(folder))  # Most of the reading is done while other jobs can still write.
     with closing(WriterLock(folder / NAME, _PATIENCE)):
         found = look(old := _old_rows(folder))
-        points = {name: point for name, (point, _) in own.items() if point.error} | found
+        failed = {name: point for name, (point, _) in own.items() if point.error}
+        points = found | failed | {name: point for name, point in found.items() if point.error}
         names = [name for name in old | own | found if name in points]
         whole = Sweep([points[n] for n in names], [own[n][1] if n in own else {} for n in names])
         rows = [

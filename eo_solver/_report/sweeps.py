@@ -11,6 +11,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._code.reach import Reach
+from .._code.record import telling_apart
 from .._core import checks, console
 from .._core.errors import InputError, RunError
 from .._core.names import flattened
@@ -29,6 +31,7 @@ SWEEPABLE: dict[str, Callable[[str, Any], Any]] = {
     "copies": checks.whole,
     "dt": partial(checks.real, above=0),
     "interval": partial(checks.real, above=0),
+    "response_from": partial(checks.real, minimum=0),
     "seed": partial(checks.whole, minimum=0),
 }
 """The settings that can have several values, in their order in a file's name."""
@@ -36,11 +39,13 @@ SWEEPABLE: dict[str, Callable[[str, Any], Any]] = {
 
 class _Request(NamedTuple):
     model: ModelBase
+    parameters: dict[str, Any]
+    """With whatever else tells the model from the sweep's others."""
     settings: dict[str, Any]
     """Those that are swept."""
 
     def values(self) -> dict[str, Any]:
-        return flattened(parameters_of(self.model), self.settings)
+        return flattened(self.parameters, self.settings)
 
     def label(self) -> str:
         return describe(self.model.name, self.values())
@@ -102,7 +107,7 @@ def _outcomes(
         options = {"threads": 1, **options, "progress": False}
     calls = [
         partial(_run_point, run, model, path, Path.cwd(), options | settings)
-        for path, (model, settings) in targets.items()
+        for path, (model, _, settings) in targets.items()
     ]
     if executor:
         return pools.run_all(executor, calls, next(iter(targets)).parent, announce)
@@ -133,7 +138,9 @@ def run_sweep(
     combinations = _combinations(run, {} if over is None else over, options)
     folder, home, world = paths.as_path(out), Path.cwd(), world_of(options.get("comm"))
     world.on_root(lambda: paths.export(folder / sweep_table.NAME))
-    requests = [_Request(model, settings) for model in models for settings in combinations]
+    known = [(each.name, parameters_of(each), Reach(each).parts) for each in models]
+    pairs = zip(models, world.on_root(lambda: telling_apart(known)), strict=True)
+    requests = [_Request(*pair, settings) for pair in pairs for settings in combinations]
     files = [paths.file_in(folder, each.model.name, each.values()) for each in requests]
     targets = dict(zip(files, requests, strict=True))
     outcomes = dict(zip(targets, _outcomes(run, targets, executor, options), strict=True))
@@ -146,7 +153,7 @@ def run_sweep(
         Point(model, path, None, errors[path].with_traceback(None))
         if path in errors
         else Point(model, path, outcomes[path], None)
-        for path, (model, _) in zip(files, requests, strict=True)
+        for path, (model, _, _) in zip(files, requests, strict=True)
     ]
     result = Sweep(points, [each.settings for each in requests])
 

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
 
 from .._core import checks
+from .._core.errors import BlownUp
 from .._core.time_grid import EVERY_STEP, TimeGrid
 from .._files.paths import as_path
 from .._machine.mpi import world_of
@@ -53,6 +54,10 @@ class Stored(NamedTuple):
     """The least `sizes()` that hold all the work that is done."""
     earlier: "Stored | None" = None
     """The finished run of which this one is an unfinished extension."""
+    superseded: bool = False
+    """Whether this is such an `earlier` run, which must not be saved over its extension."""
+    failure: str = ""
+    """Why the run could not go on, if one of its parts has blown up."""
 
     @classmethod
     def of(
@@ -122,6 +127,10 @@ class Job(ABC, Generic[Outcome]):
     @abstractmethod
     def write(self, file: Any) -> None:
         """Fill a new HDF5 file. All ranks call this, and all but the root with None."""
+
+    def keeps_work_after(self, failure: BlownUp) -> bool:
+        """Whether there are finished parts to save. If so, `write` records the failure too."""
+        return False
 
     @abstractmethod
     def result(self) -> Outcome:

@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any
 
 from .._core import signals
-from .._core.errors import Halted, Interrupted
+from .._core.errors import BlownUp, Halted, Interrupted
 from .._files import paths, writing
 from . import refusals
 from .job import Job, Outcome
@@ -82,7 +82,7 @@ def _drive(job: Job[Any], save: Callable[[], None]) -> None:
     with (
         signals.listening() if path else nullcontext(lambda: 0) as heard,
         closing(Progress(job.options.progress and world.is_root, job.progress)) as progress,
-        _saving_if_halted(job, save),
+        _saving_what_is_whole(job, save),
     ):
         due = time.monotonic() + every
         signum = 0
@@ -102,14 +102,19 @@ def _drive(job: Job[Any], save: Callable[[], None]) -> None:
 
 
 @contextmanager
-def _saving_if_halted(job: Job[Any], save: Callable[[], None]) -> Iterator[None]:
-    """Other ranks would not know of the halt, so under MPI the last checkpoint has to do."""
+def _saving_what_is_whole(job: Job[Any], save: Callable[[], None]) -> Iterator[None]:
+    """Other ranks would not know of the failure, so under MPI the last checkpoint has to do."""
     try:
         yield
-    except Halted:
-        if job.options.path and job.options.world.size == 1:
-            with suppress(Halted):  # The other lanes may halt too.
-                job.pause()
+    except (Halted, BlownUp) as failure:
+        if not (path := job.options.path) or job.options.world.size > 1:
+            raise
+        with suppress(Halted, BlownUp):  # The other lanes may fail too.
+            job.pause()
+        if isinstance(failure, Halted):
             if job.progress()[0]:
                 save()
+        elif job.keeps_work_after(failure):
+            save()
+            failure.args = (f"{failure}. The other {job.parts} are saved in {path}",)
         raise

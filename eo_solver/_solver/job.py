@@ -4,12 +4,14 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from .._code import record
 from .._core import console
-from .._core.errors import NoRoom
+from .._core.errors import BlownUp, FileRefused, NoRoom
 from .._models.base import ModelBase
+from .._models.parameters import is_built_in
 from .._run.job import Job, Options, Stored
 from . import growth, storage, tolerance
-from .method import Engine, Methods, Replica, furthest
+from .method import Engine, Methods, Replica, changed_equations, furthest
 from .result import Result
 from .settings import Settings
 from .store import SpreadStore, Store
@@ -30,6 +32,7 @@ class SolverJob(Job[Result]):
         backend: str,
         window: tuple[float, float] | None,
         options: Options,
+        same_rule: bool = False,
     ) -> None:
         self.options, self._world = options, options.world
         self._model, self._backend, self._window = model, backend, window
@@ -45,10 +48,14 @@ class SolverJob(Job[Result]):
         """Whether the memory has refused more of them."""
         self._warned = False
         """Whether it has said that the run will not settle."""
+        self._same_rule = same_rule
+        self._new_code = False
+        """Whether the file must be saved anew, to record the code that its user has vouched for."""
+        self._failure = ""
 
     def read(self, path: Path) -> Stored:
         self._in_file = stored = storage.read(path, self._methods)
-        earlier = stored.earlier and self._outline(stored.earlier)
+        earlier = stored.earlier and self._outline(stored.earlier)._replace(superseded=True)
         return self._outline(stored)._replace(earlier=earlier)
 
     def _outline(self, stored: Stored) -> Stored:
@@ -65,19 +72,32 @@ class SolverJob(Job[Result]):
 
     def is_answer(self, stored: Stored) -> bool:
         asked, had = self.continuation(stored), stored.settings
-        return stored.complete and (
-            asked == had if asked.may_grow else asked.sizes() == had.sizes()
-        )
+        same = asked == had if asked.may_grow else asked.sizes() == had.sizes()
+        return stored.complete and same and not self._new_code
 
     def adopt(self, settings: Settings, stored: Stored) -> None:
         self._settings, self._shared = settings, stored.shared
+        changes = record.changes(stored.settings.code, settings.code)
         replicas: Mapping[int, Replica] = {}
         if self._world.is_root and self.options.path:
             found = vars(self).pop("_in_file")
-            index = max(found.parts, key=lambda k: found.parts[k].t)
-            self._method.check_saved(self._model, settings, self.options.path, index)
+            self._refuse_another_rule(found, self.options.path, changes)
             replicas = (found.earlier if stored.complete and found.earlier else found).parts
+        self._new_code = bool(changes) and not stored.superseded
         self._store.begin_with(stored.parts, replicas)
+
+    def _refuse_another_rule(self, found: Stored, path: Path, changes: list[str]) -> None:
+        model, index = self._model, max(found.parts, key=lambda k: found.parts[k].t)
+        if is_built_in(model):
+            return
+        if not self._method.gives_saved_values(model, self._settings, path, index):
+            raise changed_equations(model, path, changes)
+        if changes and not self._same_rule:
+            raise FileRefused(
+                f"the equations of the model {model.name} may have changed since {path} was "
+                f"saved: {'; '.join(changes)}. Restore the code, or if the equations are the "
+                "same, add --same-rule"
+            )
 
     def prepare(self) -> float:
         self._engine = self._method.engine(self._model, self._settings, self._backend, self.options)
@@ -116,10 +136,14 @@ class SolverJob(Job[Result]):
 
     def write(self, file: Any) -> None:
         if file is not None:
-            storage.write_result(file, self._settings, self._result())
+            storage.write_result(file, self._settings, self._result(), self._failure)
             self._engine.write_shared(file)
         self._store.write(file, self._engine)
         self.wants_saving = False
+
+    def keeps_work_after(self, failure: BlownUp) -> bool:
+        self._failure = str(failure)
+        return bool(self._store.times)
 
     def result(self) -> Result:
         self._store.give_to_all_ranks()

@@ -1,8 +1,11 @@
 """What a summary says of its window: the verdicts, and the notes that explain them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
+from .._core.arrays import Array
+from .._statistics import groups
+from .._statistics.drift import is_dying
 from .._statistics.verdict import Evidence, Window
 from . import tolerance
 from .settings import Settings
@@ -24,24 +27,38 @@ class Judgement:
     def info(self) -> dict[str, Any]:
         evidence, window = self._evidence, self._window
         info: dict[str, Any] = {
-            "period": evidence.grid.time(window.period),
+            "period": self._period(window),
             "still_to_come": self.verdict.amounts(),
         }
         if self._settled is not None:
-            fit = window == self._default or not self._fault(window)
+            fit = window[:3] == self._default[:3] or not self._fault(window)
             info["stationary"] = self._complete and self._settled and fit
         if self._need:
             met = self._complete and self._need.replicas <= evidence.replicas
             info |= {"tolerance": self._settings.tolerance, "tolerance_met": met}
         return info
 
+    def _period(self, window: Window) -> float:
+        grid = self._evidence.grid
+        return (
+            float(f"{window.cycle * grid.spacing:.4g}")
+            if window.swings
+            else grid.time(window.period)
+        )
+
     def _fault(self, window: Window) -> str:
         """Why the window does not show a stationary state, if it does not."""
         evidence, scales = self._evidence, self._evidence.scales
-        verdict = self.verdict if window == self._window else evidence.verdict(window)
+        verdict = self.verdict if window is self._window else evidence.verdict(window)
         if evidence.between_decisions(window):
             start = ", and shows only the start" * (evidence.times(window)[1] <= scales.hold)
             return f"the window spans less than two intervals between decisions{start}"
+        if verdict.cut and not verdict.growing:
+            moves = " and ".join(f"{name} by {leak:.1g}" for name, leak in verdict.cut.items())
+            return (
+                f"the window holds only {window.length / window.cycle:.2g} cycles of the period "
+                f"{self._period(window)}, and the oscillation may still move {moves}"
+            )
         if verdict.moving:
             return verdict.note()
         if evidence.on_a_plateau(window):
@@ -76,24 +93,34 @@ class Judgement:
             notes.append(f"{fault}. To extend the run: {going_on(steps)}")
         if notes:
             return [notes[0] + alternative, *notes[1:]]
-        return list(filter(None, [self.verdict.creep_note()]))
+        return list(filter(None, [self.verdict.creep_note(), self.verdict.death_note()]))
 
     def cycle_note(self) -> str | None:
         if not self._window.length % self._window.period:
             return None
         evidence = self._evidence
-        first, last = evidence.times(evidence.fit(*self._window))
+        first, last = evidence.times(evidence.fit(*self._window[:3]))
         period = evidence.grid.length(self._window.period)
         return (
             f"the window cuts a cycle of {period}, and the error bars do not "
             f"allow for that. For whole cycles: --window {first} {last}"
         )
 
+    def groups_note(self, by_replica: Mapping[str, Array]) -> str | None:
+        """Replicas on their way to zero lie decades apart, but in no different states."""
+        series = {
+            name: values
+            for name, values in self._evidence.series.items()
+            if name in by_replica and not is_dying(self._window.of(values), self._window.period)
+        }
+        grains = {name: groups.grain_of(values) for name, values in series.items()}
+        return groups.groups_note({name: by_replica[name] for name in series}, grains, "replicas")
+
     def tolerance_note(self) -> str | None:
         evidence, need = self._evidence, self._need
         if not (need and self._complete and need.replicas > evidence.replicas):
             return None
-        if (own := evidence.window(self._settings.window)) != self._window:
+        if (own := evidence.window(self._settings.window))[:3] != self._window[:3]:
             first, last = evidence.times(own)
             return f"tolerance not met in this window: it was asked of t = {first} to {last}"
         return tolerance.unmet_note(evidence, need, self._settings)

@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, ClassVar, NamedTuple, Protocol
 
@@ -16,6 +16,7 @@ from .._models.base import ModelBase, TimeScales, family_of, time_scales
 from .._report.panels import Panel
 from .._run.job import Options
 from .._statistics.cycles import whole_cycles
+from .._statistics.verdict import Window
 from .settings import Settings
 
 
@@ -32,6 +33,13 @@ class Replica(ABC):
 
     def series_means(self, first: int, last: int) -> dict[str, float]:
         return {name: float(each[first : last + 1].mean()) for name, each in self.series.items()}
+
+    def weighted(self, window: Window) -> "Replica":
+        """With series whose plain means over that window are the smooth ones."""
+        if not window.is_smooth:
+            return self
+        means = {name: window.means(each[None]) for name, each in self.series.items()}
+        return replace(self, series={name: each.repeat(self.t + 1) for name, each in means.items()})
 
     def window(self, first: int, last: int, period: int) -> tuple[int, int]:
         """The nearest window that it can average over, in whole cycles of that period."""
@@ -56,10 +64,12 @@ def furthest(replicas: Mapping[int, Replica]) -> list[Replica]:
     return [replicas[index] for index in sorted(replicas) if replicas[index].t == t]
 
 
-def changed_equations(model: Any, path: Path | None) -> FileRefused:
+def changed_equations(model: Any, path: Path | None, changes: Sequence[str] = ()) -> FileRefused:
+    """For a model that is known to give other numbers than it gave."""
+    what = f": {'; '.join(changes)}" if changes else ""
     return FileRefused(
-        f"the equations of the model {model.name} have changed since {path} was saved. Restore "
-        "them to use that run"
+        f"the equations of the model {model.name} have changed since {path} was saved{what}. "
+        "They give other numbers, so --same-rule does not apply. Restore them to use that run"
     )
 
 
@@ -183,14 +193,23 @@ class Method(ABC):
 
     @abstractmethod
     def check(self, model: Any, settings: Settings) -> None:
-        """Refuse what the method cannot do on any machine."""
+        """Refuse what the method cannot do on any machine. This tries a user's rule."""
 
     @abstractmethod
     def engine(self, model: Any, settings: Settings, backend: str, options: Options) -> Engine:
         """It may import numba, which nothing else here does."""
 
-    def check_saved(self, model: Any, settings: Settings, path: Path, index: int) -> None:  # noqa: B027
-        """Refuse a file whose replica of that number was not made with this model's equations."""
+    def gives_saved_values(self, model: Any, settings: Settings, path: Path, index: int) -> bool:
+        """Whether a user's model still computes what the file's replica of that number shows."""
+        return True
+
+    def format_of(self, model: Any, settings: Settings) -> int:
+        """The oldest format whose readers would carry this run on as it is meant."""
+        return self.format_version
+
+    def is_legacy(self, file: Any) -> bool:
+        """As `Settings.legacy`."""
+        return False
 
     def step_capacity(self, model: Any, copies: int) -> float:
         """The steps that a run of that many copies must stay below."""

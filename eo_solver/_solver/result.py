@@ -2,28 +2,40 @@
 
 import math
 from collections import Counter
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from .._code.reach import Reach
+from .._code.record import changes
 from .._core.arrays import Array, Variable
 from .._core.errors import InputError
 from .._core.names import flattened, unused_name
 from .._files.paths import for_shell
 from .._models.base import ModelBase, labels_of
-from .._models.parameters import SOURCES, is_built_in, rebuild
+from .._models.parameters import SOURCES, is_built_in, rebuild, rebuilt
 from .._report.curves import Curves
 from .._report.panels import Panel
 from .._report.summary import Summary, describe
 from .._run.job import Stored
 from .._statistics.estimates import estimate, mean_and_error
-from .._statistics.groups import groups_note
-from .._statistics.verdict import Evidence
+from .._statistics.verdict import Evidence, Window
 from . import growth, tolerance
 from .judgement import Judgement
 from .method import Methods, Replica, furthest
 from .settings import Settings
+
+
+def _model_of(settings: Settings) -> ModelBase | None:
+    """A factory gives its classes one name, so the file's record of the code chooses among them."""
+    if settings.code:
+        with suppress(InputError):
+            for model in filter(None, rebuilt(settings.model_name, settings.parameters)):
+                if not changes(settings.code, Reach(model).parts):
+                    return model
+    return rebuild(settings.model_name, settings.parameters)
 
 
 class Result(Curves):
@@ -63,9 +75,9 @@ class Result(Curves):
         window: tuple[float, float] | None = None,
     ) -> None:
         settings: Settings = stored.settings
-        self.model: Any = model or rebuild(settings.model_name, settings.parameters)
+        self.model: Any = model or _model_of(settings)
         self.copies, self.seed, self.method = settings.copies, settings.seed, settings.method.name
-        self.complete, self.path = stored.complete, path
+        self.complete, self.path, self._failure = stored.complete, path, stored.failure
         methods = methods.of_family(settings.method.family)
         self._methods, self._method, self._settings = methods, settings.method, settings
         self._window = window or (settings.window if self.complete else None)
@@ -116,7 +128,7 @@ class Result(Curves):
         replicas = self._covering(window)
         evidence = growth.evidence_of(replicas, self.model, settings)
         used = evidence.window(window)
-        by_replica = self._averages(replicas, used.first, used.last)
+        by_replica = self._averages([each.weighted(used) for each in replicas], *used[:2])
         judged = Judgement(evidence, used, settings, self.complete, self.model is not None)
         info = {
             "model": settings.model_name,
@@ -136,8 +148,8 @@ class Result(Curves):
         }
         values = {name: estimate(each) for name, each in by_replica.items()}
         unmeasured = self._replicas[0].unmeasured(self.model)
-        heading, labels = self._heading(info, evidence), labels_of(self.model)
-        summary = Summary(heading, values, info, [], unmeasured, by_replica, labels)
+        heading, labels = self._heading(info, evidence, used), labels_of(self.model)
+        summary = Summary(heading, values, info, [], unmeasured, by_replica, labels, settings.code)
         summary.notes += self._progress_notes(judged) + self._accuracy_notes(
             summary, judged, replicas
         )
@@ -152,7 +164,7 @@ class Result(Curves):
         names = [name for name in found[0] if all(name in each for each in found)]
         return {name: np.array([each[name] for each in found]) for name in names}
 
-    def _heading(self, info: dict[str, Any], evidence: Evidence) -> str:
+    def _heading(self, info: dict[str, Any], evidence: Evidence, window: Window) -> str:
         how = self._method.describe(self._settings.options)
         within = f"; stationary within the errors or {100 * evidence.share:.2g}%"
         return (
@@ -160,6 +172,7 @@ class Result(Curves):
             f"{info['replicas']} x {self.copies:,} copies, {self._grid.length(self._last)}, "
             f"{how}, "
             f"seed {self.seed}; averages over t = {info['window'][0]} to {info['window'][1]}"
+            + (f", weighted for a period of {info['period']}" if window.is_smooth else "")
             + (within if info.get("stationary") else "")
             + ("; tolerance met" if info.get("tolerance_met") else "")
         )
@@ -191,19 +204,21 @@ class Result(Curves):
                 self._grid.time(each.t) for each in self._parts.values()
             ).items()
         )
+        advice = f"To finish: {self._going_on()}"
+        if self._failure:
+            advice = f"The averages are biased, since they lack one that blew up: {self._failure}"
         return [
             f"unfinished: {settings.replicas} replicas of {self._grid.length(settings.steps)} "
-            f"are planned, and have reached t = {reached}. To finish: {self._going_on()}"
+            f"are planned, and have reached t = {reached}. {advice}"
         ]
 
     def _accuracy_notes(
         self, summary: Summary, judged: Judgement, replicas: list[Replica]
     ) -> list[str]:
         model, method, settings = self.model, self._method, self._settings
-        series = {name: each for name, each in summary.by_replica.items() if name in self._series}
         notes = [
             judged.cycle_note(),
-            groups_note(series, 2 / self.copies, "replicas"),
+            judged.groups_note(summary.by_replica),
             method.size_warning(model, settings, self._last) if model else None,
             tolerance.bias_warning(model, settings) if model else None,
             judged.tolerance_note(),
@@ -234,5 +249,5 @@ class Result(Curves):
 
     def _panels(self, window: tuple[float, float] | None) -> dict[str, Panel]:
         evidence = growth.evidence_of(self._replicas, self.model, self._settings)
-        first, last, _ = evidence.window(self._window if window is None else window)
+        first, last, *_ = evidence.window(self._window if window is None else window)
         return self._method.panels(self._replicas, first, last, self._grid)

@@ -2,9 +2,10 @@
 
 import dataclasses
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
+from .._code.record import Code
 from .._core.time_grid import TimeGrid
 
 STEPS, MAX_REPLICAS = 500, 1000
@@ -31,6 +32,10 @@ class Settings:
     max_replicas: int | None = None
     window: tuple[float, float] | None = None
     """The times at which the tolerance applies, if not in the last quarter."""
+    code: Code = field(default_factory=dict, compare=False)
+    """The record of a user's model."""
+    legacy: bool = False
+    """Whether the run began with numerics that have since been mended. It keeps them."""
 
     @property
     def grid(self) -> TimeGrid:
@@ -58,7 +63,7 @@ class Settings:
 
     def continuing(self, had: "Settings", reached: Mapping[str, int]) -> "Settings":
         """With the sizes that are left to the run taken from a file, within their limits."""
-        changes: dict[str, Any] = {}
+        changes: dict[str, Any] = {"legacy": had.legacy}
         done = {**reached, "steps": self.grid.first_from(reached["steps"])}
         for size, asked in (("steps", self.steps), ("replicas", self.replicas)):
             if limit := getattr(self, f"max_{size}"):

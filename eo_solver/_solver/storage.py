@@ -1,11 +1,14 @@
 """The layout of a solver's file, around each method's part. docs/file-format.md describes it."""
 
+import json
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
 import h5py
+import numpy as np
 
+from .._code.record import Code, Part
 from .._files import reading, writing
 from .._report.curves import series_of, variables_of
 from .._run.job import Stored
@@ -13,8 +16,13 @@ from .method import Methods, Replica
 from .result import Result
 from .settings import Settings
 
-_FORMAT_WITH_EXTRAS = 4
-"""An earlier release would carry such a run on without its extra series."""
+_CODE = "model-code/parts"
+"""No series can have the name of that group."""
+
+
+def _code(file: h5py.File) -> Code:
+    rows = map(json.loads, file[_CODE][()] if _CODE in file else ())
+    return {path: Part(*part) for path, *part in rows}
 
 
 def _settings(file: h5py.Group, methods: Methods) -> Settings:
@@ -38,6 +46,8 @@ def _settings(file: h5py.Group, methods: Methods) -> Settings:
         steps=record(header["steps"]),
         options=options,
         max_steps=limit and record(limit),
+        code=_code(file.file),
+        legacy=method.is_legacy(file.file),
         **accuracy,
     )
 
@@ -56,9 +66,9 @@ def read(path: Path, methods: Methods) -> Stored:
             replicas[index] = method.read_replica(group, series)
         earlier = stored(file[reading.FINISHED]) if reading.FINISHED in file else None
         shared = method.read_shared(file)
-        return Stored.of(
-            settings, replicas, header["complete"], settings.grid, shared=shared, earlier=earlier
-        )
+        failure = header.get("failure") if isinstance(header.get("failure"), str) else ""
+        more = {"shared": shared, "earlier": earlier, "failure": failure}
+        return Stored.of(settings, replicas, header["complete"], settings.grid, **more)
 
     return reading.read(path, "solver", stored)
 
@@ -73,7 +83,7 @@ def replica_group(path: Path | None, index: int) -> Iterator[h5py.Group | None]:
             yield file[f"replicas/{index}"]
 
 
-def write_result(file: h5py.File, settings: Settings, result: Result) -> None:
+def write_result(file: h5py.File, settings: Settings, result: Result, failure: str) -> None:
     extras = {name: settings.options.get(name) for name in settings.extras}
     attributes = settings.fixed() | extras | settings.sizes()
     attributes["max_steps"] = settings.max_steps and settings.grid.time(settings.max_steps)
@@ -85,11 +95,13 @@ def write_result(file: h5py.File, settings: Settings, result: Result) -> None:
             name: value for name in names if (value := getattr(settings, name))
         }
     attributes |= {"complete": result.complete, "series": " ".join(series_of(result))}
-    model, version = (settings.model_name, settings.parameters), settings.method.format_version
-    if extras.keys() & settings.options.keys():
-        version = _FORMAT_WITH_EXTRAS
+    attributes["failure"] = failure or None
+    version = settings.method.format_of(result.model, settings)
+    model = (settings.model_name, settings.parameters)
     writing.write_header(file, "solver", *model, attributes, version)
     writing.put_variables(file, variables_of(result))
+    if rows := [json.dumps([path, *part]) for path, part in settings.code.items()]:
+        writing.put(file, _CODE, np.array(rows, np.bytes_))
 
 
 def write_replica(file: h5py.File, index: int, replica: Replica) -> h5py.Group:

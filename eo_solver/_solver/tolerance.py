@@ -34,7 +34,7 @@ def need(evidence: Evidence, window: Window, settings: Settings) -> Need:
     from scipy.special import chdtri  # Slow to import, and a refusal should not wait for it.
 
     (name, values), count = next(iter(evidence.series.items())), evidence.replicas
-    mean, stderr = estimate(window.of(values).mean(axis=1))
+    mean, stderr = estimate(window.means(values))
     error = 0.0 if stderr == 0 else stderr / abs(mean) if stderr and mean else math.inf
     tolerance = settings.tolerance or math.inf
 

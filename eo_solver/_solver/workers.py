@@ -4,7 +4,7 @@ from contextlib import closing
 
 import numpy as np
 
-from .._core.errors import Halted
+from .._core.errors import BlownUp, Halted
 from .._run.job import Options
 from .._run.scheduler import Scheduler, Task
 from .method import Engine, Population
@@ -46,7 +46,7 @@ class Workers:
             for alike in by_time.values()
             for k in range(0, len(alike), most)
         )
-        self._scheduler.add([self._compute(group, steps) for group in self._queued])
+        self._scheduler.add([self._named(group, steps) for group in self._queued])
 
     def step(self) -> None:
         self._scheduler.step()
@@ -59,6 +59,14 @@ class Workers:
 
     def close(self) -> None:
         self._scheduler.close()
+
+    def _named(self, group: Group, steps: int) -> Task:
+        """Its failure says which replica it is of."""
+        try:
+            yield from self._compute(group, steps)
+        except BlownUp as failure:
+            failure.args = (f"replica {' or '.join(map(str, group))} of {failure}",)
+            raise
 
     def _compute(self, group: Group, steps: int) -> Task:
         engine, store = self._engine, self._store

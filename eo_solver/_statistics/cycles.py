@@ -6,13 +6,12 @@ from collections.abc import Iterable
 import numpy as np
 
 from .._core.arrays import Array
-from .estimates import estimate
+from .estimates import ROUNDING, estimate, unit_of
 
 LONGEST = 64
 """The longest period that is looked for, in steps or in decisions."""
 _MATTERS = 0.25
 """A cycle counts if cutting it could move a window's mean by this share of its error bar."""
-_ROUNDING = 1e-9
 
 
 def whole_cycles(first: int, last: int, period: int) -> tuple[int, int]:
@@ -43,9 +42,10 @@ def _repeats_after(curve: Array, lags: list[int]) -> int:
     lags = [lag for lag in lags if len(curve) >= max(3 * lag, lag + 4)]
     if len(lags) < 2:
         return 1
+    curve = curve / unit_of(curve)
     # A variance, and not a mean square, so that a steady drift does not hide a cycle.
     apart = np.array([np.var(curve[lag:] - curve[:-lag]) for lag in lags])
-    apart += (_ROUNDING * np.abs(curve).max()) ** 2
+    apart += (ROUNDING * np.abs(curve).max()) ** 2
     contrast = 6 + 1000 / (len(curve) - np.array(lags)) ** 2  # Few pairs can be close by chance.
     back = contrast * apart < np.maximum.accumulate(apart)
     if not back.any():

@@ -6,9 +6,12 @@ A series has the shape (replicas, times). Each move is paired: a replica is comp
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from .._core.arrays import Array
 from .cycles import whole_cycles
-from .estimates import Estimate, estimate, student
+from .estimates import ROUNDING, Estimate, estimate, student
+from .swings import Swing, mean, moving_mean
 
 _FALSE_ALARMS = 0.003
 """The share of settled runs in which noise passes one test, in any of the series."""
@@ -16,7 +19,12 @@ SLOWEST = 0.9
 """The most that a move is taken to be of the one before, when the time doubles."""
 _BRISK = 0.7
 """The ratio of a decay as 1/√t."""
-_ROUNDING = 1e-9
+_SETBACKS = 2.0
+"""A single replica's move must be this many times the largest that it has lately taken back."""
+_DYING = 0.75
+"""A series on its way to zero keeps at most this share from one half of a window to the next."""
+_LAST_DIGITS = 1e-14
+"""A series that is this small beside its peak may be stuck at rounding, and fall no further."""
 
 
 class Noise(NamedTuple):
@@ -25,9 +33,11 @@ class Noise(NamedTuple):
     errors: float = 3.0
     """In its own standard errors."""
     lone: float = math.inf
-    """One replica has no errors, so there it must exceed this, and 1% of the series."""
+    """One replica has no errors, so there it must exceed this share of the series, and 1%."""
     onward: float = 0.6
     """The share of the errors that is enough for a move which goes on from a sure one."""
+    floor: float = 0.0
+    """In the series' own unit."""
 
     @classmethod
     def rarely_fooled(cls, replicas: int, series: int, lone: float = math.inf) -> "Noise":
@@ -36,9 +46,14 @@ class Noise(NamedTuple):
 
     def sees(self, move: Estimate, level: Estimate, share: float = 1.0) -> bool:
         """Whether the move exceeds that share of the noise."""
-        if move.stderr is None:
-            return abs(move.mean) > max(0.01 * abs(level.mean), self.lone)
-        return abs(move.mean) > max(share * self.errors * move.stderr, _ROUNDING)
+        if move.stderr is not None:
+            least = max(share * self.errors * move.stderr, ROUNDING * abs(level.mean))
+        else:
+            least = max(0.01, self.lone) * abs(level.mean) if self.lone < math.inf else math.inf
+        return abs(move.mean) > max(least, self.floor)
+
+    def beyond(self, floor: float) -> "Noise":
+        return self._replace(floor=max(self.floor, floor))
 
 
 class Remainder(NamedTuple):
@@ -53,46 +68,134 @@ class Remainder(NamedTuple):
         if not (ratio := min(self.ratio, _BRISK)):
             return 0.0
         left = abs(self.amount) * (1 / self.ratio - 1) / (1 / ratio - 1)
-        return max(math.log(max(allowed, _ROUNDING) / left, ratio), 0.0)
+        return max(math.log(max(allowed / left, ROUNDING), ratio), 0.0)
 
 
-def drift(window: Array, period: int, noise: Noise) -> float:
-    """The move between the halves of a window, if it is beyond the noise and the error bar."""
+def _halves(window: Array, period: int) -> tuple[Array, Array]:
     cycle = math.lcm(2, period)  # Even, so that a two-cycle cancels even if it is too weak to see.
-    if not (half := window.shape[1] // (2 * cycle) * cycle):
+    half = window.shape[1] // (2 * cycle) * cycle
+    return window[:, :half], window[:, window.shape[1] - half :]
+
+
+def _leak(swing: Swing | None, *lengths: int) -> float:
+    return sum(map(swing.leak, lengths)) if swing else 0.0
+
+
+def growth(window: Array, period: int, noise: Noise) -> float:
+    """The logarithm of the factor between the halves of a window, if the replicas agree on it.
+
+    Where a series grows or dies exponentially, its replicas lie decades apart, and their spread
+    hides any move but that of the logarithm. It is 0 for a series that changes its sign.
+    """
+    early, late = _halves(window, period)
+    if not early.size or not (np.sign(window) * np.sign(window[:, :1]) > 0).all():
         return 0.0
-    level = estimate(window.mean(axis=1))
-    move = estimate(window[:, -half:].mean(axis=1) - window[:, :half].mean(axis=1))
-    return move.mean if noise.sees(move, level) and abs(move.mean) > (level.stderr or 0) else 0.0
+    found = estimate(np.log(np.abs(late.mean(axis=1))) - np.log(np.abs(early.mean(axis=1))))
+    return found.mean if abs(found.mean) > noise.errors * (found.stderr or 0) else 0.0
 
 
-def last_quarter(values: Array, end: int, period: int) -> Array:
+def is_dying(window: Array, period: int) -> bool:
+    """Whether every replica is well on its way to zero."""
+    early, late = (np.abs(each).sum(axis=1) for each in _halves(window, period))
+    return bool(early.any() and (late <= _DYING * early).all())
+
+
+def has_died_away(values: Array, first: int, last: int, period: int, noise: Noise) -> bool:
+    """Whether in that window it is as good as zero beside its peak, and is not coming back."""
+    window, peak = values[:, first : last + 1], np.abs(values[:, : last + 1]).max()
+    if (
+        not 0 < (size := np.abs(window).max()) <= ROUNDING * peak
+        or growth(window, period, noise) > 0.01
+    ):
+        return False
+    return (
+        is_dying(np.abs(window).max(axis=0, keepdims=True), period) or size <= _LAST_DIGITS * peak
+    )
+
+
+def lone_noise(values: Array, length: int, period: int, share: float) -> float:
+    """Of a single replica: somewhat more than it has lately gone both up and down.
+
+    That is of means over a quarter of the window's `length`, within the last half of the times.
+    A series that has changed its sign has no size of its own, so it takes that `share` of its peak.
+    """
+    cycle = math.lcm(2, period)
+    recent = values[:1, values.shape[1] // 2 :]
+    if (stride := max(length // (4 * cycle), 1) * cycle) >= recent.shape[1]:
+        return 0.0
+    (curve,) = moving_mean(recent - recent[:, -1:], stride)
+    setback = min((each - np.minimum.accumulate(each)).max() for each in (curve, -curve))
+    around_zero = values.min() < 0 < values.max()
+    return float(max(_SETBACKS * setback, share * np.abs(values).max() if around_zero else 0))
+
+
+def drift(window: Array, period: int, noise: Noise, swing: Swing | None = None) -> float:
+    """The move between the halves of a window, if it is beyond the noise and the error bar."""
+    early, late = _halves(window, period)
+    if not (half := early.shape[1]):
+        return 0.0
+    smooth = swing is not None
+    level, move = estimate(mean(window, smooth)), estimate(mean(late, smooth) - mean(early, smooth))
+    seen = noise.beyond(_leak(swing, half, half)).sees(move, level)
+    if seen and abs(move.mean) > (level.stderr or 0):
+        return move.mean
+    exponential = (
+        not smooth and len(window) > 1 and abs(growth(window, period, noise)) > math.log(2)
+    )
+    return move.mean if exponential else 0.0
+
+
+def bend(window: Array, period: int, noise: Noise, swing: Swing | None = None) -> float:
+    """How far its middle third lies from the other two, if that is twice beyond the noise.
+
+    The halves agree in a window that happens to lie on the top of a slow wave.
+    """
+    cycle = math.lcm(2, period)
+    if not (third := window.shape[1] // (3 * cycle) * cycle):
+        return 0.0
+    thirds = mean(window[:, -3 * third :].reshape(len(window), 3, third), swing is not None)
+    found = estimate(thirds[:, 1] - thirds[:, ::2].mean(axis=1))
+    seen = noise.beyond(_leak(swing, third, third)).sees(found, estimate(thirds[:, 1]), 2)
+    return found.mean if seen else 0.0
+
+
+def last_quarter(values: Array, end: int, period: int, swing: Swing | None = None) -> Array:
     """Each replica's mean over the last quarter of the times up to `end`, in whole cycles."""
     first, _ = whole_cycles(end + 1 - end // 4, end, math.lcm(2, period))
-    return values[:, first : end + 1].mean(axis=1)
+    return mean(values[:, first : end + 1], swing is not None)
 
 
-def remainder(values: Array, period: int, noise: Noise, fastest: float = 0.0) -> Remainder:
+def remainder(
+    values: Array, period: int, noise: Noise, fastest: float = 0.0, swing: Swing | None = None
+) -> Remainder:
     """What is still to come after the last quarter, if the moves go on shrinking as they have.
 
     They are taken over doublings of the time, in which a power law shrinks by a constant ratio.
     The end of a fast transient can make that ratio look small, so shorter strides check it, and
     their ratio for a doubling is taken to be at least `fastest`.
     """
-    long = _extrapolated(values, period, noise, 2, 0.0)
-    short = _extrapolated(values, period, noise, 4 / 3, fastest)
+    long = _extrapolated(values, period, noise, swing, 2, 0.0)
+    short = _extrapolated(values, period, noise, swing, 4 / 3, fastest)
     return max(long, short, key=lambda each: abs(each.amount))
 
 
+def possible(amount: float, values: Array, level: float) -> float:
+    """A series that has always had one sign is not expected to go further than to zero."""
+    if (values >= 0).all():
+        return max(amount, -level)
+    return min(amount, -level) if (values <= 0).all() else amount
+
+
 def _extrapolated(
-    values: Array, period: int, noise: Noise, stride: float, fastest: float
+    values: Array, period: int, noise: Noise, swing: Swing | None, stride: float, fastest: float
 ) -> Remainder:
     ends = [int((values.shape[1] - 1) / stride**k) for k in (2, 1, 0)]
     if ends[0] < math.lcm(2, period):
         return Remainder()
-    early, middle, late = (last_quarter(values, end, period) for end in ends)
+    early, middle, late = (last_quarter(values, end, period, swing) for end in ends)
     level, before, move = estimate(late), estimate(middle - early), estimate(late - middle)
-    onward = before.mean * move.mean >= 0
+    noise = noise.beyond(_leak(swing, ends[1] // 4, ends[2] // 4))
+    onward = min(before.mean, move.mean) >= 0 or max(before.mean, move.mean) <= 0
     if stride == 2:
         sure = onward and noise.sees(estimate(late - early), level)
         seen = noise.sees(move, level, noise.onward if sure else 1)
@@ -105,6 +208,7 @@ def _extrapolated(
         # The ratio of two short moves is noisy. Without suspicion it counts at its low end.
         doubt = 0 if stride == 2 or fastest else 2
         later = abs(move.mean) - doubt * (move.stderr or 0)
-        ratio = later / max(abs(before.mean) + doubt * (before.stderr or 0), _ROUNDING)
+        earlier = abs(before.mean) + doubt * (before.stderr or 0)
+        ratio = later / max(earlier, ROUNDING * abs(move.mean))
         ratio = min(max(ratio, fastest**doublings), SLOWEST**doublings)
     return Remainder(move.mean * ratio / (1 - ratio), ratio ** (1 / doublings))

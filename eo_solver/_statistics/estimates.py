@@ -1,11 +1,17 @@
 """Means over independent replicas, with their standard errors."""
 
 import math
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._core.arrays import Array
+
+ROUNDING = 1e-9
+"""A difference below this share of a series' size may be rounding."""
+_PLAIN = range(-4, 7)
+"""The powers of ten of the numbers that are written without an exponent."""
 
 
 class Estimate(NamedTuple):
@@ -24,24 +30,35 @@ class Estimate(NamedTuple):
     stderr: float | None
 
     def __str__(self) -> str:
-        if (decimals := decimals_of(self)) is None:
+        if not (self.stderr and (written := notation_of(self))):
             return f"{self.mean:.6g}"
-        return f"{self.mean:.{decimals}f} +/- {self.stderr:.{decimals}f}"
+        return f"{written(self.mean)} +/- {written(self.stderr)}"
 
 
-def decimals_of(value: Estimate) -> int | None:
-    """For two digits of the error, if it is more than rounding."""
-    if value.stderr is None or value.stderr <= 1e-12 * max(abs(value.mean), 1e-12):
+def notation_of(value: Estimate) -> Callable[[float], str] | None:
+    """How to write numbers to two digits of the error. None if that error is only rounding."""
+    if value.stderr is None or not 1e-12 * abs(value.mean) + 1e-300 < value.stderr < math.inf:
         return None
-    return max(0, 1 - math.floor(math.log10(value.stderr)))
+    decimals = 1 - math.floor(math.log10(value.stderr))
+    power = math.floor(math.log10(max(abs(value.mean), value.stderr)))
+    if power in _PLAIN:
+        return lambda number: f"{number:.{max(decimals, 0)}f}"
+    return lambda number: f"{number / 10.0**power:.{decimals + power}f}e{power:+03d}"
+
+
+def unit_of(values: Any) -> Any:
+    """A power of two near their largest size. Dividing by it is exact, and keeps squares finite."""
+    return np.ldexp(1.0, max(int(np.frexp(np.abs(values).max(initial=0))[1]) - 1, -1000))
 
 
 def mean_and_error(values: Any) -> tuple[Array, Array | None]:
     """Over the first axis, which counts independent replicas or samples."""
     values = np.asarray(values, float)
     count = len(values)
-    error = values.std(axis=0, ddof=1) / math.sqrt(count) if count > 1 else None
-    return values.mean(axis=0), error
+    if count == 1:
+        return values.mean(axis=0), None
+    unit = np.ldexp(1.0, np.frexp(np.abs(values).max(axis=0))[1] - 1)  # As `unit_of`, at each time.
+    return values.mean(axis=0), (values / unit).std(axis=0, ddof=1) * unit / math.sqrt(count)
 
 
 def estimate(values: Any) -> Estimate:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._core.arrays import Array
-from .estimates import estimate
+from .estimates import ROUNDING, estimate, unit_of
 
 _FALSE_ALARMS = 0.002
 _MOST_GROUPS = 4
@@ -23,6 +23,7 @@ def groups_of(values: Array, grain: float, chance: float = _FALSE_ALARMS) -> lis
     """
     from scipy.special import betainc  # Slow to import, and --help needs this folder.
 
+    values, grain = values / (unit := unit_of(values)), grain / unit
     order = np.argsort(values, kind="stable")
     ranked, count = values[order], len(values)
     gaps, found = np.diff(ranked), [np.sort(order)]
@@ -41,10 +42,23 @@ def groups_of(values: Array, grain: float, chance: float = _FALSE_ALARMS) -> lis
     return found
 
 
-def groups_note(by_replica: Mapping[str, Array], grain: float, unit: str) -> str | None:
+def grain_of(series: Array) -> float:
+    """Twice the least step between its values, which is what a count of copies would show.
+
+    A series with only two or three values is taken for a verdict on the whole replica instead.
+    """
+    values = np.unique(series[:, :: series.shape[1] // 1000 + 1])
+    counted = 2 * np.diff(values).min() if len(values) > 3 else 0.0
+    return float(max(counted, ROUNDING * np.abs(values).max()))
+
+
+def groups_note(
+    by_replica: Mapping[str, Array], grain: float | Mapping[str, float], unit: str
+) -> str | None:
     """For the first quantity that shows groups. The `unit` is "replicas" or "samples"."""
     for name, values in by_replica.items():
-        if len(groups := groups_of(values, grain, _FALSE_ALARMS / len(by_replica))) > 1:
+        own = grain[name] if isinstance(grain, Mapping) else grain
+        if len(groups := groups_of(values, own, _FALSE_ALARMS / len(by_replica))) > 1:
             named = " and ".join(
                 f"{estimate(values[group])} in {len(group)} of them"
                 + f" (number {', '.join(map(str, group))})" * (len(group) <= 5)

@@ -5,16 +5,23 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from .._core.arrays import Array
 from .._core.time_grid import EVERY_STEP, TimeGrid
 from .._models.base import TimeScales
-from . import cycles, drift
+from . import cycles, drift, swings
 from .drift import Noise, Remainder
-from .estimates import Estimate, estimate, student
+from .estimates import ROUNDING, Estimate, estimate, student
+from .swings import Swing
 
 SHARE = 0.01
 """A series has settled if what is still to come is within its error bar, or this share of it."""
 _FEWEST_RECORDS = 32
+_GROWING = 1.1
+"""A swing is growing if it gains this factor from one stretch to the next, twice in a row."""
+_FINEST = 1e-4
+"""The share of a swing's size that may stay in a mean which has no error bar, or is zero."""
 
 
 def least_steps(scales: TimeScales, grid: TimeGrid) -> int:
@@ -28,6 +35,8 @@ class Window(NamedTuple):
     first: int
     last: int
     period: int = 1
+    swings: Mapping[str, Swing] = {}
+    """Of the series that no whole period fits. If there are any, all the means are smooth."""
 
     @property
     def length(self) -> int:
@@ -35,6 +44,21 @@ class Window(NamedTuple):
 
     def of(self, values: Array) -> Array:
         return values[:, self.first : self.last + 1]
+
+    def means(self, values: Array) -> Array:
+        """Each replica's."""
+        return swings.mean(self.of(values), self.is_smooth)
+
+    @property
+    def cycle(self) -> float:
+        """The whole period, or else that of the first swing's strongest sine."""
+        lines = (1 / float(each.frequencies[0]) for each in self.swings.values())
+        return next(lines, self.period)
+
+    @property
+    def is_smooth(self) -> bool:
+        """A window that is too short for that keeps the plain mean."""
+        return bool(self.swings) and self.length >= (swings.CYCLES - 1) * self.cycle
 
 
 class Verdict(NamedTuple):
@@ -45,6 +69,14 @@ class Verdict(NamedTuple):
     """After the window, where that is beyond the error bar."""
     share: float
     replicas: int
+    bends: dict[str, float]
+    """How far the middle of the window lies from its ends, where the halves agree."""
+    cut: dict[str, float]
+    """How far a swing may move a mean, where the window holds too few of its cycles."""
+    growing: list[str]
+    """The series whose swing still grows."""
+    dead: list[str]
+    """Those that have died away, and so are not judged."""
 
     def allowed(self, name: str) -> float:
         mean, stderr = self.levels[name]
@@ -59,7 +91,7 @@ class Verdict(NamedTuple):
 
     @property
     def moving(self) -> bool:
-        return bool(self.drifts or self.unsettled)
+        return bool(self.drifts or self.bends or self.unsettled or self.growing)
 
     def amounts(self) -> dict[str, float]:
         return {name: left.amount for name, left in self.to_come.items()}
@@ -70,8 +102,11 @@ class Verdict(NamedTuple):
         if self.drifts:
             moves = " and ".join(f"{name} moves by {by:+.2g}" for name, by in self.drifts.items())
             parts.append(f"between the halves of the window, {moves}")
+        parts += [f"{name} bends by {by:+.2g} within the window" for name, by in self.bends.items()]
         if self.unsettled:
             parts.append(self._to_come(self.unsettled))
+        if self.growing:
+            parts.append(f"the oscillation of {' and '.join(self.growing)} is growing")
         return f"still drifting: {'; '.join(parts)}"
 
     def creep_note(self) -> str | None:
@@ -89,6 +124,14 @@ class Verdict(NamedTuple):
             f"{100 * self.share:.2g}% counts as settled"
         )
 
+    def death_note(self) -> str | None:
+        if not self.dead:
+            return None
+        return (
+            f"{' and '.join(self.dead)} has died away, to less than {ROUNDING:g} of its peak. That "
+            "counts as settled at zero, and its digits say only how far it has got"
+        )
+
     def _to_come(self, names: list[str]) -> str:
         def amount(name: str) -> str:
             left, mean = self.to_come[name].amount, abs(self.levels[name].mean)
@@ -98,6 +141,23 @@ class Verdict(NamedTuple):
         endless = any(self.to_come[name].ratio > drift.SLOWEST - 1e-9 for name in names)
         guess = ", which is only a guess, since the moves hardly shrink" * endless
         return f"still to come is about {' and '.join(map(amount, names))}{guess}"
+
+
+def _judge_swing(found: Verdict, name: str, values: Array, window: Window, strict: bool) -> None:
+    """If `strict`, half of the window must hold enough cycles too, or a drift could hide."""
+    swing, length = window.swings[name], window.length
+    finest, stderr = _FINEST * swing.amplitudes[0], found.levels[name].stderr
+    leak = swing.leak(length) if window.is_smooth else swing.amplitudes.sum()
+    hides_a_drift = strict and swing.leak(length // 2) > max(found.allowed(name), finest)
+    if hides_a_drift or leak > max((stderr or 0) / 2, finest):
+        found.cut[name] = leak
+    # Two earlier stretches, so that the beat of two periods is seldom taken for growth.
+    stretch = max(length // 2, math.ceil(window.cycle))
+    if (begin := window.last + 1 - 3 * stretch) >= 0:
+        parts = values[:, begin : window.last + 1].reshape(len(values), 3, stretch)
+        first, second, third = np.ptp(parts, axis=2).mean(axis=0)
+        if third > _GROWING * second > _GROWING**2 * first:
+            found.growing.append(name)
 
 
 @dataclass(frozen=True)
@@ -127,14 +187,28 @@ class Evidence:
     def least_steps(self) -> int:
         return least_steps(self.scales, self.grid)
 
-    def times(self, window: tuple[int, ...]) -> list[Any]:
+    def times(self, window: tuple[Any, ...]) -> list[Any]:
         """Of a window's ends."""
         return [self.grid.time(record) for record in window[:2]]
 
     def window(self, asked: tuple[float, float] | None = None) -> Window:
-        """By default the last quarter, in whole cycles. It cuts one only if `asked` does."""
+        """By default the last quarter, in whole cycles. It cuts one only if `asked` does.
+
+        Where no whole period fits, the default window begins early enough for a smooth mean.
+        """
         first, last = self.grid.window(asked, self.steps)
         period = cycles.period_of(self.series.values(), first, last, self._hold)
+        start, recent = min(first, last // 3), last + 1 - first
+        found = {
+            name: swing
+            for name, values in self.series.items()
+            if (swing := swings.found_in(values[:, start : last + 1], recent, period))
+        }
+        if found:
+            if asked is None:
+                enough = math.ceil(swings.CYCLES * Window(first, last, 1, found).cycle)
+                first = max(min(first, last + 1 - enough), start)
+            return Window(*self.fit(first, last, 1), 1, found)
         whole = asked is None or (last + 1 - first) % period == 0
         return Window(*self.fit(first, last, period if whole else 1), period)
 
@@ -145,26 +219,49 @@ class Evidence:
         noise = Noise(lone=self.lone_noise)
         if not (suspicious or self.in_transient(window)):
             noise = Noise.rarely_fooled(self.replicas, len(self.series), self.lone_noise)
-        found = Verdict({}, {}, {}, self.share, self.replicas)
-        first, last = cycles.whole_cycles(*window)
+        found = Verdict({}, {}, {}, self.share, self.replicas, {}, {}, [], [])
+        whole = window._replace(first=cycles.whole_cycles(*window[:3])[0])
         for name, values in self.series.items():
-            own = values[:, first : last + 1].mean(axis=1)
-            level = found.levels[name] = estimate(own)
-            if move := drift.drift(window.of(values), window.period, noise):
+            level = found.levels[name] = estimate(whole.means(values))
+            if drift.has_died_away(values, *window[:3], noise):
+                found.dead.append(name)
+                continue
+            swing = window.swings.get(name)
+            own_noise = noise.beyond(ROUNDING * np.abs(window.of(values)).max())
+            if self.replicas == 1 and not swing:
+                alone = drift.lone_noise(values, window.length, window.period, self.lone_noise)
+                own_noise = own_noise.beyond(alone)
+            if move := drift.drift(window.of(values), window.period, own_noise, swing):
                 found.drifts[name] = move
-            since_begin = values[:, self.begins.get(name, 0) :]
-            left = drift.remainder(since_begin, window.period, noise, 0.5 * suspicious)
-            if window.first < self.steps * 2 / 3:  # The run itself has seen what came next.
-                since = estimate(drift.last_quarter(values, self.steps, window.period) - own)
-                left = left._replace(amount=left.amount + since.mean * noise.sees(since, level))
+            elif abs(
+                bend := drift.bend(window.of(values), window.period, own_noise, swing)
+            ) > 2 * found.allowed(name):
+                found.bends[name] = bend
+            left = self._remainder(name, whole, own_noise, 0.5 * suspicious)
             if abs(left.amount) > (level.stderr or 0):
                 found.to_come[name] = left
+            if swing:
+                _judge_swing(found, name, values, window, suspicious)
         return found
+
+    def _remainder(self, name: str, window: Window, noise: Noise, fastest: float) -> Remainder:
+        values, swing = self.series[name], window.swings.get(name)
+        own, since_begin = window.means(values), values[:, self.begins.get(name, 0) :]
+        left = drift.remainder(since_begin, window.period, noise, fastest, swing)
+        amount, level = left.amount, estimate(own)
+        if window.first < self.steps * 2 / 3:  # The run itself has seen what came next.
+            since = estimate(drift.last_quarter(values, self.steps, window.period, swing) - own)
+            if swing:
+                noise = noise.beyond(swing.leak(window.length) + swing.leak(self.steps // 4))
+            amount += since.mean * noise.sees(since, level)
+        return left._replace(amount=drift.possible(amount, values, level.mean))
 
     def is_stationary(self) -> bool:
         """Of the last quarter. A false alarm only costs time, so a doubt is enough to say no."""
-        long_enough = self.steps >= self.least_steps
-        return long_enough and not self.verdict(self.window(), suspicious=True).moving
+        if self.steps < self.least_steps:
+            return False
+        verdict = self.verdict(self.window(), suspicious=True)
+        return not (verdict.moving or verdict.cut)
 
     def shows_the_start(self, window: Window) -> bool:
         """Whether the window may be flat only because too little has happened."""

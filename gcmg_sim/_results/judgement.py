@@ -40,20 +40,28 @@ class GameJudgement:
         self._mended = bool(self._cut) and settings.burn_in == default
 
     def in_whole_cycles(self) -> dict[str, Array]:
-        """The samples' means of the series, if the default burn-in has cut a cycle."""
-        if not self._mended:
+        """The samples' means of the series, if the default burn-in has cut a cycle, or if no
+        whole period fits them."""
+        window, series = self._window, self._run.series
+        if not (self._mended or window.is_smooth):
             return {}
-        first, _ = whole_cycles(*self._window)
-        means = {name: each[:, first:].mean(axis=1) for name, each in self._run.series.items()}
+        window = window._replace(first=whole_cycles(*window[:3])[0])
+        means = {name: window.means(each) for name, each in series.items()}
         settings = self._run.settings
         if settings.players.slots == 1:
             means["n_act"] = means["phi"] * settings.players.agents / settings.patterns
         return means
 
     def cycle_note(self) -> str | None:
+        if self._window.swings:
+            means = "weighted smoothly" if self._window.is_smooth else "of too few cycles"
+            period = self._window.cycle * self._run.bin_width
+            return (
+                f"the series oscillate with a period of {period:.4g}, and their means are {means}"
+            )
         if not self._cut:
             return None
-        burn_in = whole_cycles(*self._window)[0] - 1
+        burn_in = whole_cycles(*self._window[:3])[0] - 1
         harm = "and the error bars do not allow for that"
         if self._mended:
             harm = f"so the means of the series begin at t = {burn_in + 1}, but the others cannot"

@@ -15,6 +15,8 @@ from eo_solver import InputError
 from eo_solver._core import checks
 from eo_solver._core.console import say
 from eo_solver._core.time_grid import TimeGrid
+from eo_solver._report.curves import series_of
+from eo_solver._statistics.estimates import ROUNDING
 
 from .report import LEAST_REPEATS, Check, Validation, windows
 
@@ -29,11 +31,12 @@ def _compared(
     spans = windows(TimeGrid(large.every), len(large.t) - 1)
     summaries = [[each.summary(window) for each in (ours, theirs, large)] for window in spans]
     for name in summaries[0][0]:
+        rounding = ROUNDING * np.abs(series_of(large)[name][0]).max() or 1e-300
         for window, (first, second, limit) in zip(spans, summaries, strict=True):
             # The last term is for a series without noise, since the couplings act in float32.
             allowance = abs(first[name].mean - limit[name].mean) + 1e-6 * abs(first[name].mean)
             how = (ours.method, (ours.replicas, theirs.replicas))
-            yield Check(against, name, window, first[name], second[name], allowance, *how)
+            yield Check(against, name, window, first[name], second[name], allowance, *how, rounding)
 
 
 def _compare_backends(model: Any, options: dict[str, Any], skipped: list[str]) -> dict[str, bool]:
@@ -45,7 +48,8 @@ def _compare_backends(model: Any, options: dict[str, Any], skipped: list[str]) -
     except InputError as reason:
         skipped.append(f"the GPU: {reason}")
         return {}
-    close = np.isclose(found, eo.solve(model, **size, backend="cpu").states, 1e-3, 1e-3)
+    expected = eo.solve(model, **size, backend="cpu").states
+    close = np.isclose(found, expected, 1e-3, 1e-3 * np.abs(expected).mean(axis=-1, keepdims=True))
     return {"gpu": bool(close.mean() > 0.99)}  # Rounding may send a few copies across a jump.
 
 

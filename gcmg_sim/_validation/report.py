@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from eo_solver import Estimate
 from eo_solver._core.time_grid import TimeGrid
 from eo_solver._report.summary import describe, in_columns
-from eo_solver._statistics.estimates import student
+from eo_solver._statistics.estimates import ROUNDING, student
 
 _FALSE_ALARMS = 1e-4
 """The chance that noise fails one comparison, of some forty."""
@@ -34,10 +34,14 @@ class Check(NamedTuple):
     """That of `solver`."""
     repeats: tuple[int, int]
     """The replicas or samples behind the two errors."""
+    rounding: float = ROUNDING
+    """In the quantity's unit, which for a game is 1."""
 
     @property
     def _error(self) -> float:
-        return math.hypot(self.solver.stderr or 0, self.other.stderr or 0, self.allowance, 1e-9)
+        return math.hypot(
+            self.solver.stderr or 0, self.other.stderr or 0, self.allowance, self.rounding
+        )
 
     @property
     def deviation(self) -> float:

@@ -109,14 +109,14 @@ def test_the_default_window_holds_whole_cycles(period, steps):
     assert (window.period, window.length % period, window.last) == (period, 0, steps)
     assert steps // 4 - period < window.length <= steps // 4
     assert abs(mean - 1) < 4 * stderr and not evidence.verdict(window).moving
-    assert evidence.window((50, 50 + period)) == (50, 50 + period, period)
+    assert evidence.window((50, 50 + period))[:3] == (50, 50 + period, period)
 
 
 def test_the_cycles_of_two_series_and_of_held_decisions():
     both = {f"x{p}": noisy(lambda t, p=p: t % p, 100) for p in (2, 3)}
-    assert Evidence(both).window() == (77, 100, 6)
+    assert Evidence(both).window()[:3] == (77, 100, 6)
     held = {"x": noisy(lambda t: t // 100 % 2, 2000)}
-    assert Evidence(held, TimeScales(hold=100)).window() == (1601, 2000, 200)
+    assert Evidence(held, TimeScales(hold=100)).window()[:3] == (1601, 2000, 200)
 
 
 @pytest.mark.parametrize("replicas", [2, 4, 16])
@@ -133,7 +133,7 @@ def test_a_settled_run_draws_a_note_once_in_100_at_most_and_keeps_its_window(rep
         verdict = evidence.verdict(window := evidence.window())
         means = {name: window.of(each).mean(axis=1) for name, each in evidence.series.items()}
         notes += bool(verdict.moving or groups_note(means, 0, "replicas"))
-        moved += window != (76, 100, 1)
+        moved += window != (76, 100, 1, {})
     assert notes <= 5 + 2 * math.sqrt(5) and moved <= 1
 
 
@@ -164,7 +164,7 @@ def test_replicas_are_added_only_if_the_limit_may_suffice(mean, replicas):
 def test_windows_and_time_scales_go_through_the_time_grid():
     scales = TimeScales(memory=10, transient=20, plateau=True)
     evidence = Evidence({"x": np.ones((4, 101))}, scales, grid=TimeGrid(0.25))
-    assert evidence.window((2.4, 10)) == (10, 40, 1) and evidence.least_steps == 480
+    assert evidence.window((2.4, 10))[:3] == (10, 40, 1) and evidence.least_steps == 480
     assert evidence.times(evidence.window()) == [19, 25] and evidence.on_a_plateau(
         evidence.window()
     )

@@ -17,6 +17,8 @@ class Streams(NamedTuple):
 
     seed: int
     replica: int
+    legacy: bool = False
+    """As `Settings.legacy`: whether the antisymmetric blocks of `spectral` all have one sign."""
 
     def of(self, purpose: int, number: int = 0) -> np.random.Generator:
         key = (self.replica, purpose, number)

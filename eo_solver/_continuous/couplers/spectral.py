@@ -4,6 +4,9 @@
 
 e is the semicircle, and K is antisymmetric with the same sizes. A given spectrum is the first term
 alone. At γ = 0 one term does too, with other rotations on its two sides: S₃ mix₄(e∘mix₂(S₁o))/M².
+
+Each 2 × 2 block of K has a random sign. H keeps a regular pattern sparse, so a part of K that all
+its blocks shared would see a pattern among the agents, such as a first half of another kind.
 """
 
 import math
@@ -128,6 +131,8 @@ def terms_of(couplings: Gaussian | Spectrum, copies: int, streams: Streams) -> l
         terms.append(term(math.sqrt((1 + gamma) / 2) * random.permutation(values), S1, S2, S2, S1))
     if gamma != 1:
         sizes = random.permutation(values[copies // 2 :]).reshape(-1, _HALF)
+        if not streams.legacy:
+            sizes = sizes * random.choice([-1.0, 1.0], sizes.shape)
         twist = math.sqrt((1 - gamma) / 2) * np.hstack([sizes, -sizes]).ravel()
         terms.append(term(twist, S3, S4, S4, S3, swaps=True))
     return terms

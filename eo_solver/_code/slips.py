@@ -1,0 +1,61 @@
+"""What a model's class defines in vain, since the solver would never use it."""
+
+import dataclasses
+import difflib
+import inspect
+from typing import Any
+
+from .._core import console
+from .._core.errors import InputError
+from .._models.base import foreign_names
+from .reach import Reach, interface_of, own_classes
+
+_ALIKE = 0.8
+"""difflib's likeness from which one name is taken for a misspelling of another."""
+
+
+def _refuse_ignored_defaults(model: Any) -> None:
+    for field in dataclasses.fields(model):
+        owner = next((each for each in type(model).__mro__ if field.name in vars(each)), None)
+        if owner is None or not field.init or getattr(model, field.name) != field.default:
+            continue
+        written = vars(owner)[field.name]
+        if isinstance(written, dataclasses.Field):
+            written = written.default
+        if not inspect.ismemberdescriptor(written) and written != field.default:
+            raise InputError(
+                f"model {model.name}: the new default of {field.name} has no effect, and it is "
+                f"still {field.default}. Write `{field.name}: float = …` in the class "
+                f"{owner.__name__}, and put @dataclass(frozen=True) above that"
+            )
+
+
+def _takes_a_state(method: Any) -> bool:
+    """Whether its arguments are those of a part of a rule."""
+    if not inspect.isfunction(method):
+        return False
+    return list(inspect.signature(method).parameters)[1:] in (["x"], ["x", "h"], ["now"])
+
+
+def _judge_unused(model: Any, owner: type, name: str) -> None:
+    fault = f"model {model.name}: nothing uses its {name}"
+    keep = "If it is a helper of your own, begin its name with an underscore"
+    if remedy := foreign_names(model).get(name):
+        raise InputError(f"{fault}. {remedy}")
+    if name in model.__dataclass_fields__:
+        return
+    unwritten = interface_of(type(model)) - vars(owner).keys() - {"name"}
+    hooks = {each for each in unwritten - model.__dataclass_fields__.keys() if each[0] != "_"}
+    if meant := difflib.get_close_matches(name.lower(), sorted(hooks), 1, _ALIKE):
+        raise InputError(f"{fault}. Is that meant to be {meant[0]}? {keep}")
+    if _takes_a_state(vars(owner)[name]):
+        console.warn(f"{fault}, since the solver calls no method of that name. {keep}")
+
+
+def check(model: Any, reach: Reach) -> None:
+    _refuse_ignored_defaults(model)
+    used = interface_of(type(model)) | reach.names | reach.parts.keys()
+    for owner in own_classes(type(model)):
+        for name in [*vars(owner), *model.__dataclass_fields__]:
+            if not (name in used or name[0] == "_"):
+                _judge_unused(model, owner, name)

@@ -1,0 +1,168 @@
+"""Oscillations whose period is no whole number of records, and means that are right for them.
+
+The mean under the weight exp(-1/(u(1 - u))), where u runs from 0 to 1 across the window, converges
+faster than any power of the window's length, for any period and for several at once (Das and
+Yorke, Nonlinearity 31, 491). A series has the shape (replicas, times).
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._core.arrays import Array
+from .estimates import ROUNDING, estimate, unit_of
+
+CYCLES = 3
+"""The fewest in a window for which the smooth mean is better than the plain one."""
+_TURNS = 5
+"""A transient has at most four turning points about a straight line, with its two ends."""
+_COHERENT = 10
+"""The variance in time of the replicas' mean, over what their own noise would give it."""
+_SHARP = 50
+"""A line's power, over that beside it in the spectrum."""
+_MATTERS = 0.25
+"""As for whole cycles: the share of the error bar by which cutting one could move the mean."""
+_MOST_LINES, _FEWEST_RECORDS, _PADDING = 12, 12, 8
+
+
+class Swing(NamedTuple):
+    """One series' oscillation, as a sum of sines. The strongest comes first."""
+
+    frequencies: Array
+    """In cycles for each record."""
+    amplitudes: Array
+
+    def leak(self, length: int) -> float:
+        """The most that it leaves in the smooth mean of that many records."""
+        response = np.abs(np.fft.rfft(weights(length), _PADDING * max(length, 1)))
+        envelope = np.maximum.accumulate(response[::-1])[::-1]
+        places = (self.frequencies * _PADDING * length).astype(int)
+        return float(self.amplitudes @ envelope[np.minimum(places, len(envelope) - 1)])
+
+
+def weights(length: int) -> Array:
+    u = (np.arange(length) + 0.5) / max(length, 1)
+    bump = np.exp(-1 / (u * (1 - u)))
+    return bump / bump.sum() if length else bump
+
+
+def mean(values: Array, smooth: bool) -> Array:
+    """Over the last axis."""
+    return (values * weights(values.shape[-1])).sum(axis=-1) if smooth else values.mean(axis=-1)
+
+
+def moving_mean(values: Array, length: int) -> Array:
+    sums = np.cumsum(np.pad(values, ((0, 0), (1, 0))), axis=1)
+    return (sums[:, length:] - sums[:, :-length]) / length
+
+
+def _straightened(values: Array) -> Array:
+    """Each replica, less its own straight line."""
+    t = np.linspace(-1, 1, values.shape[1])
+    slopes = (values * t).sum(axis=1, keepdims=True) / (t * t).sum()
+    return values - values.mean(axis=1, keepdims=True) - slopes * t
+
+
+def _turns(curve: Array, least: float) -> int:
+    """Its highs and lows in turn, each further than `least` from the one before."""
+    count, direction, low, high = 1, 0, curve[0], curve[0]
+    for value in curve.tolist():
+        low, high = min(low, value), max(high, value)
+        if direction <= 0 and value > low + least:
+            count, direction, high = count + 1, 1, value
+        elif direction >= 0 and value < high - least:
+            count, direction, low = count + 1, -1, value
+    return count
+
+
+def _swing_together(values: Array) -> bool:
+    """Whether the replicas go up and down in step, seen through means over ever more records."""
+    while values.shape[1] >= _FEWEST_RECORDS and len(values) > 1:
+        own = _straightened(values)
+        curve, noise = own.mean(axis=0), own.var(axis=0, ddof=1).mean() / len(own)
+        least = max(np.ptp(curve) / 4, 8 * noise**0.5, ROUNDING)
+        if curve.var() > _COHERENT * noise and _turns(curve, least) >= _TURNS:
+            return True
+        values = moving_mean(values, 2)[:, ::2]
+    return False
+
+
+def _ring_alone(values: Array) -> bool:
+    """Whether each replica's spectrum has a sharp line. Their phases may have parted."""
+    length = values.shape[1]
+    if length < 3 * _FEWEST_RECORDS:
+        return False
+    power = np.abs(np.fft.fft(_straightened(values) * np.hanning(length))) ** 2
+    flanks = sum(np.roll(power, k, axis=1) for k in (-5, -4, -3, 3, 4, 5)) / 6
+    sharp = power > np.maximum(_SHARP * flanks, (ROUNDING * length) ** 2)
+    sharp &= power > 1e-3 * power.max(axis=1, keepdims=True)
+    return bool(sharp[:, 6 : length // 2 + 1].any(axis=1).mean() > 0.5)
+
+
+def _slips(values: Array, period: int) -> bool:
+    """Whether a cycle comes back a little early or late: its change then follows its slope."""
+    change = _straightened((values[:, period:] - values[:, :-period])[:, 1:-1])
+    slope = np.gradient(values[:, period:] + values[:, :-period], axis=1)
+    slope = _straightened(slope[:, 1:-1])
+    sizes = [np.square(each).mean() ** 0.5 for each in (change, slope)]
+    least = max(0.5, 5 / change.size**0.5)
+    return min(sizes) > ROUNDING and abs((change * slope).mean()) > least * sizes[0] * sizes[1]
+
+
+def _lines(curve: Array) -> Swing:
+    """Fit the strongest sine that is left and take it off, again and again."""
+    from scipy.optimize import minimize_scalar  # Slow to import, and seldom needed.
+
+    length, frequencies, amplitudes = len(curve), list[float](), list[float]()
+    t, taper = np.arange(length), np.sin(np.pi * (np.arange(length) + 0.5) / length)
+    trend, left = np.vander(np.linspace(-1, 1, length), 3) * taper[:, None], curve * taper
+
+    def fit(frequency: float) -> tuple[Array, float]:
+        waves = taper * np.array([f(2 * np.pi * frequency * t) for f in (np.cos, np.sin)])
+        basis = np.column_stack([trend, *waves])
+        shares = np.linalg.lstsq(basis.T @ basis, basis.T @ left, rcond=1e-6)[0]
+        return left - basis @ shares, float(np.hypot(*shares[-2:]))
+
+    left = left - trend @ np.linalg.lstsq(trend, left, rcond=None)[0]
+    slowest = 1.5 / length
+    for _ in range(min(_MOST_LINES, length // 6)):
+        power = np.abs(np.fft.rfft(left * taper, 4 * length)) ** 2
+        peak = 6 + int(power[6:].argmax())
+        near = (max((peak - 2) / (4 * length), slowest), min((peak + 2) / (4 * length), 0.5))
+        best = minimize_scalar(
+            lambda f: np.square(fit(f)[0]).sum(), bounds=near, options={"xatol": 1e-4 / length}
+        ).x
+        left, amplitude = fit(best)
+        if frequencies and amplitude < 1e-3 * amplitudes[0]:
+            break
+        if not frequencies or best > 1.01 * slowest:  # What is slower still is a drift.
+            frequencies.append(best)
+            amplitudes.append(amplitude)
+    return Swing(np.array(frequencies), np.array(amplitudes))
+
+
+def found_in(values: Array, recent: int, period: int) -> Swing | None:
+    """What whole cycles of `period` would leave oscillating in the mean of the `recent` records.
+
+    None if there is none that matters.
+    """
+    unit = unit_of(values[:, -recent:])
+    scaled, cycle = values / unit, period if period > 1 else 2
+    for length in dict.fromkeys((values.shape[1], recent)):  # A transient can hide a small swing.
+        if length < cycle + _FEWEST_RECORDS:
+            continue
+        stretch = scaled[:, -length:]
+        left = moving_mean(stretch - stretch[:, -1:], cycle)
+        together = _swing_together(left)
+        together = together or (period > 2 and _slips(stretch, period))
+        if not (together or _ring_alone(left[:8])):
+            continue
+        curve = stretch.mean(axis=0) if together else stretch[0]
+        wave = (left if period > 1 else stretch)[: len(left) if together else 1]
+        wave = _straightened(wave[:, -max(recent, _FEWEST_RECORDS) :]).mean(axis=0)
+        cut = np.ptp(wave) / 2 if period > 1 else np.ptp(np.cumsum(wave)) / recent
+        level = estimate(mean(stretch[:, -max(recent, length // 2) :], smooth=True))
+        if cut > (0.001 * abs(level.mean) if level.stderr is None else _MATTERS * level.stderr):
+            frequencies, amplitudes = _lines(curve)
+            return Swing(frequencies, unit * amplitudes)
+    return None
