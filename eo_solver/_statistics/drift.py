@@ -21,6 +21,8 @@ _BRISK = 0.7
 """The ratio of a decay as 1/√t."""
 _SETBACKS = 2.0
 """A single replica's move must be this many times the largest that it has lately taken back."""
+_BENT = 1.4
+"""A bend must be this many times the noise, so that its test adds few false alarms."""
 _DYING = 0.75
 """A series on its way to zero keeps at most this share from one half of a window to the next."""
 _LAST_DIGITS = 1e-14
@@ -146,7 +148,7 @@ def drift(window: Array, period: int, noise: Noise, swing: Swing | None = None) 
 
 
 def bend(window: Array, period: int, noise: Noise, swing: Swing | None = None) -> float:
-    """How far its middle third lies from the other two, if that is twice beyond the noise.
+    """How far its middle third lies from the other two, if that is well beyond the noise.
 
     The halves agree in a window that happens to lie on the top of a slow wave.
     """
@@ -155,7 +157,7 @@ def bend(window: Array, period: int, noise: Noise, swing: Swing | None = None) -
         return 0.0
     thirds = mean(window[:, -3 * third :].reshape(len(window), 3, third), swing is not None)
     found = estimate(thirds[:, 1] - thirds[:, ::2].mean(axis=1))
-    seen = noise.beyond(_leak(swing, third, third)).sees(found, estimate(thirds[:, 1]), 2)
+    seen = noise.beyond(_leak(swing, third, third)).sees(found, estimate(thirds[:, 1]), _BENT)
     return found.mean if seen else 0.0
 
 

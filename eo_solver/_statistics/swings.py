@@ -75,14 +75,21 @@ def _turns(curve: Array, least: float) -> int:
     return count
 
 
+def _in_step(values: Array) -> tuple[Array, float] | None:
+    """The replicas' mean about a straight line, and its noise, if it moves far more than that."""
+    own = _straightened(values)
+    curve = own.mean(axis=0)
+    noise = max(own.var(axis=0, ddof=1).mean() / len(own) if len(own) > 1 else np.inf, ROUNDING**2)
+    return (curve, noise**0.5) if curve.var() > _COHERENT * noise else None
+
+
 def _swing_together(values: Array) -> bool:
     """Whether the replicas go up and down in step, seen through means over ever more records."""
-    while values.shape[1] >= _FEWEST_RECORDS and len(values) > 1:
-        own = _straightened(values)
-        curve, noise = own.mean(axis=0), own.var(axis=0, ddof=1).mean() / len(own)
-        least = max(np.ptp(curve) / 4, 8 * noise**0.5, ROUNDING)
-        if curve.var() > _COHERENT * noise and _turns(curve, least) >= _TURNS:
-            return True
+    while values.shape[1] >= _FEWEST_RECORDS:
+        if found := _in_step(values):
+            curve, noise = found
+            if _turns(curve, max(np.ptp(curve) / 4, 8 * noise)) >= _TURNS:
+                return True
         values = moving_mean(values, 2)[:, ::2]
     return False
 
@@ -107,6 +114,18 @@ def _slips(values: Array, period: int) -> bool:
     sizes = [np.square(each).mean() ** 0.5 for each in (change, slope)]
     least = max(0.5, 5 / change.size**0.5)
     return min(sizes) > ROUNDING and abs((change * slope).mean()) > least * sizes[0] * sizes[1]
+
+
+def _never_returns(values: Array, period: int) -> bool:
+    """Whether the change over one period differs much from that over the next.
+
+    It does not where a whole cycle grows, fades or rides on a drift.
+    """
+    change = values[:, period:] - values[:, :-period]
+    if change.shape[1] < period + 3:
+        return False
+    first, second = _in_step(change), _in_step(change[:, period:] - change[:, :-period])
+    return bool(first and second and second[0].std() > first[0].std() / 2)
 
 
 def _lines(curve: Array) -> Swing:
@@ -153,9 +172,12 @@ def found_in(values: Array, recent: int, period: int) -> Swing | None:
             continue
         stretch = scaled[:, -length:]
         left = moving_mean(stretch - stretch[:, -1:], cycle)
-        together = _swing_together(left)
-        together = together or (period > 2 and _slips(stretch, period))
-        if not (together or _ring_alone(left[:8])):
+        # A second pass takes out what a whole cycle leaves when its size changes.
+        twice = moving_mean(left, cycle) if length > 3 * cycle else left
+        together = _swing_together(twice)
+        if period > 2:
+            together = together or _slips(stretch, period) or _never_returns(stretch, period)
+        if not (together or _ring_alone(twice[:8])):
             continue
         curve = stretch.mean(axis=0) if together else stretch[0]
         wave = (left if period > 1 else stretch)[: len(left) if together else 1]

@@ -1,16 +1,51 @@
 """Models as users write them."""
 
+import contextlib
 import functools
 from dataclasses import dataclass
+from unittest import mock
 
 import numpy as np
 
 import eo_solver as eo
+from eo_solver._continuous.couplers import spectral
 
 
 def flow(base=eo.Network, **methods):
     """A user's model with those methods."""
     return type("Mine", (base,), methods)(2)
+
+
+def written(couplings, start, drift, value, kind=eo.Flow, **more):
+    """A model from functions. Its one series is `v`, the mean of value(x)."""
+    methods = {"couplings": lambda: couplings, "start": start}
+    methods["drift" if kind is eo.Flow else "update"] = drift
+    methods["observe"] = lambda x, h: {"v": value(x).mean()}
+    members = {name: staticmethod(each) for name, each in (methods | more).items()}
+    return type("Written", (kind,), members)()
+
+
+def clocked(drift, value=lambda x: x[0], **more):
+    """Its second row is the time, which `drift` takes beside the first row and the field."""
+    return written(
+        eo.Gaussian(0.3),
+        lambda random, n: np.stack([random.uniform(size=n), np.zeros(n)]),
+        lambda x, h: np.stack([drift(x[0], h, x[1]), 1 + 0 * h]),
+        value,
+        **{"output": lambda x: x[0]} | more,
+    )
+
+
+@contextlib.contextmanager
+def legacy_couplings():
+    """New runs get the couplings that formats 3 and 4 stand for."""
+    signed = spectral.terms_of
+
+    def terms_of(couplings, copies, streams):
+        return signed(couplings, copies, streams._replace(legacy=True))
+
+    with mock.patch.object(spectral, "terms_of", terms_of):
+        yield
 
 
 def noisy_map(update=lambda self, x, h, random: np.tanh(h) + random.normal(size=len(x))):

@@ -12,7 +12,7 @@ import xarray as xr
 import eo_solver as eo
 from eo_solver._machine import resources
 from eo_solver._report.tables import read_csv
-from tests.continuous.rules import Hopfield, flow, noisy_map
+from tests.continuous.rules import Hopfield, flow, legacy_couplings, noisy_map
 from tests.helpers import DATA, assert_same_files, command, signalled
 
 METHODS = ["spectral", "eo", "direct"]
@@ -42,7 +42,8 @@ def test_format_3_opens_and_resumes(method):
     shutil.copy(DATA / f"continuous_{method}_v3.h5", "old.h5")
     size = {"method": method, "copies": 64, "replicas": 2, "every": 0.5, "dt": 0.25}
     for result, time in ((eo.load("old.h5"), 1), (eo.resume("old.h5", time=2), 2)):
-        fresh = eo.solve(eo.Network(2, 0.5, 0.1), **size, time=time)
+        with legacy_couplings():
+            fresh = eo.solve(eo.Network(2, 0.5, 0.1), **size, time=time)
         # The file is from another machine, whose tanh may round otherwise.
         np.testing.assert_allclose(result.states, fresh.states, atol=1e-4)
         np.testing.assert_allclose(result.C_waiting, fresh.C_waiting, atol=1e-4)

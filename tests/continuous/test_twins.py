@@ -14,7 +14,7 @@ from scipy.special import iv
 
 import eo_solver as eo
 from eo_solver._continuous import twins
-from tests.continuous.rules import TwoRows, flow, noisy_map
+from tests.continuous.rules import TwoRows, flow, legacy_couplings, noisy_map
 from tests.helpers import DATA, agrees, command
 
 METHODS = ["spectral", "eo", "direct"]
@@ -228,7 +228,8 @@ def test_format_4_opens_and_resumes():
     shutil.copy(DATA / "twins_v4.h5", "old.h5")
     size = {"replicas": 1, "copies": 256, "every": 0.5, "lyapunov": True, "response_from": 0.5}
     for result, time in ((eo.load("old.h5"), 1), (eo.resume("old.h5", time=2), 2)):
-        fresh = eo.solve(eo.Network(2, 0.5), **size, dt=0.25, time=time)
+        with legacy_couplings():
+            fresh = eo.solve(eo.Network(2, 0.5), **size, dt=0.25, time=time)
         for name in ("second_moment", "lyapunov", "response"):
             np.testing.assert_allclose(getattr(result, name), getattr(fresh, name), atol=1e-4)
 

@@ -141,7 +141,7 @@ def sweep_on_four_workers(cupy, overlap, **pool):
 
     class Probe(eo.SK):
         def step(self, now):
-            if now.t == 0:
+            if now.t == 5:  # Beyond the short trial of a user's model, which is on the CPU.
                 running[device := cupy.place()[0]] += 1
                 met.wait()
                 time.sleep(0.3)
@@ -150,7 +150,7 @@ def sweep_on_four_workers(cupy, overlap, **pool):
             return super().step(now)
 
     with ThreadPoolExecutor(4, **pool) as workers:
-        size = {"copies": 300, "steps": 2, "replicas": 1, "backend": "gpu"}
+        size = {"copies": 300, "steps": 5, "replicas": 1, "backend": "gpu"}
         assert not eo.sweep(map(Probe, range(4)), "scan", executor=workers, **size).failures
     return most
 

@@ -83,7 +83,12 @@ def test_a_row_is_of_its_file_whatever_the_sweep_asks(line):
     assert [(row["status"], row["steps"]) for row in table] == [("ok", "18"), ("ok", "9")]
     assert float(table[0]["sigma2"]) == longer["sigma2"]["mean"]
     other = command(sweep, "--seed", 1)
-    assert other.status == 1 and "seed = 0, not 1" in other.err and rows() == table
+    assert other.status == 1 and "seed = 0, not 1" in other.err
+    assert [(row["status"], "seed = 0, not 1" in row["notes"]) for row in rows()] == [
+        ("failed", True)
+    ] * 2
+    command(sweep)
+    assert rows() == table
     Path(first[1]["file"]).write_text("lost")
     command(sweep)
     assert [(row["status"], row["sigma2"]) for row in rows()][1] == ("not read", "")
@@ -110,8 +115,8 @@ def test_each_model_has_a_point_and_is_solved_once(capsys):
     assert points.curve("temperature", "phi")[0] == [0] * 4
     with pytest.raises(eo.InputError, match="no parameter 'lamda', but .*lambda"):
         points.curve("lamda", "phi")
-    with pytest.warns(UserWarning, match="only sigma2"):
-        assert points.curve("ns", "sigma")[0] == []
+    with pytest.raises(eo.InputError, match="only sigma2"):
+        points.curve("ns", "sigma")
 
 
 def test_a_sweep_over_settings_and_reading_it_back():
@@ -157,7 +162,7 @@ def test_sweeps_over_intervals_and_the_simulators_seeds_share_a_folder():
 @pytest.mark.parametrize(
     ("over", "cause"),
     [
-        ({"steps": [9]}, "must be one of copies, dt, interval, seed"),
+        ({"steps": [9]}, "must be one of copies, dt, interval, response_from, seed"),
         ({"seed": []}, "at least one"),
         ({"seed": 3}, "a list"),
         ({"seed": [1, -1]}, "at least 0"),
