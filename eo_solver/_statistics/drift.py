@@ -75,6 +75,8 @@ class Remainder(NamedTuple):
 
 def _halves(window: Array, period: int) -> tuple[Array, Array]:
     cycle = math.lcm(2, period)  # Even, so that a two-cycle cancels even if it is too weak to see.
+    if window.shape[1] < 2 * cycle and period > 2:
+        cycle = period
     half = window.shape[1] // (2 * cycle) * cycle
     return window[:, :half], window[:, window.shape[1] - half :]
 

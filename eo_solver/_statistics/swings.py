@@ -1,8 +1,8 @@
 """Oscillations whose period is no whole number of records, and means that are right for them.
 
 The mean under the weight exp(-1/(u(1 - u))), where u runs from 0 to 1 across the window, converges
-faster than any power of the window's length, for any period and for several at once (Das and
-Yorke, Nonlinearity 31, 491). A series has the shape (replicas, times).
+faster than any power of the window's length, for any period and for several at once. It is known
+as a weighted Birkhoff average. A series has the shape (replicas, times).
 """
 
 from typing import NamedTuple

@@ -221,6 +221,11 @@ class Evidence:
             noise = Noise.rarely_fooled(self.replicas, len(self.series), self.lone_noise)
         found = Verdict({}, {}, {}, self.share, self.replicas, {}, {}, [], [])
         whole = window._replace(first=cycles.whole_cycles(*window[:3])[0])
+        halved = window
+        if window.period > 2:  # A window of one long cycle is compared with the cycle before.
+            halved = window._replace(
+                first=max(min(window.first, window.last + 1 - 2 * window.period), 0)
+            )
         for name, values in self.series.items():
             level = found.levels[name] = estimate(whole.means(values))
             if drift.has_died_away(values, *window[:3], noise):
@@ -231,7 +236,7 @@ class Evidence:
             if self.replicas == 1 and not swing:
                 alone = drift.lone_noise(values, window.length, window.period, self.lone_noise)
                 own_noise = own_noise.beyond(alone)
-            if move := drift.drift(window.of(values), window.period, own_noise, swing):
+            if move := drift.drift(halved.of(values), window.period, own_noise, swing):
                 found.drifts[name] = move
             elif abs(
                 bend := drift.bend(window.of(values), window.period, own_noise, swing)
