@@ -1,6 +1,6 @@
 """The dynamics of infinitely many randomly coupled agents, with error bars.
 
-Make a model, such as the minority game `GCMG` or a `Flow` of your own, and give it to `solve`.
+Make a model, such as the minority game `GCMG` or a `System` of your own, and give it to `solve`.
 Every example in this package takes the import below for granted.
 
 Example:
@@ -16,6 +16,7 @@ from ._core import lazy
 from ._core.errors import InputError, Interrupted, RunError
 from ._models import GCMG, MG, SK, Kuramoto, LotkaVolterra, Network
 from ._models.continuous import Flow, Gaussian, Map, Spectrum
+from ._models.system import System
 from ._models.two_state import Model, Moments, Present, Step
 from ._version import __version__
 
@@ -62,6 +63,7 @@ __all__ = [
     "Step",
     "Summary",
     "Sweep",
+    "System",
     "__version__",
     "load",
     "load_sweep",

@@ -22,6 +22,7 @@ from typing import Any
 
 import numpy as np
 
+from .._models.base import optional_names
 from .._models.parameters import is_built_in
 from . import functions
 from .record import SEPARATOR, Code, Part
@@ -49,7 +50,8 @@ def own_classes(kind: type) -> list[type]:
 def interface_of(kind: type) -> set[str]:
     """The names by which the solver may call on a model of that class."""
     ours = (each for each in kind.__mro__ if is_built_in(each))
-    return {name for each in ours for name in vars(each) if not name.startswith("__")}
+    names = {name for each in ours for name in vars(each) if not name.startswith("__")}
+    return names | set(optional_names(kind))
 
 
 def _rounded(values: Any) -> Any:

@@ -7,7 +7,7 @@ from typing import Any
 
 from .._core import console
 from .._core.errors import InputError
-from .._models.base import foreign_names
+from .._models.base import foreign_names, optional_names
 from .reach import Reach, interface_of, own_classes
 
 _ALIKE = 0.8
@@ -54,7 +54,9 @@ def _judge_unused(model: Any, owner: type, name: str) -> None:
 
 def check(model: Any, reach: Reach) -> None:
     _refuse_ignored_defaults(model)
-    used = interface_of(type(model)) | reach.names | reach.parts.keys()
+    # A field hides a method of its name, and must be read by the model's own code.
+    hidden = model.__dataclass_fields__.keys() & optional_names(type(model))
+    used = (interface_of(type(model)) - hidden) | reach.names | reach.parts.keys()
     for owner in own_classes(type(model)):
         for name in [*vars(owner), *model.__dataclass_fields__]:
             if not (name in used or name[0] == "_"):

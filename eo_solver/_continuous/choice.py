@@ -11,30 +11,31 @@ from .._kernels.tiles import MOST_COPIES, TILE
 from .._machine import devices
 from .._models.continuous import Gaussian
 from .._solver.settings import Settings
-from . import rule
 from .couplers.base import Streams
 from .couplers.eo import EoCoupler
 from .couplers.spectral import SpectralCoupler
 from .couplers.spectral_gpu import GpuSpectralCoupler
-from .integrator import Integrator, Member
+from .integrator import Integrator
 from .processors.cpu import Processor
 from .processors.gpu import GpuProcessor
+from .rules.base import Member
+from .rules.trial import Trial
 
 _close = partial(np.allclose, rtol=1e-4, atol=1e-4)
 
 
 def choose(
-    backend: str, model: Any, trial: rule.Trial, settings: Settings, needed: float, node_rank: int
+    backend: str, trial: Trial, settings: Settings, needed: float, node_rank: int
 ) -> type[Processor]:
     """For replicas that need that many bytes each. `auto` falls back on the CPU."""
     if backend == "numpy":
         raise InputError("continuous agents have no --backend numpy: their rule is NumPy already")
-    if settings.copies > MOST_COPIES:
+    if max((max(each) for each in trial.footprint.matrices), default=0) > MOST_COPIES:
         if backend == "gpu":
             raise InputError(f"a GPU takes at most {MOST_COPIES} --copies: use more --replicas")
     elif devices.take_gpu(backend, needed, "use fewer --copies", node_rank, self_test):
         try:
-            _try_the_rule(model, trial, settings.options["dt"])
+            _try_the_rule(trial, settings.options["dt"])
         except (InputError, RunError) as reason:
             devices.fall_back(backend, reason)
         else:
@@ -61,28 +62,28 @@ def self_test() -> None:
         devices.require_same(found[0], found[1], same=_close)
 
 
-def _one_step(model: Any, trial: rule.Trial, dt: Any, processor: Processor, kind: Any) -> Any:
+def _one_step(trial: Trial, dt: Any, processor: Processor) -> list[Any]:
     with closing(processor), processor.working(), np.errstate(all="ignore"):
-        x = processor.put(trial.state)
-        coupler = kind(trial.couplings, x.shape[-1], Streams(0, 0), processor)
-        integrator = Integrator(model, coupler, processor, x)
-        system = Member(x, integrator.field(integrator.output(x)))
-        (system,) = integrator.run([system], dt, 1, np.random.default_rng(0))
-        rule.observed(model, model.observe(system.x, system.h), processor.get)
-        return processor.get(system.x)
+        rule = trial.rule_for("spectral", trial.copies, Streams(0, 0), processor)
+        x, random = list(map(processor.put, rule.first)), np.random.default_rng(0)
+        (system,) = Integrator(rule).run([Member(x, rule.field(x, 0))], 0, dt, 1, (random, random))
+        rule.observe(system.x, system.h, dt or 1)
+        return list(map(processor.get, system.x))
 
 
-def _try_the_rule(model: Any, trial: rule.Trial, dt: Any) -> None:
-    expected = _one_step(model, trial, dt, Processor(), SpectralCoupler)
+def _try_the_rule(trial: Trial, dt: Any) -> None:
+    expected = _one_step(trial, dt, Processor())
     try:
-        found = _one_step(model, trial, dt, GpuProcessor(), GpuSpectralCoupler)
+        found = _one_step(trial, dt, GpuProcessor())
     except RunError:
         raise
     except Exception as error:
         fault = described(error)
     else:
         # Rounding may send a few copies to the other side of a jump.
-        if np.isclose(found, expected, 1e-3, 1e-3, equal_nan=True).mean() > 0.9:
+        sizes = [1e-3 * np.abs(np.nan_to_num(each)).mean() for each in expected]
+        triples = zip(found, expected, sizes, strict=True)
+        if all(np.isclose(a, b, 1e-3, size, equal_nan=True).mean() > 0.9 for a, b, size in triples):
             return
         fault = "it gives other numbers than NumPy"
-    raise InputError(f"CuPy cannot run the rule of {model.name} ({fault})")
+    raise InputError(f"CuPy cannot run the rule of {trial.rule.model.name} ({fault})")

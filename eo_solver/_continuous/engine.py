@@ -10,12 +10,12 @@ from .._machine import cuda, resources
 from .._run.job import Options
 from .._solver.method import Engine
 from .._solver.settings import Settings
-from . import rule
 from .choice import choose
 from .couplers.base import Streams
 from .population import ContinuousPopulation
 from .processors.gpu import GpuProcessor
-from .replica import PATHS, Extras, twins_of
+from .replica import Extras, twins_of
+from .rules.trial import trial
 
 _GPU_LANES = 4
 
@@ -24,24 +24,29 @@ class ContinuousEngine(Engine):
     """Each replica is whole on one thread of one rank."""
 
     def __init__(self, model: Any, settings: Settings, backend: str, options: Options) -> None:
-        self._model, self._settings, self._trial = model, settings, rule.trial(model)
-        world, copies, last = options.world, settings.copies, settings.max_steps or settings.steps
-        twins = len(twins_of(settings.options, settings.grid))
-        rows, outputs = len(np.atleast_2d(self._trial.state)), self._trial.output_rows
-        own = -(-settings.replicas // world.size)
-        snapshot = copies * (outputs * (8 + 4 * last.bit_length()) + 16 * twins * (rows + outputs))
-        series = len(self._trial.series) + 2 * twins
-        records = 8 * (last + 1) * (2 * series + last.bit_length() + rows * PATHS)
-        lane = 100 * (1 + twins) * copies * (rows + outputs) + 2 * snapshot
-        lane += settings.method.memory(copies, last)
-        kept = (settings.replicas + 2) * (24 * copies * rows + records) + 2e8
+        self._settings, self._trial = settings, trial(model, settings.copies)
+        world, last = options.world, settings.max_steps or settings.steps
+        twins, sizes = len(twins_of(settings.options, settings.grid)), self._trial.footprint
+        own, available = (
+            -(-settings.replicas // world.size),
+            resources.available_memory() / world.node_size,
+        )
+        sizes.refuse_large_arrays(model, settings.copies, available)
+        snapshot = sizes.outputs * (8 + 4 * last.bit_length()) + 16 * twins * (
+            sizes.state + sizes.outputs
+        )
+        series, variables = len(self._trial.series) + 2 * twins, len(self._trial.rule.names)
+        records = 8 * (last + 1) * (2 * series + variables * last.bit_length() + sizes.paths)
+        lane = 100 * (1 + twins) * (sizes.state + sizes.outputs) + 2 * snapshot
+        lane += sum(settings.method.memory(*shape, last) for shape in sizes.matrices)
+        lane += 2 * sum(sizes.named.values())
+        kept = (settings.replicas + 2) * (24 * sizes.state + records) + 2e8
         if (options.path and world.size > 1) or (settings.max_steps and not options.path):
             kept += own * snapshot
-        available = resources.available_memory() / world.node_size
         remedy = "use fewer --copies or --replicas, a shorter --time, or a longer --every"
         resources.require_space(lane + kept, available, "memory", remedy)
         self.lanes = resources.lanes(min(options.threads, own), lane, available - kept)
-        self._processor = choose(backend, model, self._trial, settings, lane, world.node_rank)
+        self._processor = choose(backend, self._trial, settings, lane, world.node_rank)
         self.backend_name = self._processor.name
         if self._processor is GpuProcessor:
             # A few lanes, so that the host's work for one overlaps the device's for another.
@@ -62,14 +67,14 @@ class ContinuousEngine(Engine):
     def start(self, indices: Sequence[int], steps: int, saved: Sequence[Any]) -> Any:
         streams = Streams(self._settings.seed, indices[0], self._settings.legacy)
         population = ContinuousPopulation(
-            self._model, self._trial, self._settings, steps, streams, self._processor()
+            self._trial, self._settings, steps, streams, self._processor()
         )
         for each in saved:
             population.restore(*each)
         return population
 
     def read_snapshot(self, group: Any, t: int) -> Extras:
-        return Extras({name: values[()] for name, values in group["state"].items()})
+        return Extras({name: values[...] for name, values in group["state"].items()})
 
     def write_snapshot(self, group: Any, snapshot: Any) -> None:
         for name, values in snapshot.items():

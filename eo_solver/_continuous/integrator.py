@@ -5,160 +5,123 @@ noise, and never changes the system's.
 """
 
 import math
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
-from .._core.errors import BlownUp, InputError
-from .._models.continuous import Map
-from .couplers.base import Coupler
-from .guard import Guard
-from .processors.cpu import Processor
+from .rules.base import Member, Rule, State
 
 _FLOORS = {"float64": 1e-280, "float32": 1e-30}
 """A state that decays is held at this size. Subnormal numbers would be many times slower, and from
 0 a species could not come back."""
-_RUNGE_KUTTA, _HEUN = ((6, 2), (3, 2), (3, 1)), ((2, 1),)
+_RUNGE_KUTTA: Sequence[tuple[int, int]] = ((6, 2), (3, 2), (3, 1))
+_HEUN = ((2, 1),)
 """For each stage but the last, dt over its weight and over its reach. The last has the weight of
 the first."""
-
-
-class Member(NamedTuple):
-    """Of a group: all the copies of the system or of a twin, at one time."""
-
-    x: Any
-    h: Any
-    push: Any = None
-    """What a twin feels besides."""
-    coupled: bool = True
-    """Whether a twin feels the difference of the outputs."""
-
+_INSIDE = 1e-9
+"""A step's first and last stage lie this share inside it. So a drive that switches where two steps
+meet is right in both, whether it is written with t > 5 or with t >= 5."""
 
 Group = Sequence[Member]
 
 
+def time_after(t: float, steps: int, dt: float | None) -> float:
+    """0.3, and not 0.30000000000000004. A map's times are whole numbers."""
+    return float(f"{t + steps * dt:.15g}") if dt else t + steps
+
+
+def _with_one_draw(group: Group, random: Any, step: Callable[[int], State]) -> list[State]:
+    """The step of each member. The generator goes on as it would without twins."""
+    if len(group) == 1:
+        return [step(0)]
+    before, states = random.bit_generator.state, [step(0)]
+    after = random.bit_generator.state
+    for k in range(1, len(group)):
+        random.bit_generator.state = before
+        states.append(step(k))
+    random.bit_generator.state = after
+    return states
+
+
 class Integrator:
-    def __init__(
-        self, model: Any, coupler: Coupler, processor: Processor, like: Any, twins: int = 0
-    ) -> None:
-        """For states of the shape and type of `like`."""
-        self._model, self._coupler, self._processor = model, coupler, processor
-        self.guard = Guard(model, processor.name == "cpu")
-        self._shape, self._arrays = like.shape, processor.arrays
-        self._real = np.dtype(np.float32 if like.dtype == np.float32 else np.float64)
-        self._floor = _FLOORS[self._real.name]
-        shape = (*self.guard.call("output", like).shape[:-1], like.shape[-1])
-        # All the stages use the same arrays, so that more of their work stays in the cache.
-        self._ahead = [processor.zeros((like.size,), self._real) for _ in range(1 + twins)]
-        self._fields = [processor.zeros(shape, self._real) for _ in range(1 + twins)]
-        self._output: Any = None
-        """The system's, from which its field was last found."""
+    def __init__(self, rule: Rule) -> None:
+        self._rule, self._processor = rule, rule.processor
+        self._ahead: list[list[Any]] = []
+        """For each member and flowing variable. The stages share them, to stay in the cache."""
 
-    def _as_real(self, values: Any) -> Any:
-        return self._arrays.asarray(values, self._real, order="C")
+    def run(
+        self, group: Group, t: float, dt: Any, steps: int, draws: Any, merged: int = 1
+    ) -> list[Member]:
+        """The group after some steps from the time t, in new arrays.
 
-    def output(self, x: Any) -> Any:
-        output = self._as_real(self.guard.call("output", x))
-        if output.shape != self._fields[0].shape:  # The compiled loops check no bounds.
-            raise InputError(f"model {self._model.name}: output must keep its shape")
-        return output
+        `draws` is two generators: that of the steps, and that of what follows each. A step takes
+        the noise of `merged` shorter ones, so that two runs can share one path of it.
+        """
+        for done in range(steps):
+            times = time_after(t, done, dt), time_after(t, done + 1, dt)
+            group = self._step(group, *times, dt, draws, merged)
+        return [each if each.h is None else each._replace(h=each.h.copy()) for each in group]
 
-    def _couple(self, apply: Any, output: Any, field: Any, *more: Any) -> Any:
-        if output.ndim == 1:
-            apply(output, field, *more)
-        else:
-            for rows in zip(output, field, *more, strict=True):
-                apply(*rows)
-        return field
-
-    def field(self, output: Any) -> Any:
-        return self._couple(self._coupler.apply, output, self._fields[0]).copy()
-
-    def _field_at(self, x: Any, k: int, member: Member) -> Any:
-        """Of the group's k-th member, until the next call. The system's must be asked for first."""
-        field = self._fields[k]
-        if not k:
-            self._output = self.output(x)
-            return self._couple(self._coupler.apply, self._output, field)
-        if member.coupled:
-            known = (self._output, self._fields[0])
-            self._couple(self._coupler.apply_near, self.output(x), field, *known)
-        else:
-            field[...] = self._fields[0]
-        if member.push is not None:
-            field += member.push
-        return field
-
-    def constrained(self, x: Any) -> Any:
-        kept = self.guard.call("constrain", x)
-        return x if kept is x else self._as_state("constrain", kept, x.dtype)
-
-    def _as_state(self, method: str, found: Any, dtype: Any) -> Any:
-        state = self._arrays.array(found, dtype, order="C")
-        if state.shape != self._shape:
-            raise InputError(f"model {self._model.name}: {method} must keep the state's shape")
-        if dtype.kind != "f" and found.dtype != dtype and (state != found).sum():
-            raise BlownUp(
-                f"model {self._model.name}: {method} returns numbers that do not fit the type "
-                f"{dtype}, which start gave the state. Let start return int64 or floats, or if "
-                "the numbers are meant to wrap around, write that with %"
+    def _step(self, group: Group, t: float, end: float, dt: Any, draws: Any, merged: int) -> Group:
+        rule, (random, afterwards) = self._rule, draws
+        if rule.is_map:
+            states = _with_one_draw(
+                group, random, lambda k: rule.update(*group[k][:2], t, k, random)
             )
+        else:
+            states = self._flowed(group, t, dt, random, merged)
+        kept = _with_one_draw(
+            group, afterwards, lambda k: rule.after_step(states[k], end, k, dt or 1, afterwards)
+        )
+        return [
+            Member(x, rule.field(x, end, k, was), *was[2:])
+            for k, (x, was) in enumerate(zip(kept, group, strict=True))
+        ]
+
+    def _flowed(self, group: Group, t: float, dt: float, random: Any, merged: int) -> list[State]:
+        """Both of Heun's stages get one kick, whose amplitude is that at the start: Itô's rule."""
+        rule, put, stages = self._rule, self._processor.put, _RUNGE_KUTTA
+        amplitudes = [rule.noise(each.x, t + _INSIDE * dt, k) for k, each in enumerate(group)]
+        starts: list[Any] = [[each.x[v] for v in rule.flowing] for each in group]
+        for v, amplitude in enumerate(amplitudes[0]):
+            if not (np.ndim(amplitude) or amplitude):
+                continue
+            stages, draws = _HEUN, random.standard_normal((merged, *starts[0][v].shape))
+            noise = put(
+                np.asarray(draws[0] if merged == 1 else draws.sum(axis=0) / math.sqrt(merged))
+            )
+            for start, own in zip(starts, amplitudes, strict=True):
+                kicked = start[v] + math.sqrt(dt) * put(own[v]) * noise
+                start[v] = self._processor.arrays.asarray(kicked, start[v].dtype, order="C")
+        return self._stages(group, starts, t, dt, stages)
+
+    def _whole(self, member: Member, flowing: Sequence[Any]) -> State:
+        """Its state, with these flat arrays in the place of the variables that flow."""
+        state = list(member.x)
+        for v, values in zip(self._rule.flowing, flowing, strict=True):
+            state[v] = values.reshape(state[v].shape)
         return state
 
-    def _updated(self, group: Group, random: np.random.Generator) -> list[Any]:
-        """The system draws last, so that the generator goes on as it would without twins."""
-        draws, before, states = self._processor.generator(random), random.bit_generator.state, []
-        for x, h, *_ in reversed(group):
-            random.bit_generator.state = before
-            states.append(self._as_state("update", self.guard.call("update", x, h, draws), x.dtype))
-        return states[::-1]
-
-    def _flowed(self, group: Group, dt: float, random: Any, merged: int) -> list[Any]:
-        """Both of Heun's stages get one kick, whose amplitude is that at the start: Itô's rule."""
-        amplitudes, put = [self.guard.call("noise", each.x) for each in group], self._processor.put
-        if not (np.ndim(amplitudes[0]) or amplitudes[0]):
-            return self._stages(group, [each.x for each in group], dt, _RUNGE_KUTTA)
-        draws = random.standard_normal((merged, *self._shape))
-        noise = put(draws[0] if merged == 1 else draws.sum(axis=0) / math.sqrt(merged))
-        kicked = [
-            self._as_real(each.x + math.sqrt(dt) * put(amplitude) * noise)
-            for each, amplitude in zip(group, amplitudes, strict=True)
-        ]
-        return self._stages(group, kicked, dt, _HEUN)
-
-    def _rate(self, x: Any, h: Any) -> Any:
-        return self._as_real(self.guard.call("drift", x, h)).reshape(x.size)
-
-    def _stages(self, group: Group, starts: Sequence[Any], dt: float, stages: Any) -> list[Any]:
+    def _stages(self, group: Group, starts: Any, t: float, dt: float, stages: Any) -> list[State]:
         """Each member takes a whole stage in turn, while its arrays are in the cache."""
-        so_far = starts = [each.reshape(-1) for each in starts]
-        totals = [self._arrays.empty_like(each) for each in starts]
-        rates = {k: self._rate(each.x, each.h) for k, each in enumerate(group)}
+        rule, on = self._rule, self._processor
+        so_far = starts = [[each.reshape(-1) for each in own] for own in starts]
+        totals = [[on.arrays.empty_like(each) for each in own] for own in starts]
+        while len(self._ahead) < len(group):
+            self._ahead.append([on.zeros(each.shape, each.dtype) for each in starts[0]])
+        rates = [rule.drift(m.x, m.h, t + _INSIDE * dt, k) for k, m in enumerate(group)]
         for weight, reach in stages:
-            for k, (member, ahead) in enumerate(zip(group, self._ahead, strict=False)):
-                how = (dt / weight, dt / reach, totals[k], ahead)
-                # The rate is dropped at once, so that the rule's next array takes its memory.
-                self._processor.stage(starts[k], so_far[k], rates.pop(k), *how)
-                x = ahead.reshape(self._shape)
-                rates[k] = self._rate(x, self._field_at(x, k, member))
+            time = t + dt * min(1 / reach, 1 - _INSIDE)
+            for k, member in enumerate(group):
+                for v in reversed(range(len(starts[k]))):
+                    how = (dt / weight, dt / reach, totals[k][v], self._ahead[k][v])
+                    # The rate is dropped at once, so that the rule's next array takes its memory.
+                    on.stage(starts[k][v], so_far[k][v], rates[k].pop(), *how)
+                x = self._whole(member, self._ahead[k])
+                rates[k] = rule.drift(x, rule.field(x, time, k, member), time, k)
             so_far = totals
-        for k, total in enumerate(totals):
-            self._processor.last_stage(total, rates[k], dt / stages[0][0], self._floor)
-        return [each.reshape(self._shape) for each in totals]
-
-    def run(self, group: Group, dt: Any, steps: int, random: Any, merged: int = 1) -> list[Member]:
-        """The group after some steps, in new arrays.
-
-        A step takes the noise of `merged` shorter ones, so that two runs can share one path of it.
-        """
-        for _ in range(steps):
-            if isinstance(self._model, Map):
-                states = self._updated(group, random)
-            else:
-                states = self._flowed(group, dt, random, merged)
-            group = [
-                Member(x, self._field_at(x, k, was), was.push, was.coupled)
-                for k, (x, was) in enumerate(zip(map(self.constrained, states), group, strict=True))
-            ]
-        return [each._replace(h=each.h.copy()) for each in group]
+        for own, last in zip(totals, rates, strict=True):
+            for total, rate in zip(own, last, strict=True):
+                on.last_stage(total, rate, dt / stages[0][0], _FLOORS[total.dtype.name])
+        return [self._whole(*pair) for pair in zip(group, totals, strict=True)]

@@ -1,21 +1,16 @@
 """Whether a rule has jumps. A twin is too near to fall on their other side, and so misses them."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
-from functools import partial
 from typing import Any
 
 import numpy as np
 
-from .._models.continuous import Map
-from .rule import DISTANCE
+from .replica import DISTANCE
 
 METHODS = ("output", "drift", "update", "noise", "constrain")
-COPIES = 256
-"""Those that are enough for a search."""
-_SCATTER = 0.01
-"""The least length of the line that is searched, for copies that are all alike."""
+"""In their order in a file. A system's `after_step` has the place of `constrain`."""
 _JUMP = 0.003
 """The least that counts, as a share of the change along the whole line."""
 
@@ -40,19 +35,10 @@ def _has_a_jump(along: Callable[[float], Any], length: float) -> bool:
     return True
 
 
-def found_in(model: Any, x: Any, h: Any) -> Any:
-    """For each of `METHODS`, whether it jumps on the way from each copy's state to the next's."""
-    random = np.random.default_rng(0)
-    dx, dh = (np.roll(v, 1, -1) - v + _SCATTER * random.standard_normal(v.shape) for v in (x, h))
-
-    def value(method: str, s: float) -> Any:
-        arguments = [x + s * dx] + [h + s * dh] * (method in ("drift", "update"))
-        arguments += [np.random.default_rng(1)] * (method == "update")
-        return np.array(getattr(model, method)(*arguments), float)
-
+def found_along(lines: Mapping[str, tuple[Callable[[float], Any], float]]) -> Any:
+    """For each of `METHODS`, whether it jumps on its line. They are those of `Rule.lines`."""
     found = np.zeros(len(METHODS), np.uint8)
-    for k, method in enumerate(METHODS):
-        if method not in (("drift", "noise") if isinstance(model, Map) else ("update",)):
-            with suppress(Exception):  # The rule need not be defined between the states.
-                found[k] = _has_a_jump(partial(value, method), max(_largest(dx), _largest(dh)))
+    for method, line in lines.items():
+        with suppress(Exception):  # The rule need not be defined between the states.
+            found[METHODS.index(method.replace("after_step", "constrain"))] = _has_a_jump(*line)
     return found

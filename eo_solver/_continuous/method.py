@@ -8,23 +8,47 @@ from typing import Any, ClassVar
 import numpy as np
 
 from .._core import checks
-from .._core.arrays import Array
+from .._core.arrays import Array, Variable
 from .._core.errors import InputError
 from .._core.time_grid import TimeGrid, waiting_records
 from .._models.base import TimeScales
-from .._models.continuous import Gaussian, Map, Spectrum
+from .._models.continuous import Gaussian, Spectrum
 from .._models.parameters import is_built_in
-from .._report.panels import Panel, ageing
+from .._models.system import System, is_map
+from .._report.panels import Panel
 from .._run.job import Options
 from .._solver.method import Engine, Flag, Method
 from .._solver.settings import Settings
-from .._statistics.estimates import mean_and_error
-from . import rule, steps, twin_notes
-from .replica import ARRAYS, RESPONSE, Trajectory, twins_of
+from . import panels, steps, twin_notes
+from .replica import (
+    DISTANCE,
+    FINGERPRINT_COPIES,
+    RESPONSE,
+    Trajectory,
+    agents_axis,
+    by_name,
+    key_of,
+    named,
+    twins_of,
+)
 
 _MOST_STEPS = 10**7
 """Between two records, where a run cannot be stopped."""
-_FORMAT_WITH_TWINS, _FORMAT_WITH_SIGNED_BLOCKS = 4, 5
+_FORMAT_WITH_TWINS, _FORMAT_WITH_SIGNED_BLOCKS, _FORMAT_WITH_SYSTEMS = 4, 5, 5
+
+
+def _trial(model: Any, settings: Settings) -> Any:
+    from .rules.trial import trial  # Imports numba, unlike reading a file.
+
+    return trial(model, settings.copies)
+
+
+def _gaussian_in(fingerprint: Array) -> Gaussian | None:
+    """The couplings of a file's `Flow` or `Map`. A `Spectrum` has its rising values there."""
+    law = fingerprint[:FINGERPRINT_COPIES]
+    if len(law) == FINGERPRINT_COPIES and (np.diff(law) >= -1e-9 * np.abs(law).max()).all():
+        return None
+    return Gaussian(*law[:3])
 
 
 def _has_blocks(couplings: Any) -> bool:
@@ -53,22 +77,27 @@ class _Continuous(Method):
         "paths": ("t", "row", "path"),
     }
 
-    def coupler(self, processor: str) -> Any:
-        """Its class on the "cpu" or the "gpu", whose module imports numba."""
-        raise NotImplementedError
-
-    def memory(self, copies: int, last: int) -> float:
-        """The bytes that a running replica's coupler begins with."""
-        return 50 * copies
+    def memory(self, rows: float, columns: float, last: int) -> float:
+        """The bytes that a running replica begins with, for a matrix of that shape."""
+        return 25 * (rows + columns)
 
     def copies(self, model: Any, asked: int | None) -> int:
-        return -(-(asked or self.defaults["copies"]) // 64) * 64
+        """A system has the size that is asked for."""
+        copies = asked or self.defaults["copies"]
+        return copies if isinstance(model, System) else self._rounded(copies)
+
+    def _rounded(self, copies: int) -> int:
+        return -(-copies // 64) * 64
 
     def options(self, model: Any, asked: Mapping[str, Any]) -> dict[str, Any]:
         options = self._times(model, asked)
         if asked["lyapunov"]:
             options["lyapunov"] = True
         if (begin := asked["response_from"]) is not None:
+            if isinstance(model, System):
+                raise InputError(
+                    "--response-from pushes the field h of a Flow or a Map, and a System has none"
+                )
             begin, grid = checks.real("response_from", begin, minimum=0), self.grid(options)
             options["response_from"] = on_grid = grid.time(grid.first_from(begin))
             if not math.isclose(on_grid, begin):
@@ -81,12 +110,17 @@ class _Continuous(Method):
     def _times(self, model: Any, asked: Mapping[str, Any]) -> dict[str, Any]:
         """The step is shortened, if need be, to fit between two records. A map has none."""
         every, dt = 1 if asked["every"] is None else asked["every"], asked["dt"]
-        if isinstance(model, Map):
+        from .rules import agents, systems  # Imports numba.
+
+        if isinstance(model, System):
+            systems.methods_of(model)
+        else:
+            agents.timed_methods(model)
+            agents.couplings_of(model)  # A model's step may rest on their parameters.
+        if is_map(model):
             if dt is not None:
                 raise InputError(f"--dt is for flows: {model.name} is a map, whose step is 1")
             return {"dt": None, "every": checks.whole("every", every)}
-        rule.check_signatures(model)
-        rule.couplings_of(model)  # A model's step may rest on their parameters.
         every = checks.real("every", every, minimum=1e-9)
         name, dt = (
             (f"the time_step of {model.name}", model.time_step()) if dt is None else ("dt", dt)
@@ -127,12 +161,12 @@ class _Continuous(Method):
         return self.defaults["max_steps"]
 
     def check(self, model: Any, settings: Settings) -> None:
-        trial, twins = rule.trial(model), self.series_begins(settings.options)
+        trial, twins = _trial(model, settings), self.series_begins(settings.options)
         for name in twins.keys() & trial.series:
             raise InputError(f"model {model.name} has a series {name} of its own: rename that")
         if twins and not trial.precise:
             raise InputError(
-                f"a twin is {rule.DISTANCE:g} away from the state, which only float64 resolves: "
+                f"a twin is {DISTANCE:g} away from the state, which only float64 resolves: "
                 f"let the methods of {model.name} return that, or leave out --lyapunov and "
                 "--response-from"
             )
@@ -153,49 +187,63 @@ class _Continuous(Method):
         def saved(file: Any) -> tuple[list[str], Array]:
             return reading.header(file)["series"].split(), file["rule/fingerprint"][()]
 
-        (series, fingerprint), now = reading.read(path, "solver", saved), rule.trial(model)
+        (series, fingerprint), now = reading.read(path, "solver", saved), _trial(model, settings)
         names = [*now.series, *self.series_begins(settings.options)]
         return series == names and now.has(fingerprint)
 
     def format_of(self, model: Any, settings: Settings) -> int:
+        if isinstance(model, System):
+            return _FORMAT_WITH_SYSTEMS
         return _FORMAT_WITH_TWINS if self.series_begins(settings.options) else self.format_version
 
     def read_replica(self, group: Any, series: dict[str, Array]) -> Trajectory:
-        twins = {name: values[()] for name, values in group.get("twins", {}).items()}
-        return Trajectory(series, **{name: group[name][()] for name in ARRAYS}, twins=twins)
+        return Trajectory.read(group, series)
 
     def array(self, name: str, replicas: Sequence[Trajectory], grid: TimeGrid) -> Any:
         if name == "waiting_times":
             return grid.time(waiting_records(replicas[0].t))
-        if name == "states":
-            return np.array([each.states for each in replicas])
         if name == "paths":
             return replicas[0].paths
+        if name == "C" and replicas[0].is_of_a_system:
+            raise InputError("a System has no C, but C_waiting for each of its variables")
         if name == "C":
             factors = (each.coordinates.reshape(each.t + 1, -1) for each in replicas)
             return sum(each @ each.T for each in factors) / len(replicas)
-        return sum(each.C_waiting for each in replicas) / len(replicas)
+        tables = [by_name(getattr(each, name)) for each in replicas]
+        own = ([table[variable] for table in tables] for variable in tables[0])
+        found = [np.array(each) if name == "states" else sum(each) / len(each) for each in own]
+        return named(list(tables[0]), found)
+
+    def labelled_arrays(
+        self, replicas: Sequence[Trajectory], grid: TimeGrid
+    ) -> dict[str, Variable]:
+        """A system has `states_X`, `paths_X` and `C_waiting_X` for each variable X."""
+        if not replicas[0].is_of_a_system:
+            return super().labelled_arrays(replicas, grid)
+        found = {
+            "waiting_times": Variable(
+                ("waiting_times",), self.array("waiting_times", replicas, grid)
+            )
+        }
+        parts = {
+            part: self.array(part, replicas, grid) for part in ("C_waiting", "states", "paths")
+        }
+        for name, state in replicas[0].states.items():
+            agents = agents_axis(state.shape)
+            own = [f"{name}_agent" if k == agents else f"{name}_axis{k}" for k in range(state.ndim)]
+            few = [*own[:agents], *own[agents + 1 :], f"{name}_path"] if own else []
+            axes = {
+                "C_waiting": ("waiting_times", "t"),
+                "states": ("replica", *own),
+                "paths": ("t", *few),
+            }
+            found |= {key_of(part, name): Variable(axes[part], parts[part][name]) for part in parts}
+        return found
 
     def panels(
         self, replicas: Sequence[Trajectory], first: int, last: int, grid: TimeGrid
     ) -> dict[str, Panel]:
-        """Of the first row of the states."""
-        t, paths = grid.times(replicas[0].t), replicas[0].paths
-        paths = (paths if paths.ndim == 2 else paths[:, 0]).astype(float).T[:5]
-        states = [np.atleast_2d(each.states)[0].astype(float) for each in replicas]
-        edges = np.histogram_bin_edges(states, 60)
-        densities = [np.histogram(each, edges, density=True)[0] for each in states]
-        density: Any = ((edges[1:] + edges[:-1]) / 2, *mean_and_error(densities))
-        across = {"xlabel": f"$x$ at $t = {t[-1]}$", "ylabel": "density"}
-        if density[1].max() > 30 * np.median(density[1]):  # A peak would flatten all the rest.
-            across["yscale"], seen = "log", density[1] > 0
-            density = tuple(each if each is None else each[seen] for each in density)
-        few = {f"_{k}": (t, path, None) for k, path in enumerate(paths)}
-        return {
-            "paths": Panel({"xlabel": "$t$", "ylabel": "$x$ of a few agents"}, few, plain=True),
-            "states": Panel(across, {"": density}, plain=True),
-            **ageing([each.C_waiting for each in replicas], grid),
-        }
+        return panels.of_variables(replicas, grid)
 
     def bias(self, model: Any, settings: Settings) -> float:
         return 0.0
@@ -217,24 +265,18 @@ class ContinuousSpectral(_Continuous):
     name, purpose = "spectral", "is the fastest"
     defaults = {"copies": 2**15, "replicas": 8, "max_steps": 10_000}
 
-    def copies(self, model: Any, asked: int | None) -> int:
-        return 1 << (max(super().copies(model, asked), 256) - 1).bit_length()
-
-    def coupler(self, processor: str) -> Any:
-        from .couplers.spectral import SpectralCoupler
-        from .couplers.spectral_gpu import GpuSpectralCoupler
-
-        return GpuSpectralCoupler if processor == "gpu" else SpectralCoupler
+    def _rounded(self, copies: int) -> int:
+        return 1 << (max(copies, 256) - 1).bit_length()
 
     def format_of(self, model: Any, settings: Settings) -> int:
-        if _has_blocks(model.couplings()) and not settings.legacy:
+        if not (isinstance(model, System) or settings.legacy) and _has_blocks(model.couplings()):
             return _FORMAT_WITH_SIGNED_BLOCKS
         return super().format_of(model, settings)
 
     def is_legacy(self, file: Any) -> bool:
         if file.attrs["format_version"] >= _FORMAT_WITH_SIGNED_BLOCKS:
             return False
-        return _has_blocks(rule.gaussian_in(file["rule/fingerprint"][()]))
+        return _has_blocks(_gaussian_in(file["rule/fingerprint"][()]))
 
     def notes(
         self, model: Any, settings: Settings, replicas: Sequence[Trajectory], summary: Any
@@ -256,28 +298,18 @@ class ContinuousEo(_Continuous):
 
     def check(self, model: Any, settings: Settings) -> None:
         super().check(model, settings)
-        if isinstance(model.couplings(), Spectrum):
+        if not isinstance(model, System) and isinstance(model.couplings(), Spectrum):
             raise InputError(
                 "--method eo draws Gaussian couplings: a Spectrum needs spectral or direct"
             )
 
-    def memory(self, copies: int, last: int) -> float:
-        return 2000 * copies + 40 * last**2
-
-    def coupler(self, processor: str) -> Any:
-        from .couplers.eo import EoCoupler
-
-        return EoCoupler
+    def memory(self, rows: float, columns: float, last: int) -> float:
+        return 1000 * (rows + columns) + 40 * last**2
 
 
 class ContinuousDirect(_Continuous):
     name, purpose = "direct", "multiplies the dense matrix"
     defaults = {"copies": 1024, "replicas": 16, "max_steps": 10_000}
 
-    def memory(self, copies: int, last: int) -> float:
-        return 16 * copies**2
-
-    def coupler(self, processor: str) -> Any:
-        from .couplers.direct import DirectCoupler
-
-        return DirectCoupler
+    def memory(self, rows: float, columns: float, last: int) -> float:
+        return 16 * rows * columns

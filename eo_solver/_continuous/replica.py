@@ -1,8 +1,10 @@
 """What one replica has measured, and what it resumes from. docs/file-format.md has the layout."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
+
+import numpy as np
 
 from .._core.arrays import Array
 from .._core.time_grid import TimeGrid
@@ -12,6 +14,29 @@ ARRAYS = ("states", "paths", "C_waiting", "coordinates", "step_errors")
 PATHS = 8
 """The copies whose states are kept at every record."""
 LYAPUNOV, RESPONSE = "lyapunov", "response"
+DISTANCE = 1e-6
+"""Of a twin from the system."""
+FINGERPRINT_COPIES = 256
+"""The size at which a rule is tried."""
+
+
+def named(names: Sequence[str], values: Sequence[Any]) -> Any:
+    """A system's arrays by their variables, or the one array of a `Flow` or a `Map`."""
+    return dict(zip(names, values, strict=True)) if names[0] else values[0]
+
+
+def by_name(values: Any) -> Mapping[str, Any]:
+    """The reverse of `named`. The one array has the empty name."""
+    return values if isinstance(values, Mapping) else {"": values}
+
+
+def key_of(part: str, variable: str) -> str:
+    return f"{part}_{variable}" if variable else part
+
+
+def agents_axis(shape: Sequence[int]) -> int:
+    """The longest, and of equal ones the last. It is -1 for a number."""
+    return max(range(len(shape)), key=lambda axis: (shape[axis], axis), default=-1)
 
 
 def twins_of(options: Mapping[str, Any], grid: TimeGrid) -> dict[str, int]:
@@ -24,11 +49,13 @@ def twins_of(options: Mapping[str, Any], grid: TimeGrid) -> dict[str, int]:
 
 @dataclass(frozen=True)
 class Trajectory(Replica):
+    """For a system, its first three arrays are dicts by variable."""
+
     states: Any
     """The last state."""
     paths: Any
     """(records, …, PATHS)."""
-    C_waiting: Array
+    C_waiting: Any
     """(waiting times, records): ⟨o(t)·o(s)⟩, and NaN for t < s."""
     coordinates: Array
     """(records, rows, rank): the outputs over √M, in the coupler's directions, if it keeps any."""
@@ -41,8 +68,28 @@ class Trajectory(Replica):
         return self.series_means(first, last)
 
     def arrays(self) -> dict[str, Any]:
-        twins = {f"twins/{name}": values for name, values in self.twins.items()}
-        return {name: getattr(self, name) for name in ARRAYS} | twins
+        found = {
+            f"{part}/{name}" if name else part: values
+            for part in (*ARRAYS, "twins")
+            for name, values in by_name(getattr(self, part)).items()
+        }
+        if self.is_of_a_system:  # A group of a file forgets their order.
+            found["variables"] = np.array([name.encode() for name in self.states])
+        return found
+
+    @property
+    def is_of_a_system(self) -> bool:
+        return isinstance(self.states, Mapping)
+
+    @classmethod
+    def read(cls, group: Any, series: dict[str, Array]) -> "Trajectory":
+        def read(part: str) -> Any:
+            if hasattr(group[part], "shape"):
+                return group[part][()]
+            return {name.decode(): group[part][name.decode()][...] for name in group["variables"]}
+
+        twins = {name: values[()] for name, values in group.get("twins", {}).items()}
+        return cls(series, **{part: read(part) for part in ARRAYS}, twins=twins)
 
 
 class Extras(dict[str, Any]):

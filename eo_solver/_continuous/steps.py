@@ -43,27 +43,31 @@ def step_note(
     return None
 
 
-def _escape_time(integrator: Any, system: Any, dt: float, horizon: float) -> float:
-    limit, random = _ESCAPE * (1 + float(np.abs(system.x).max())), np.random.default_rng(0)
+def size_of(x: Any) -> float:
+    return float(abs(x).max())
+
+
+def _escape_time(integrator: Any, system: Any, dt: float, t: float, horizon: float) -> float:
+    limits, random = [_ESCAPE * (1 + size_of(x)) for x in system.x], np.random.default_rng(0)
     for step in range(min(math.ceil(horizon / dt), _MOST_STEPS)):
-        (system,) = integrator.run([system], dt, 1, random)
-        if not float(np.abs(system.x).max()) < limit:
+        (system,) = integrator.run([system], t + step * dt, dt, 1, (random, random))
+        if not all(size_of(x) < limit for x, limit in zip(system.x, limits, strict=True)):
             return (step + 1) * dt
     return math.inf
 
 
-def likely_cause(integrator: Any, system: Any, dt: float, elapsed: float) -> str:
-    """Why a flow blew up that long after this state. It is run again with shorter steps.
+def likely_cause(integrator: Any, system: Any, dt: float, t: float, elapsed: float) -> str:
+    """Why a flow blew up that long after this state at t. It is run again with shorter steps.
 
     An unstable step blows up in a number of steps, so sooner if it is shorter, until it is stable.
     A model's own growth takes its time, whatever the step.
     """
     horizon = 3 * elapsed
     with suppress(Halted):
-        coarse = _escape_time(integrator, system, dt / 2, horizon)
+        coarse = _escape_time(integrator, system, dt / 2, t, horizon)
         if (
             coarse < math.inf
-            and 0.7 * coarse <= _escape_time(integrator, system, dt / 8, horizon) < math.inf
+            and 0.7 * coarse <= _escape_time(integrator, system, dt / 8, t, horizon) < math.inf
         ):
             return (
                 "That happens with an eighth of the step too, so the likely cause is the model's "

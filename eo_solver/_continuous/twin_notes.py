@@ -9,8 +9,7 @@ import numpy as np
 from .._solver.settings import Settings
 from .._statistics.estimates import Estimate
 from . import jumps
-from .replica import LYAPUNOV, RESPONSE, Trajectory, twins_of
-from .rule import DISTANCE
+from .replica import DISTANCE, LYAPUNOV, RESPONSE, Trajectory, twins_of
 
 _BIAS = 100
 """About the share by which a positive exponent is too low, times the copies."""
@@ -25,7 +24,8 @@ def of(
     if not (twins := twins_of(settings.options, settings.grid)):
         return []
     found = np.any([each.twins["jumps"] for each in replicas], axis=0)
-    if methods := [name for name, jumping in zip(jumps.METHODS, found, strict=True) if jumping]:
+    names = (*jumps.METHODS[:-1], "after_step") if replicas[0].is_of_a_system else jumps.METHODS
+    if methods := [name for name, jumping in zip(names, found, strict=True) if jumping]:
         return [
             f"do not trust {' or '.join(twins)}: the model's {' and '.join(methods)} can jump, and "
             f"a twin at the distance {DISTANCE:g} hardly ever meets a jump. Make the rule smooth, "

@@ -55,7 +55,7 @@ def write_header(
 def put(group: h5py.Group, name: str, values: Any) -> h5py.Dataset:
     """Store an array, compressed with standard filters. Even a small one gains their checksum."""
     values = np.asarray(values)
-    if not values.size:
+    if not (values.size and values.ndim):
         return group.create_dataset(name, data=values)
     dataset = create(group, name, values.shape, values.dtype, chunk_for(values))
     put_chunks(dataset, values)

@@ -55,6 +55,8 @@ class ModelBase(ABC):
     _observables: ClassVar[Mapping[str, Label]] = {}
     """In the order of a summary. Others that the model reports follow, under their bare names."""
 
+    _optional_names: ClassVar[tuple[str, ...]] = ()
+    """What the solver uses if a model has it, although the base class has not."""
     _foreign_names: ClassVar[Mapping[str, str]] = {}
     """Methods that users expect of this kind of model, but which it lacks, each with a remedy."""
 
@@ -94,6 +96,10 @@ def check_model(model: Any) -> ModelBase:
 
 def family_of(model: ModelBase) -> str:
     return model._family
+
+
+def optional_names(kind: type[ModelBase]) -> tuple[str, ...]:
+    return kind._optional_names
 
 
 def foreign_names(model: ModelBase) -> Mapping[str, str]:

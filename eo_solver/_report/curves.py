@@ -51,7 +51,7 @@ class Curves(ABC):
         if name in self._array_names:
             if name not in (kept := vars(self).setdefault("_kept", {})):
                 kept[name] = self._array(name)
-            return kept[name].copy()
+            return copy.deepcopy(kept[name])
         if name in (attributes := self._attributes()):
             return copy.copy(attributes[name])
         if compute := getattr(getattr(type(self), name, None), "fget", None):

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, ClassVar, NamedTuple, Protocol
 
 from .._core import checks
-from .._core.arrays import Array
+from .._core.arrays import Array, Variable
 from .._core.errors import FileRefused, Halted, InputError
 from .._core.names import flag_of
 from .._core.time_grid import EVERY_STEP, TimeGrid
@@ -224,6 +224,14 @@ class Method(ABC):
     @abstractmethod
     def array(self, name: str, replicas: Sequence[Any], grid: TimeGrid) -> Any:
         """One of the `arrays`."""
+
+    def labelled_arrays(self, replicas: Sequence[Any], grid: TimeGrid) -> dict[str, Variable]:
+        """As a file and a dataset hold them. An array of three axes may lack the middle one."""
+        found = {name: self.array(name, replicas, grid) for name in self.arrays}
+        return {
+            name: Variable(axes if found[name].ndim == len(axes) else axes[::2], found[name])
+            for name, axes in self.arrays.items()
+        }
 
     @abstractmethod
     def panels(

@@ -233,10 +233,9 @@ class Result(Curves):
 
     def _variables(self) -> dict[str, Variable]:
         arrays = {}
-        for name, axes in self._method.arrays.items():
-            values = self._array(name)
-            if values.ndim < len(axes):  # An array of three axes may lack the middle one.
-                axes = (axes[0], axes[-1])
+        for name, (axes, values, _) in self._method.labelled_arrays(
+            self._replicas, self._grid
+        ).items():
             named = []
             for axis, length in zip(axes, values.shape, strict=True):
                 if axis != "t" and axis not in self._method.arrays:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from importlib import import_module
 from typing import Any
 
-from eo_solver import Flow, InputError, Map
+from eo_solver import Flow, InputError, Map, System
 from eo_solver._cli.common import deliver, draw, print_json, run_command
 from eo_solver._cli.launch import Launch
 from eo_solver._cli.own_models import errors_in_one_line
@@ -63,7 +63,7 @@ def _parser() -> Parser:
 
 
 def _validate(model: Any, flags: dict[str, Any]) -> Any:
-    kind = "continuous" if isinstance(model, Flow | Map) else "games"
+    kind = "continuous" if isinstance(model, Flow | Map | System) else "games"
     if kind == "games" and type(model) not in GAMES.values():
         raise InputError(
             f"there is nothing to compare {model.name} with: only one method solves a two-state "

@@ -49,8 +49,16 @@ def _compare_backends(model: Any, options: dict[str, Any], skipped: list[str]) -
         skipped.append(f"the GPU: {reason}")
         return {}
     expected = eo.solve(model, **size, backend="cpu").states
-    close = np.isclose(found, expected, 1e-3, 1e-3 * np.abs(expected).mean(axis=-1, keepdims=True))
-    return {"gpu": bool(close.mean() > 0.99)}  # Rounding may send a few copies across a jump.
+    pairs = (
+        zip(found.values(), expected.values(), strict=True)
+        if isinstance(found, dict)
+        else [(found, expected)]
+    )
+    close = (
+        np.isclose(a, b, 1e-3, 1e-3 * np.abs(b).mean(axis=-1, keepdims=True)) for a, b in pairs
+    )
+    # Rounding may send a few copies across a jump.
+    return {"gpu": all(each.mean() > 0.99 for each in close)}
 
 
 def validate(
@@ -70,7 +78,11 @@ def validate(
     small = solve("spectral, small", **size)
     found: list[Check] = []
     for method in ("eo", "direct"):
-        if method == "eo" and isinstance(model.couplings(), eo.Spectrum):
+        if (
+            method == "eo"
+            and not isinstance(model, eo.System)
+            and isinstance(model.couplings(), eo.Spectrum)
+        ):
             skipped.append("the method eo: it takes no Spectrum")
         else:
             found += _compared(method, small, solve(method, method=method, **size), large)

@@ -41,8 +41,8 @@ def legacy_couplings():
     """New runs get the couplings that formats 3 and 4 stand for."""
     signed = spectral.terms_of
 
-    def terms_of(couplings, copies, streams):
-        return signed(couplings, copies, streams._replace(legacy=True))
+    def terms_of(couplings, copies, streams, transposed):
+        return signed(couplings, copies, streams._replace(legacy=True), transposed)
 
     with mock.patch.object(spectral, "terms_of", terms_of):
         yield

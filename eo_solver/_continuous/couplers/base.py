@@ -20,8 +20,8 @@ class Streams(NamedTuple):
     legacy: bool = False
     """As `Settings.legacy`: whether the antisymmetric blocks of `spectral` all have one sign."""
 
-    def of(self, purpose: int, number: int = 0) -> np.random.Generator:
-        key = (self.replica, purpose, number)
+    def of(self, purpose: int, number: int = 0, *more: int) -> np.random.Generator:
+        key = (self.replica, purpose, number, *more)
         return np.random.Generator(
             np.random.PCG64(np.random.SeedSequence(self.seed, spawn_key=key))
         )

@@ -13,6 +13,12 @@ from ..processors.vectors import add_multiple, dot
 from .base import COUPLINGS, Coupler, Streams
 
 
+def shares_of_transpose(symmetry: float) -> tuple[float, float]:
+    """(a, b), such that (a·G + b·Gᵀ)/2 has that symmetry if G has none."""
+    even, odd = math.sqrt(1 + symmetry), math.sqrt(1 - symmetry)
+    return even + odd, even - odd
+
+
 @jit
 def _rotated(mirrors: Any, eigenvalues: Any, values: Any) -> Any:
     """Q·diag(e)·Qᵀ·values, where Q is the product of the reflections in the unit `mirrors`."""
@@ -38,8 +44,8 @@ class DirectCoupler(Coupler):
             matrix /= np.linalg.norm(matrix, axis=1, keepdims=True)
             self._eigenvalues = spectra.cell_means(couplings.eigenvalues, copies).astype(np.float32)
         else:
-            even, odd = (math.sqrt(1 + sign * couplings.symmetry) for sign in (1, -1))
-            matrix = np.ascontiguousarray((even + odd) * matrix + (even - odd) * matrix.T)
+            own, transposed = shares_of_transpose(couplings.symmetry)
+            matrix = np.ascontiguousarray(own * matrix + transposed * matrix.T)
             matrix *= couplings.spread / (2 * math.sqrt(copies))
             matrix = processor.put(matrix)
         self._matrix = matrix

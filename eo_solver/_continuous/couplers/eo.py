@@ -8,7 +8,7 @@ Y their images, so J·o = Yᵀ·U·o. A new direction u gets, with fresh ξ of v
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -23,69 +23,90 @@ _NEW = 1e-3
 _FIRST_ROWS = 64
 
 
-class EoCoupler(Coupler):
-    def __init__(
-        self, couplings: Gaussian, copies: int, streams: Streams, processor: Processor
-    ) -> None:
-        self._couplings, self._streams, self._processor = couplings, streams, processor
-        self._directions, self._images = processor.zeros((2, _FIRST_ROWS, copies), np.float32)
+class Directions:
+    """The orthonormal directions that a matrix has been applied to, and their images."""
 
-    def apply(self, output: Any, field: Any) -> None:
-        on = self._processor
-        rest, unit = on.scaled(output)
-        known, whole = self._directions[: self.rank], on.dot(rest, rest)
-        weights = on.project(known, rest)
+    def __init__(self, length: int, image_length: int, new: float, processor: Processor) -> None:
+        self._new, self._processor, self.rank = new, processor, 0
+        self._directions = processor.zeros((_FIRST_ROWS, length), np.float32)
+        self._images = processor.zeros((_FIRST_ROWS, image_length), np.float32)
+
+    @property
+    def known(self) -> Any:
+        return self._directions[: self.rank]
+
+    @property
+    def images(self) -> Any:
+        return self._images[: self.rank]
+
+    def image_of(self, vector: Any, draw: Callable[[Any], Any]) -> tuple[Any, float]:
+        """In float32, and the unit of that. `draw` gives the image of a new direction."""
+        on, known = self._processor, self.known
+        rest, unit = on.scaled(vector)
+        whole, weights = on.dot(rest, rest), on.project(known, rest)
         on.add_rows(rest, -weights, known)
-        if on.dot(rest, rest) > _NEW**2 * whole and self.rank < len(rest):
+        if on.dot(rest, rest) > self._new**2 * whole and self.rank < len(rest):
             correction = on.project(known, rest)
             on.add_rows(rest, -correction, known)
             length = math.sqrt(on.dot(rest, rest))
-            self._draw(rest / np.float32(length))
+            if self.rank == len(self._directions):
+                self._make_room()
+            direction = rest / np.float32(length)
+            self._directions[self.rank], self._images[self.rank] = direction, draw(direction)
+            self.rank += 1
             weights = np.append(weights + correction, length)
-        image = on.arrays.zeros(len(rest), np.float32)
-        on.add_rows(image, weights, self._images[: self.rank])
-        field[:] = image
-        field *= self._couplings.spread * unit
-        field += self._couplings.mean * output.mean()
-
-    def _draw(self, direction: Any) -> None:
-        if self.rank == len(self._directions):
-            self._make_room()
-        known, images = self._directions[: self.rank], self._images[: self.rank]
-        on, copies, gamma = self._processor, len(direction), self._couplings.symmetry
-        image = self._streams.of(COUPLINGS, self.rank).standard_normal(copies, np.float32)
-        image = on.put(image / np.float32(math.sqrt(copies)))
-        if gamma:
-            own = (math.sqrt(1 + gamma) - 1) * on.dot(direction, image)
-            weights = gamma * on.project(images, direction)
-            weights += (math.sqrt(1 - gamma**2) - 1) * on.project(known, image)
-            on.add_rows(image, weights, known)
-            on.add_rows(image, np.array([own]), direction.reshape(1, -1))
-        self._directions[self.rank], self._images[self.rank] = direction, image
-        self.rank += 1
+        image = on.arrays.zeros(self._images.shape[1], np.float32)
+        on.add_rows(image, weights, self.images)
+        return image, unit
 
     def _make_room(self) -> None:
-        rank, copies = self._directions.shape
+        on, rank, kept = self._processor, self.rank, (self._directions, self._images)
         rows = rank + max(rank // 2, _FIRST_ROWS)
-        if 2 * 8 * rows * copies > self._processor.available_memory():  # Others grow too.
+        # Twice the bytes, since other replicas grow too.
+        if 2 * 4 * rows * sum(each.shape[1] for each in kept) > on.available_memory():
             raise Halted(
                 f"the outputs have taken {rank} directions, and the memory holds no more. Go on "
                 "with fewer --threads or on a larger machine, or start a run with fewer --copies "
                 "or by --method spectral, which keeps no history"
             )
-        larger = self._processor.zeros((2, rows, copies), np.float32)
-        larger[0, :rank], larger[1, :rank] = self._directions, self._images
-        self._directions, self._images = larger
-
-    def coordinates(self, output: Any) -> Any:
-        values, unit = self._processor.scaled(output)
-        return unit * self._processor.project(self._directions[: self.rank], values)
+        directions, images = (on.zeros((rows, each.shape[1]), np.float32) for each in kept)
+        directions[:rank], images[:rank] = kept
+        self._directions, self._images = directions, images
 
     def drawn(self) -> dict[str, Any]:
-        return {"directions": self._directions[: self.rank], "images": self._images[: self.rank]}
+        return {"directions": self.known, "images": self.images}
 
     def restore(self, drawn: Mapping[str, Any]) -> None:
         self._directions, self._images = (
             self._processor.put(drawn[name]) for name in ("directions", "images")
         )
         self.rank = len(self._directions)
+
+
+class EoCoupler(Directions, Coupler):
+    def __init__(
+        self, couplings: Gaussian, copies: int, streams: Streams, processor: Processor
+    ) -> None:
+        super().__init__(copies, copies, _NEW, processor)
+        self._couplings, self._streams = couplings, streams
+
+    def apply(self, output: Any, field: Any) -> None:
+        field[:], unit = self.image_of(output, self._drawn)
+        field *= self._couplings.spread * unit
+        field += self._couplings.mean * output.mean()
+
+    def _drawn(self, direction: Any) -> Any:
+        on, copies, gamma = self._processor, len(direction), self._couplings.symmetry
+        image = self._streams.of(COUPLINGS, self.rank).standard_normal(copies, np.float32)
+        image = on.put(image / np.float32(math.sqrt(copies)))
+        if gamma:
+            own = (math.sqrt(1 + gamma) - 1) * on.dot(direction, image)
+            weights = gamma * on.project(self.images, direction)
+            weights += (math.sqrt(1 - gamma**2) - 1) * on.project(self.known, image)
+            on.add_rows(image, weights, self.known)
+            on.add_rows(image, np.array([own]), direction.reshape(1, -1))
+        return image
+
+    def coordinates(self, output: Any) -> Any:
+        values, unit = self._processor.scaled(output)
+        return unit * self._processor.project(self.known, values)

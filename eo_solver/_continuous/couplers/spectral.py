@@ -113,7 +113,10 @@ class Term(NamedTuple):
     """Whether the halves of each group change places before the gains."""
 
 
-def terms_of(couplings: Gaussian | Spectrum, copies: int, streams: Streams) -> list[Term]:
+def terms_of(
+    couplings: Gaussian | Spectrum, copies: int, streams: Streams, transposed: bool = False
+) -> list[Term]:
+    """Only couplings with a symmetry other than 0 can be `transposed`."""
     random = streams.of(COUPLINGS)
     S1, S2, S3, S4 = random.integers(0, 256, (4, copies // 8), np.uint8)
 
@@ -134,15 +137,20 @@ def terms_of(couplings: Gaussian | Spectrum, copies: int, streams: Streams) -> l
         if not streams.legacy:
             sizes = sizes * random.choice([-1.0, 1.0], sizes.shape)
         twist = math.sqrt((1 - gamma) / 2) * np.hstack([sizes, -sizes]).ravel()
-        terms.append(term(twist, S3, S4, S4, S3, swaps=True))
+        terms.append(term(-twist if transposed else twist, S3, S4, S4, S3, swaps=True))
     return terms
 
 
 class SpectralCoupler(Coupler):
     def __init__(
-        self, couplings: Gaussian | Spectrum, copies: int, streams: Streams, processor: Processor
+        self,
+        couplings: Gaussian | Spectrum,
+        copies: int,
+        streams: Streams,
+        processor: Processor,
+        transposed: bool = False,
     ) -> None:
-        self._terms, self._mean = terms_of(couplings, copies, streams), couplings.mean
+        self._terms, self._mean = terms_of(couplings, copies, streams, transposed), couplings.mean
         self._work = workspace(copies)
 
     def apply(self, output: Any, field: Any) -> None:

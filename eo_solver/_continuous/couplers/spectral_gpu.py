@@ -10,20 +10,19 @@ from .base import Coupler, Streams
 from .spectral import terms_of
 
 
-class GpuSpectralCoupler(Coupler):
-    def __init__(self, couplings: Any, copies: int, streams: Streams, processor: Any) -> None:
-        self._processor, self._mean, self._sweeps = processor, couplings.mean, sweeps(copies)
+class GpuMixer:
+    """The launches of mix(x) = H·S·H·x, on a work array of its own."""
+
+    def __init__(self, copies: int, processor: Any) -> None:
+        self._processor, self._sweeps, self._padding = processor, sweeps(copies), -copies % TILE
         self._stages, self._copies = np.int32(min(copies, TILE) - 1), np.int32(copies)
-        padding = -copies % TILE
-        self._work = processor.zeros((copies + padding,), np.float32)
-        self._terms = [
-            (
-                processor.put(regrouped(np.pad(gains, (0, padding)), cuda.BLOCK)),
-                [processor.put(np.pad(each, (0, padding // 8))) for each in signs],
-                np.int32(swaps),
-            )
-            for gains, signs, swaps in terms_of(couplings, copies, streams)
-        ]
+        self._work = processor.zeros((copies + self._padding,), np.float32)
+
+    def put_signs(self, bits: Any) -> Any:
+        return self._processor.put(np.pad(bits, (0, self._padding // 8)))
+
+    def put_gains(self, gains: Any) -> Any:
+        return self._processor.put(regrouped(np.pad(gains, (0, self._padding)), cuda.BLOCK))
 
     def _launch(self, kernel: str, *arguments: Any) -> None:
         self._processor.stream.launch(kernel, len(self._work) // TILE, self._work, *arguments)
@@ -32,14 +31,42 @@ class GpuSpectralCoupler(Coupler):
         for sweep in self._sweeps:
             self._launch("across", signs, *sweep)
 
+    def send(self, values: Any, before: Any, within: Any) -> None:
+        """Begin a mix of the values, with those signs before it and within it."""
+        self._launch("send", values, before, self._stages, self._copies)
+        self._across(within)
+
+    def weigh(self, gains: Any, swaps: bool, within: Any) -> None:
+        """Finish a mix, and begin the next with the gains."""
+        self._launch("weigh", gains, self._stages, np.int32(swaps))
+        self._across(within)
+
+    def receive(self, total: Any, after: Any) -> None:
+        """Finish a mix, and add it to the total with those signs."""
+        self._launch("receive", total, after, self._stages, self._copies)
+
+
+class GpuSpectralCoupler(Coupler):
+    def __init__(
+        self,
+        couplings: Any,
+        copies: int,
+        streams: Streams,
+        processor: Any,
+        transposed: bool = False,
+    ) -> None:
+        self._mean, self._mixer = couplings.mean, GpuMixer(copies, processor)
+        self._terms = [
+            (self._mixer.put_gains(gains), list(map(self._mixer.put_signs, signs)), swaps)
+            for gains, signs, swaps in terms_of(couplings, copies, streams, transposed)
+        ]
+
     def apply(self, output: Any, field: Any) -> None:
         output, total = (each.astype(np.float64, copy=False) for each in (output, field))
         total[...] = self._mean * output.mean() if self._mean else 0.0
         for gains, (before, first, second, after), swaps in self._terms:
-            self._launch("send", output, before, self._stages, self._copies)
-            self._across(first)
-            self._launch("weigh", gains, self._stages, swaps)
-            self._across(second)
-            self._launch("receive", total, after, self._stages, self._copies)
+            self._mixer.send(output, before, first)
+            self._mixer.weigh(gains, swaps, second)
+            self._mixer.receive(total, after)
         if total is not field:
             field[...] = total

@@ -10,6 +10,10 @@ from ..._machine import resources
 from . import vectors
 
 
+def padded_length(length: int) -> int:
+    return -(-length // vectors.LANES) * vectors.LANES
+
+
 class Processor:
     """The CPU, for one replica. The GPU has the same methods."""
 
@@ -41,6 +45,14 @@ class Processor:
 
     def close(self) -> None:
         """Give back the memory of the arrays that have been dropped."""
+
+    def padded(self, values: Any) -> Any:
+        """With zeros up to a length that `narrowed`, `scaled` and the sums of rows can take."""
+        if (length := padded_length(len(values))) == len(values):
+            return values
+        longer = self.zeros((length,), values.dtype)
+        longer[: len(values)] = values
+        return longer
 
     def narrowed(self, values: Any, scale: float) -> Any:
         """scale·values, in float32."""

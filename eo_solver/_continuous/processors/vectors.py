@@ -1,4 +1,7 @@
-"""Compiled loops over flat arrays. Each sum has one fixed order. Lengths are multiples of 64."""
+"""Compiled loops over flat arrays. Each sum has one fixed order.
+
+`narrow`, `dot` and `project` take lengths that are multiples of `LANES`.
+"""
 
 import math
 from typing import Any
@@ -78,8 +81,10 @@ def stage(
 @inlined
 def _combine(out: Any, base: Any, weight: float, rate: Any) -> None:
     scale = splat(out.dtype.type(weight), 16)
-    for at in range(0, len(out), 16):
+    for at in range(0, len(out) - 15, 16):
         store(out, at, load(base, at, 16) + scale * load(rate, at, 16))
+    for at in range(len(out) // 16 * 16, len(out)):
+        out[at] = base[at] + out.dtype.type(weight) * rate[at]
 
 
 @jit
@@ -97,12 +102,16 @@ def last_stage(total: Any, rate: Any, weight: float, floor: float) -> None:
 def squares(first: Any, second: Any) -> tuple[float, float]:
     """Σ first² and Σ (second - first)², in float64."""
     own, apart = splat(0.0, 16), splat(0.0, 16)
-    for at in range(0, len(first), 16):
+    for at in range(0, len(first) - 15, 16):
         value = load(first, at, 16)
         difference = load(second, at, 16) - value
         own += value * value
         apart += difference * difference
-    return total(own), total(apart)
+    own_sum, apart_sum = total(own), total(apart)
+    for at in range(len(first) // 16 * 16, len(first)):
+        own_sum += first[at] ** 2
+        apart_sum += (second[at] - first[at]) ** 2
+    return own_sum, apart_sum
 
 
 @jit

@@ -1,0 +1,52 @@
+"""The correlation of one output with its values at the waiting times, while a replica runs."""
+
+from typing import Any
+
+import numpy as np
+
+from .._statistics.estimates import unit_of
+from .processors.cpu import Processor, padded_length
+
+
+class Correlation:
+    """C(t, s) for s at the records 1, 2, 4, …. The earlier outputs are kept in float32."""
+
+    def __init__(self, last: int, processor: Processor, in_own_units: bool) -> None:
+        """`in_own_units` divides each output by its size first, so that any size fits float32."""
+        self._processor, self._in_own_units = processor, in_own_units
+        self._values = np.full((last.bit_length(), last + 1), np.nan)
+        self._waiting: list[tuple[Any, float]] = []
+        self._length = 0
+
+    def measure(self, t: int, output: Any, agents: int) -> None:
+        """This may be repeated for one record."""
+        on, flat = self._processor, self._processor.arrays.asarray(output, order="C").reshape(-1)
+        flat = flat if flat.dtype.kind == "f" else flat.astype(float)
+        unit = float(unit_of(float(abs(flat).max()))) if self._in_own_units else 1.0
+        now, self._length = on.narrowed(on.padded(flat), 1 / unit), padded_length(flat.size)
+        waiting = (
+            self._waiting
+            if t.bit_count() != 1
+            else [*self._waiting[: t.bit_length() - 1], (now, unit)]
+        )
+        for k, (earlier, its_unit) in enumerate(waiting):
+            self._values[k, t] = on.dot(earlier, now) / agents * unit * its_unit
+        self._waiting = waiting
+
+    def up_to(self, t: int) -> Any:
+        return self._values[: t.bit_length(), : t + 1]
+
+    def saved(self, t: int) -> dict[str, Any]:
+        waiting = self._waiting[: t.bit_length()]
+        outputs = np.array([self._processor.get(each) for each, _ in waiting], np.float32)
+        kept = {"waiting": outputs.reshape(-1, self._length)}
+        return (
+            kept | {"units": np.array([unit for _, unit in waiting])}
+            if self._in_own_units
+            else kept
+        )
+
+    def restore(self, values: Any, outputs: Any, units: Any) -> None:
+        self._values[: len(values), : values.shape[1]], self._length = values, outputs.shape[1]
+        units = [1.0] * len(outputs) if units is None else units.tolist()
+        self._waiting = list(zip(map(self._processor.put, outputs), units, strict=True))

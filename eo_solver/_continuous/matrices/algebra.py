@@ -1,0 +1,297 @@
+"""What `random.matrix` returns, and all that a rule can make of it.
+
+A matrix is a sum of terms, scale·diag(left)·factor·diag(right). A factor is a Gaussian sample, a
+matrix of ones, or a product of two matrices. Nothing is computed until it meets a vector.
+"""
+
+import numbers
+from typing import Any, NamedTuple, NoReturn, Protocol
+
+import numpy as np
+
+from ..._core.errors import InputError
+
+_LOW_RANK = "write J @ x + u * (v @ x) in place of (J + np.outer(u, v)) @ x"
+_ENTRIES = "has no entries to look at, since it is never stored"
+_STORED = "For an ordinary array, draw random.standard_normal((rows, columns)), with few --copies"
+
+
+class MatrixMisused(InputError):
+    """A rule asks of a matrix what only a stored one could do, or multiplies the wrong shapes."""
+
+
+class _NoSuchAttribute(MatrixMisused, AttributeError):
+    """So that `hasattr` works."""
+
+
+class Factor(Protocol):
+    @property
+    def T(self) -> "Factor": ...
+
+    def times(self, vector: Any, scale: float) -> Any:
+        """scale·factor·vector, as a new array or, if it is the same in all rows, as a number."""
+
+
+class _Ones(NamedTuple):
+    @property
+    def T(self) -> "_Ones":
+        return self
+
+    def times(self, vector: Any, scale: float) -> Any:
+        return scale * vector.sum()
+
+
+class _Product:
+    def __init__(self, first: "Matrix", second: "Matrix") -> None:
+        self._first, self._second = first, second
+
+    @property
+    def T(self) -> "_Product":
+        return _Product(self._second.T, self._first.T)
+
+    def times(self, vector: Any, scale: float) -> Any:
+        return scale * (self._first @ (self._second @ vector))
+
+
+class _Term(NamedTuple):
+    factor: Factor
+    scale: float = 1.0
+    left: Any = None
+    right: Any = None
+
+    @property
+    def T(self) -> "_Term":
+        return _Term(self.factor.T, self.scale, self.right, self.left)
+
+    def times(self, vector: Any) -> Any:
+        image = self.factor.times(vector if self.right is None else self.right * vector, self.scale)
+        return image if self.left is None else self.left * image
+
+    def plus(self, other: "_Term") -> "_Term | None":
+        """One term for both, if that takes only one product."""
+        if self.factor != other.factor:
+            return None
+        if self.right is not other.right:
+            merged = self.T.plus(other.T) if self.left is other.left else None
+            return merged and _Term(self.factor, merged.scale, merged.right, merged.left)
+        if self.left is other.left:
+            return self._replace(scale=self.scale + other.scale)
+        left = sum(each.scale * (1 if each.left is None else each.left) for each in (self, other))
+        return self._replace(scale=1.0, left=left)
+
+
+def _refuse(fault: str) -> NoReturn:
+    raise MatrixMisused(f"a random matrix {fault}")
+
+
+def _number(value: Any) -> float | None:
+    if isinstance(value, numbers.Real | np.bool_):
+        return float(value)
+    single = getattr(value, "size", 0) == 1 and hasattr(value, "reshape") and value.ndim <= 2
+    return float(value.reshape(())) if single and value.dtype.kind in "biuf" else None
+
+
+class Matrix:
+    """It behaves as the array would, wherever it can without being stored."""
+
+    ndim, dtype = 2, np.dtype(float)
+
+    def __init__(self, shape: tuple[int, int], terms: list[_Term], processor: Any) -> None:
+        self.shape, self.size, self._processor = shape, shape[0] * shape[1], processor
+        self._terms = [each for each in terms if each.scale]
+
+    @classmethod
+    def of(cls, factor: Factor, shape: tuple[int, int], processor: Any) -> "Matrix":
+        return cls(shape, [_Term(factor)], processor)
+
+    def __repr__(self) -> str:
+        return "<a random matrix of the shape ({}, {})>".format(*self.shape)
+
+    def __len__(self) -> int:
+        return self.shape[0]
+
+    @property
+    def T(self) -> "Matrix":
+        return Matrix(self.shape[::-1], [each.T for each in self._terms], self._processor)
+
+    def transpose(self) -> "Matrix":
+        return self.T
+
+    def _with(self, terms: Any) -> "Matrix":
+        return Matrix(self.shape, list(terms), self._processor)
+
+    def _operand(self, value: Any, sign: str) -> Any:
+        """As an array of numbers."""
+        if isinstance(value, list | tuple | numbers.Number):
+            value = np.asarray(value)
+        if not isinstance(value, np.ndarray | np.generic | self._processor.arrays.ndarray):
+            _refuse(
+                f"cannot take {sign} with a {type(value).__name__}. Apply each to the vector by "
+                "itself, as in J @ x + S @ x or J @ (S @ x)"
+            )
+        return value
+
+    def __add__(self, other: Any) -> "Matrix":
+        if isinstance(other, Matrix):
+            if other.shape != self.shape:
+                _refuse(f"of the shape {self.shape} cannot be added to one of {other.shape}")
+            added = other._terms
+        elif (number := _number(other)) is not None:
+            added = [_Term(_Ones(), number)]
+        else:
+            self._operand(other, "+")
+            _refuse(
+                "cannot be added to an array. Apply each to the vector by itself, as in "
+                f"J @ x + A @ x; and for an outer product, {_LOW_RANK}"
+            )
+        terms = list(self._terms)
+        for new in added:
+            for k, term in enumerate(terms):
+                if merged := term.plus(new):
+                    terms[k] = merged
+                    break
+            else:
+                terms.append(new)
+        return self._with(terms)
+
+    def __sub__(self, other: Any) -> "Matrix":
+        number = None if isinstance(other, Matrix) else _number(other)
+        return self + (
+            -other if isinstance(other, Matrix) else other if number is None else -number
+        )
+
+    def __rsub__(self, other: Any) -> "Matrix":
+        return -self + other
+
+    def __neg__(self) -> "Matrix":
+        return self * -1
+
+    def __pos__(self) -> "Matrix":
+        return self
+
+    def __mul__(self, other: Any) -> "Matrix":
+        if isinstance(other, Matrix):
+            _refuse("cannot be multiplied by another entry by entry. For their product, use @")
+        if (number := _number(other)) is not None:
+            return self._with(each._replace(scale=each.scale * number) for each in self._terms)
+        other, (rows, columns) = self._operand(other, "*"), self.shape
+        if other.dtype.kind == "c":
+            _refuse("is real. Scale the product instead, as in z * (J @ x)")
+        if other.shape == (rows, 1):
+            return (self.T * other.reshape(-1)).T
+        if other.shape not in ((columns,), (1, columns)):
+            _refuse(
+                f"of the shape {self.shape} can be scaled by a number, a row ({columns},) or a "
+                f"column ({rows}, 1), and not by the shape {other.shape}. For a mask of blocks, "
+                "add up matrices that are each scaled by a row and a column"
+            )
+        row = self._processor.put(other).reshape(-1).astype(float)
+        # Terms that had one scaling still share one, so that they can be merged.
+        rights = {id(t.right): row if t.right is None else row * t.right for t in self._terms}
+        return self._with(each._replace(right=rights[id(each.right)]) for each in self._terms)
+
+    def __truediv__(self, other: Any) -> "Matrix":
+        if isinstance(other, Matrix):
+            return other.__rtruediv__(self)
+        return self * (1 / self._operand(other, "/"))
+
+    def __rtruediv__(self, other: Any) -> NoReturn:
+        _refuse(f"{_ENTRIES}, so nothing can be divided by it. {_STORED}")
+
+    __radd__, __rmul__ = __add__, __mul__
+
+    def _refuse_shapes(self, first: Any, second: Any) -> NoReturn:
+        raise MatrixMisused(
+            f"the shapes {first} and {second} do not fit a product with @. It takes a vector, a "
+            "2-D array or a matrix, and the inner lengths must agree: is a .T missing?"
+        )
+
+    def __matmul__(self, other: Any) -> Any:
+        if not isinstance(other, Matrix):
+            other = self._operand(other, "@")
+        if other.ndim not in (1, 2) or other.shape[0] != self.shape[1]:
+            self._refuse_shapes(self.shape, other.shape)
+        if isinstance(other, Matrix):
+            terms = [_Term(_Product(self, other))] if self._terms and other._terms else []
+            return Matrix((self.shape[0], other.shape[1]), terms, self._processor)
+        if other.dtype.kind == "c":
+            return self @ other.real + 1j * (self @ other.imag)
+        on, own = self._processor, self._processor.put(other)
+        if other.ndim == 1:
+            image = self._times(own)
+        else:
+            image = on.zeros((other.shape[1], self.shape[0]), float)
+            for k in range(other.shape[1]):
+                image[k] = self._times(own[:, k])
+            image = image.T
+        return image if own is other else on.get(image)  # `start` runs on the host.
+
+    def __rmatmul__(self, other: Any) -> Any:
+        other = self._operand(other, "@")
+        if other.ndim not in (1, 2) or other.shape[-1] != self.shape[0]:
+            self._refuse_shapes(other.shape, self.shape)
+        return (self.T @ other.T).T
+
+    dot = __matmul__
+
+    def _times(self, vector: Any) -> Any:
+        vector = self._processor.arrays.asarray(vector, float, order="C")
+        images = sorted((each.times(vector) for each in self._terms), key=lambda each: -each.ndim)
+        if not (images and images[0].ndim):
+            images.insert(0, self._processor.zeros((self.shape[0],), float))
+        for each in images[1:]:
+            images[0] += each
+        return images[0]
+
+    def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **more: Any) -> Any:
+        names = {"add": "add", "subtract": "sub", "multiply": "mul", "divide": "truediv"}
+        names |= {"matmul": "matmul", "negative": "neg", "positive": "pos"}
+        if method != "__call__" or more or ufunc.__name__ not in names:
+            _refuse(f"{_ENTRIES}, so np.{ufunc.__name__} cannot take it in that way. {_STORED}")
+        if inputs[0] is self:
+            return getattr(self, f"__{names[ufunc.__name__]}__")(*inputs[1:])
+        return getattr(self, f"__r{names[ufunc.__name__]}__")(inputs[0])
+
+    def __array_function__(self, function: Any, types: Any, arguments: Any, named: Any) -> Any:
+        if function is np.dot and not named:
+            return self @ arguments[1] if arguments[0] is self else self.__rmatmul__(arguments[0])
+        if function in (np.shape, np.ndim, np.transpose) and len(arguments) == 1 and not named:
+            return self.T if function is np.transpose else getattr(self, function.__name__)
+        _refuse(self._lacks(f"np.{function.__name__}"))
+
+    def _lacks(self, name: str) -> str:
+        if name.endswith(("sum", "mean")):
+            return f"has no {name}: J @ np.ones(J.shape[1]) has the sums of its rows"
+        if "diag" in name:
+            return f"has no {name}. Its diagonal vanishes beside the rest as n grows: leave it in"
+        return f"{_ENTRIES}, and so no {name}. Write a product with @. {_STORED}"
+
+    def __getattr__(self, name: str) -> NoReturn:
+        raise _NoSuchAttribute(f"a random matrix {self._lacks(name)}")
+
+    def __array__(self, *_: Any, **__: Any) -> NoReturn:
+        _refuse(
+            "cannot become an array, or be combined with a sparse one, since it is never stored. "
+            f"Apply each to the vector by itself, as in J @ x + S @ x. {_STORED}"
+        )
+
+    def __getitem__(self, index: Any) -> NoReturn:
+        _refuse(
+            "cannot be indexed, since it is never stored. Index the product instead: (J @ x)[i] "
+            "for J[i] @ x, and J.T @ (mask * r) for J[mask].T @ r[mask]"
+        )
+
+    def __setitem__(self, index: Any, value: Any) -> NoReturn:
+        _refuse(f"{_ENTRIES} or to set. Scale its rows and columns instead, as in J * mask")
+
+    def __pow__(self, other: Any) -> NoReturn:
+        _refuse(
+            "has no powers. For the matrix product write J @ J. For the entries' squares, "
+            "(J**2) @ x tends to their variance times x.sum()"
+        )
+
+    def _entry_by_entry(self, *_: Any) -> NoReturn:
+        _refuse(f"{_ENTRIES}, or to compare or round. {_STORED}")
+
+    __abs__ = __lt__ = __le__ = __gt__ = __ge__ = __mod__ = __floordiv__ = _entry_by_entry
+    __rpow__ = __float__ = _entry_by_entry

@@ -1,0 +1,113 @@
+"""The passes of spectral.py, each fused with a sweep of the transform while that is in the cache.
+
+`x`, `short` and `long` are workspaces of hadamard.py. Vectors may have any length up to theirs.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from ..._kernels.butterflies import fall, look_up, rise
+from ..._kernels.hadamard import GROUP, PAD, across, fall_within, rise_within
+from ..._kernels.jit import inlined, jit
+from ..._kernels.simd import as_float64, load, prefetch, splat, store, total
+from ..processors.vectors import narrowed
+
+_AHEAD = 256
+"""The entries by which fetching runs ahead of reading."""
+
+
+@inlined
+def _signs(sign_rows: Any, bits: Any, at: int) -> Any:
+    return look_up(sign_rows, bits, at >> 3, 1, 8)
+
+
+@jit
+def send(vector: Any, x: Any, outer: Any, inner: Any, sign_rows: Any) -> float:
+    """x ← mix(S·vector), but for its last sweep. Returns the sum of the vector's squares."""
+    size, whole = x.shape[1] - PAD, len(vector) // GROUP * GROUP
+    tail, squares = np.zeros(GROUP), splat(0.0, 16)
+    for k in range(whole, len(vector)):
+        tail[k - whole] = vector[k]
+    for b in range(len(x)):
+        block = x[b]
+        for k in range(0, size, GROUP):
+            at = b * size + k
+            if at > whole:
+                store(block, k, splat(np.float32(0), GROUP))
+                continue
+            for part in range(0, GROUP, 16):
+                prefetch(vector, at + part + _AHEAD)
+                prefetch(vector, at + part + _AHEAD + 8)
+                wide = load(vector, at + part, 16) if at < whole else load(tail, part, 16)
+                squares += wide * wide
+                store(block, k + part, narrowed(wide))
+            store(block, k, rise(_signs(sign_rows, outer, at) * load(block, k, GROUP), 1))
+        if b * size <= whole:
+            rise_within(block)
+    across(x, inner, sign_rows)
+    return total(squares)
+
+
+@jit
+def spread(short: Any, long: Any, gains: Any, bits: Any, sign_rows: Any) -> None:
+    """Finish the mix in `short`, and begin that of G times it in `long`."""
+    few, size = short.shape[1] - PAD, long.shape[1] - PAD
+    for b in range(len(short)):
+        block = short[b]
+        fall_within(block)
+        for k in range(0, few, GROUP):
+            store(block, k, load(gains, b * few + k, GROUP) * fall(load(block, k, GROUP), 1))
+    row = column = 0
+    for b in range(len(long)):
+        block = long[b]
+        for k in range(0, size, GROUP):
+            values = load(short, row * (few + PAD) + column, GROUP)
+            store(block, k, rise(_signs(sign_rows, bits, b * size + k) * values, 1))
+            column = (column + GROUP) & (few - 1)
+            row = row if column else (row + 1) & (len(short) - 1)
+        rise_within(block)
+
+
+@jit
+def gather(long: Any, short: Any, gains: Any, bits: Any, sign_rows: Any) -> None:
+    """Finish the mix in `long`, and begin that of Gᵀ times it in `short`."""
+    few, size = short.shape[1] - PAD, long.shape[1] - PAD
+    row = column = 0
+    for b in range(len(long)):
+        block = long[b]
+        fall_within(block)
+        for k in range(0, size, GROUP):
+            values = _signs(sign_rows, bits, b * size + k) * fall(load(block, k, GROUP), 1)
+            place = row * (few + PAD) + column
+            if b * size + k >= len(gains):
+                values += load(short, place, GROUP)
+            store(short, place, values)
+            column = (column + GROUP) & (few - 1)
+            row = row if column else (row + 1) & (len(short) - 1)
+    for b in range(len(short)):
+        block = short[b]
+        for k in range(0, few, GROUP):
+            store(block, k, rise(load(gains, b * few + k, GROUP) * load(block, k, GROUP), 1))
+        rise_within(block)
+
+
+@jit
+def receive(x: Any, image: Any, scale: float, outer: Any, inner: Any, sign_rows: Any) -> None:
+    """Finish the mix in x, and set image ← scale·S·x."""
+    across(x, inner, sign_rows)
+    size, factor = x.shape[1] - PAD, splat(scale, 16)
+    for b in range((len(image) - 1) // size, -1, -1):  # The rule starts where this ends.
+        block = x[b]
+        fall_within(block)
+        for k in range(0, min(size, len(image) - b * size), GROUP):
+            at = b * size + k
+            store(block, k, _signs(sign_rows, outer, at) * fall(load(block, k, GROUP), 1))
+            if at + GROUP > len(image):
+                for j in range(len(image) - at):
+                    image[at + j] = scale * np.float64(block[k + j])
+                continue
+            for part in range(0, GROUP, 16):
+                prefetch(image, at + part - size)
+                prefetch(image, at + part - size + 8)
+                store(image, at + part, factor * as_float64(load(block, k + part, 16)))

@@ -1,0 +1,1 @@
+"""A model as the engine sees it: one interface, an adapter for each kind of model, and a trial."""

@@ -1,0 +1,246 @@
+"""A `Flow` or a `Map` as a rule: one variable x, and the field h = J·output(x)."""
+
+import inspect
+import math
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..._core import console
+from ..._kernels import spectra
+from ..._models.continuous import Flow, Gaussian, Map, Spectrum
+from ..processors.cpu import Processor
+from ..replica import FINGERPRINT_COPIES
+from .base import Member, Probe, Rule, State
+from .guard import fault_of
+
+_STRIDE = 10
+"""Between the copies whose values are kept of a probe."""
+_SCATTER = 0.01
+"""The least length of a line that is searched for jumps, for copies that are all alike."""
+
+
+def timed_methods(model: Any) -> set[str]:
+    """Those that take the time t beyond their usual arguments. Any other signature is refused."""
+    kind, timed = Map if isinstance(model, Map) else Flow, set()
+    optional = ("output", "constrain", *(("noise", "time_step") if kind is Flow else ()))
+    for method in (*kind.__abstractmethods__, *optional):
+        usual = list(inspect.signature(getattr(kind, method)).parameters)[1:]
+        try:
+            signature = inspect.signature(getattr(model, method))
+            further = list(signature.parameters)[len(usual) :] if usual else []
+            if "t" in further and signature.parameters["t"].default is inspect.Parameter.empty:
+                timed.add(method)
+            elif "t" in further:
+                console.warn(
+                    f"model {model.name}: the argument t of {method} keeps its default. Leave "
+                    "that out if it is meant to be the time"
+                )
+            signature.bind(*usual, **({"t": 0} if method in timed else {}))
+        except TypeError:
+            wanted = ", ".join(["self", *usual])
+            fault = f"must be a method of ({wanted})" + (", and t if it likes" if usual else "")
+            raise fault_of(model, method, fault) from None
+        except ValueError:  # A compiled function may have no signature.
+            continue
+    return timed
+
+
+def couplings_of(model: Any) -> Gaussian | Spectrum:
+    if not isinstance(found := model.couplings(), Gaussian | Spectrum):
+        fault = f"must return a Gaussian or a Spectrum, not {type(found).__name__}"
+        raise fault_of(model, "couplings", fault)
+    return found
+
+
+def law_of(couplings: Gaussian | Spectrum) -> Any:
+    """The numbers with which a fingerprint begins."""
+    if isinstance(couplings, Spectrum):
+        return np.append(
+            spectra.cell_means(couplings.eigenvalues, FINGERPRINT_COPIES), couplings.mean
+        )
+    return np.array([couplings.spread, couplings.symmetry, couplings.mean])
+
+
+class _Uncoupled:
+    """In the place of a coupler, for a rule that is only given its fields."""
+
+    rank = 0
+
+
+class AgentRule(Rule):
+    names, flowing = [""], [0]
+
+    def __init__(
+        self, model: Any, timed: set[str], processor: Processor, coupler: Any = None
+    ) -> None:
+        super().__init__(model, processor, coupler or _Uncoupled())
+        self.timed = timed
+        self._fields: dict[int, Any] = {}
+        """For each member. The stages share them, so that more of their work stays in the cache."""
+        self._output: Any = None
+        """The system's, from which its field was last found."""
+        self._output_shape: tuple[int, ...] = ()
+
+    def begin(self, random: np.random.Generator, copies: int) -> "AgentRule":
+        """Draw the first state."""
+        found = self._call("start", 0, random, copies, random=random)
+        state = self._checked("start", found, copies)
+        if not np.isfinite(state).all():
+            raise self._fault("start", "returns numbers that are not finite")
+        whole_numbers_flow = state.dtype.kind != "f" and not self.is_map
+        self.first = [np.array(state, float if whole_numbers_flow else state.dtype, order="C")]
+        return self
+
+    def refuse_random_couplings(self, law: Any) -> None:
+        """`law` is that of an earlier call of the method."""
+        if not np.allclose(law_of(couplings_of(self.model)), law, 1e-9, 1e-9 * np.abs(law).max()):
+            fault = "gives other numbers when it is called again: seed the generator that it uses"
+            raise self._fault("couplings", fault)
+
+    def _call(self, name: str, t: float, *arguments: Any, random: Any = None) -> Any:
+        method = getattr(self.model, name)
+        method = partial(method, t=t) if name in self.timed else method
+        x = arguments[0]
+        if self.is_map and name != "start" and x.dtype.kind in "iu" and not self.guard.checking:
+            # Arithmetic on narrow whole numbers would wrap around, unseen, within the rule.
+            with suppress(TypeError):  # Some functions take bytes only, as np.unpackbits does.
+                wide = x.astype(np.int64) if x.dtype.itemsize < 8 else x
+                return self.guard.call(name, method, (wide, *arguments[1:]), random)
+        return self.guard.call(name, method, arguments, random)
+
+    def _as_real(self, values: Any, x: Any) -> Any:
+        real = np.float32 if x.dtype == np.float32 else np.float64
+        return self.processor.arrays.asarray(values, real, order="C")
+
+    def outputs(self, x: State, t: float) -> State:
+        output = self._as_real(self._call("output", t, x[0]), x[0])
+        self._output_shape = self._output_shape or (*output.shape[:-1], x[0].shape[-1])
+        if output.shape != self._output_shape:  # The compiled loops check no bounds.
+            raise self._fault("output", "must keep its shape")
+        return [output]
+
+    def _coupled(self, apply: Any, output: Any, k: int, *known: Any) -> Any:
+        if k not in self._fields:
+            self._fields[k] = self.processor.zeros(output.shape, output.dtype)
+        if output.ndim == 1:
+            apply(output, self._fields[k], *known)
+        else:
+            for rows in zip(output, self._fields[k], *known, strict=True):
+                apply(*rows)
+        return self._fields[k]
+
+    def field(self, x: State, t: float, k: int = 0, twin: Member | None = None) -> Any:
+        if not (k and twin):
+            (self._output,) = self.outputs(x, t)
+            return self._coupled(self.couplings.apply, self._output, 0)
+        if not twin.coupled:
+            return self._fields[0] + (0 if twin.push is None else twin.push)
+        known = (self._output, self._fields[0])
+        field = self._coupled(self.couplings.apply_near, self.outputs(x, t)[0], k, *known)
+        if twin.push is not None:
+            field += twin.push
+        return field
+
+    def twin_at(self, x: State, t: float, system: Member) -> Member:
+        x = self.after_step(x, t, 1, 0, None)
+        change = self.outputs(x, t)[0] - self.outputs(system.x, t)[0]
+        return Member(x, system.h + self._coupled(self.couplings.apply, change, 0))
+
+    def drift(self, x: State, h: Any, t: float, k: int) -> list[Any]:
+        return [self._as_real(self._call("drift", t, x[0], h), x[0]).reshape(x[0].size)]
+
+    def noise(self, x: State, t: float, k: int) -> list[Any]:
+        return [self._call("noise", t, x[0])]
+
+    def update(self, x: State, h: Any, t: float, k: int, random: np.random.Generator) -> State:
+        found = self._call("update", t, x[0], h, self.processor.generator(random), random=random)
+        return [self._as_state("update", found, x[0])]
+
+    def after_step(self, x: State, t: float, k: int, dt: float, random: Any) -> State:
+        kept = self._call("constrain", t, x[0])
+        return x if kept is x[0] else [self._as_state("constrain", kept, x[0])]
+
+    def observe(self, x: State, h: Any, t: float) -> dict[str, float]:
+        return self._series(self._call("observe", t, x[0], h))
+
+    def coordinates(self, outputs: State) -> Any:
+        if not self.couplings.rank:
+            return None
+        rows = outputs[0].reshape(-1, copies := outputs[0].shape[-1])
+        return np.array([self.couplings.coordinates(row) for row in rows]) / math.sqrt(copies)
+
+    def _checked(self, method: str, found: Any, copies: int, shape: Any = None) -> Any:
+        if type(found) is not np.ndarray:
+            raise self._fault(method, f"must return a NumPy array, not {type(found).__name__}")
+        self._refuse_type(method, found.dtype)
+        fits = found.ndim in (1, 2) and found.size and found.shape[-1] == copies
+        if not (fits if shape is None else found.shape == shape):
+            wanted = (
+                f"({copies},) or (rows, {copies})" if shape is None else f"{shape} of the state"
+            )
+            fault = f"returns the shape {found.shape} for {copies} copies, and not the shape"
+            raise self._fault(method, f"{fault} {wanted}")
+        return found
+
+    def _next_state(self, method: str, x: Any, *more: Any, random: Any = None) -> Any:
+        found = self._call(method, 0, x, *more, random=random)
+        if not np.can_cast(
+            self._checked(method, found, x.shape[-1], x.shape).dtype, x.dtype, "same_kind"
+        ):
+            fault = f"returns {found.dtype}, but start gave the state the type {x.dtype}"
+            raise self._fault(method, fault)
+        return found
+
+    def _amplitude(self, x: Any) -> Any:
+        amplitude = np.asarray(self._call("noise", 0, x))
+        with suppress(ValueError):
+            if amplitude.dtype.kind in "iuf":
+                return np.broadcast_to(amplitude, x.shape)
+        raise self._fault("noise", "must return a real number, or an array that fits the state")
+
+    def probe(self, state: State) -> Probe:
+        """In a field that is made up."""
+        (x,), random = state, np.random.default_rng(1)
+        output = self._checked("output", self._call("output", 0, x), x.shape[-1])
+        h = self._as_real(random.standard_normal(output.shape), x)
+        series = self.observe(state, h, 0)
+        arrays = [x, output, self._next_state("constrain", x)]
+        if self.is_map:
+            arrays += [self._next_state("update", x, h, random, random=random)]
+            rate, noisy = arrays[3].astype(float) - x, False
+        else:
+            arrays += [self._next_state("drift", x, h), self._amplitude(x)]
+            rate, noisy = arrays[3].astype(float), arrays[4].any(axis=-1, keepdims=True)
+        kept = [each[..., ::_STRIDE].ravel() for each in arrays]
+        values = np.concatenate([*kept, list(series.values())], dtype=float)
+        precise = x.dtype == np.float64 and all(each.dtype != np.float32 for each in arrays[:4])
+        return Probe(series, values, [rate], [noisy], precise)
+
+    def moving(self, probes: Sequence[Probe]) -> list[Any]:
+        """The rows whose copies change by different amounts."""
+        rows = False
+        for _, _, (rate,), (noisy,), _ in probes:
+            rows |= noisy | ~np.isclose(rate, rate[..., :1], 0, 1e-12).all(axis=-1, keepdims=True)
+        return [rows | (not np.any(rows))]  # A twin must differ somewhere.
+
+    def lines(self, system: Member, t: float) -> dict[str, tuple[Callable[[float], Any], float]]:
+        """From the state of each of a few copies to that of the next."""
+        x, h = (self.processor.get(v[..., :FINGERPRINT_COPIES]) for v in (system.x[0], system.h))
+        random = np.random.default_rng(0)
+        dx, dh = (
+            np.roll(v, 1, -1) - v + _SCATTER * random.standard_normal(v.shape) for v in (x, h)
+        )
+
+        def value(method: str, s: float) -> Any:
+            arguments = {"drift": [h + s * dh], "update": [h + s * dh, np.random.default_rng(1)]}
+            named = {"t": t} if method in self.timed else {}
+            found = getattr(self.model, method)(x + s * dx, *arguments.get(method, ()), **named)
+            return np.array(found, float)
+
+        length = max(float(np.abs(v).max(initial=0, where=np.isfinite(v))) for v in (dx, dh))
+        methods = ("output", "constrain", *(("update",) if self.is_map else ("drift", "noise")))
+        return {method: (partial(value, method), length) for method in methods}

@@ -1,0 +1,188 @@
+"""The one form in which the integrator, the twins and the trial know a model's equations."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._core.errors import BlownUp, InputError
+from ..._models.system import is_map
+from ..processors.cpu import Processor
+from .guard import Guard, fault_of
+
+State = Sequence[Any]
+"""An array for each variable."""
+_RESERVED = ("t", "replicas", "steps", "copies", "model", "window", "notes", "rule")
+
+
+class Member(NamedTuple):
+    """Of a group: all the agents of the system or of a twin, at one time."""
+
+    x: State
+    h: Any = None
+    """The field, if the rule has one."""
+    push: Any = None
+    """What a twin feels besides."""
+    coupled: bool = True
+    """Whether a twin feels the difference of the outputs."""
+    units: Sequence[float] = ()
+    """In which a twin's distance is measured, for each variable."""
+
+
+class Probe(NamedTuple):
+    """What a rule makes of one state, in a trial."""
+
+    series: dict[str, float]
+    values: Any
+    """Some of every method's, by which the rule is recognised."""
+    rates: list[Any]
+    """For each variable, its drift or its change in a step."""
+    noisy: list[Any]
+    """For each variable, where it has noise."""
+    precise: bool
+    """Whether the state is float64, and no method rounds to float32."""
+
+
+class Rule(ABC):
+    """A model's equations, with one replica's couplings.
+
+    Its methods take the number k of a member within its group. The system, whose number is 0, must
+    be asked before its twins are asked the same.
+    """
+
+    names: list[str]
+    """Of the variables. The one state of a `Flow` or a `Map` has the empty name."""
+    first: State
+    """On the host."""
+    flowing: list[int]
+    """The numbers of the variables that have a drift or a noise."""
+    in_own_units = False
+    """Whether twins and correlations take each variable in units of its own size."""
+    has_twins = False
+
+    def __init__(self, model: Any, processor: Processor, couplings: Any) -> None:
+        """The `couplings` have a `rank`, `drawn` and `restore`, as a `Coupler` has."""
+        self.model, self.processor, self.couplings = model, processor, couplings
+        self.is_map, self.guard = is_map(model), Guard(model, processor, couplings)
+
+    def field(self, x: State, t: float, k: int = 0, twin: Member | None = None) -> Any:
+        """Valid until the next call for that member. It goes with x into the other methods."""
+        return None
+
+    def twin_at(self, x: State, t: float, system: Member) -> Member:
+        """A new twin of the system, from a state that has been displaced."""
+        return Member(x)
+
+    @abstractmethod
+    def drift(self, x: State, h: Any, t: float, k: int) -> list[Any]:
+        """For each `flowing` variable, a flat array of its type."""
+
+    @abstractmethod
+    def noise(self, x: State, t: float, k: int) -> list[Any]:
+        """For each `flowing` variable, an amplitude that broadcasts to it."""
+
+    @abstractmethod
+    def update(self, x: State, h: Any, t: float, k: int, random: np.random.Generator) -> State: ...
+
+    @abstractmethod
+    def after_step(self, x: State, t: float, k: int, dt: float, random: Any) -> State: ...
+
+    @abstractmethod
+    def observe(self, x: State, h: Any, t: float) -> dict[str, float]: ...
+
+    def outputs(self, x: State, t: float) -> State:
+        """For each variable, the array whose correlation is measured."""
+        return x
+
+    def agents_last(self, values: Any) -> Any:
+        """A variable, with the axis of its agents at the end."""
+        return values
+
+    def coordinates(self, outputs: State) -> Any:
+        """(rows, rank), in the directions of couplings that are drawn as they go; or None."""
+        return None
+
+    @abstractmethod
+    def probe(self, x: State) -> Probe: ...
+
+    @abstractmethod
+    def moving(self, probes: Sequence[Probe]) -> list[Any]:
+        """For each variable, a mask of what a twin displaces: no disorder, clock or input."""
+
+    @abstractmethod
+    def lines(self, system: Member, t: float) -> dict[str, tuple[Callable[[float], Any], float]]:
+        """For each method, its values along a line through states like these, and that line's
+        length. The line runs from 0 to 1."""
+
+    @contextmanager
+    def aside(self) -> Iterator[None]:
+        """For calls that must leave no trace in the run."""
+        rank = self.couplings.rank
+        try:
+            yield
+        finally:
+            self.couplings.rank = rank
+
+    def check_contract(self, system: Member, t: float, dt: float) -> None:
+        """At a state of a run, where the rule may take a branch that the trial never reached."""
+        if self.guard.trusted:
+            return
+        x, h, random = system.x, system.h, np.random.default_rng(0)
+        with self.aside(), self.guard_checking():
+            self.outputs(x, t)
+            self.observe(x, h, t)
+            self.after_step(x, t, 0, dt, random)
+            if self.is_map:
+                self.update(x, h, t, 0, random)
+            else:
+                self.drift(x, h, t, 0)
+                self.noise(x, t, 0)
+
+    @contextmanager
+    def guard_checking(self) -> Iterator[None]:
+        self.guard.checking = True
+        try:
+            yield
+        finally:
+            self.guard.checking = False
+
+    def _fault(self, method: str, fault: str) -> InputError:
+        return fault_of(self.model, method, fault)
+
+    def _as_state(self, method: str, found: Any, like: Any) -> Any:
+        """A copy of what a method returned, in the type of the variable that it replaces."""
+        state = self.processor.arrays.array(found, like.dtype, order="C")
+        if state.shape != like.shape:
+            raise self._fault(method, "must keep the state's shape")
+        narrower = like.dtype.kind != "f" and getattr(found, "dtype", None) != like.dtype
+        if narrower and not self.guard.checking and (state != found).sum():
+            raise BlownUp(
+                f"model {self.model.name}: {method} returns numbers that do not fit the type "
+                f"{like.dtype}, which start gave the state. Let start return int64 or floats, or "
+                "if the numbers are meant to wrap around, write that with %"
+            )
+        return state
+
+    def _series(self, found: Any) -> dict[str, float]:
+        """From what `observe` returned."""
+        if not (isinstance(found, Mapping) and found):
+            raise self._fault("observe", 'must return a dict of numbers, such as {"m": x.mean()}')
+        found = {name: self.processor.get(value) for name, value in found.items()}
+        for name, value in found.items():
+            if not (isinstance(name, str) and name.isidentifier()) or name in _RESERVED:
+                fault = f"needs an identifier for {name!r}, and not one of {', '.join(_RESERVED)}"
+                raise self._fault("observe", fault)
+            if np.ndim(value) or np.asarray(value).dtype.kind not in "biuf":
+                raise self._fault(
+                    "observe", f"must return one real number for {name}, as a mean is"
+                )
+        return {name: float(value) for name, value in found.items()}
+
+    def _refuse_type(self, method: str, dtype: Any) -> None:
+        if dtype.kind == "c":
+            remedy = "make their two parts two rows, or two variables"
+            raise self._fault(method, f"returns complex numbers: {remedy}")
+        if dtype.kind not in "biu" and dtype not in (np.float32, np.float64):
+            raise self._fault(method, f"must return float64, float32 or integers, not {dtype}")

@@ -1,0 +1,76 @@
+"""What a rule will keep in memory at its full size, from two small sizes."""
+
+import math
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._core.errors import NoRoom
+from ..replica import PATHS, agents_axis
+
+_MAKING = 3
+"""NumPy's temporary arrays make the peak about this many times the array that is being made."""
+
+
+class Footprint(NamedTuple):
+    state: float
+    """The numbers in all the variables."""
+    outputs: float
+    """The numbers whose correlation is measured."""
+    paths: float
+    """The numbers that are kept at each record."""
+    matrices: list[tuple[float, float]]
+    """Their shapes."""
+    named: dict[str, float]
+    """The bytes of each thing that a system's `start` returns."""
+
+    def refuse_large_arrays(self, model: Any, copies: int, available: float) -> None:
+        for name, size in self.named.items():
+            if _MAKING * size > available:
+                raise NoRoom(
+                    f"model {model.name}: at n = {copies:,}, {name} would take {size / 1e9:.3g} "
+                    f"GB, and more while it is made, but only {available / 1e9:.3g} GB are free. "
+                    "Draw a random matrix with random.matrix, write an outer product as "
+                    "u * (v @ x), make it a sparse matrix, or use fewer --copies"
+                )
+
+    def grown(self, smaller: "Footprint", ratio: float, factor: float) -> "Footprint":
+        """At `factor` times its size. Each number follows a power of the size, which shows in the
+        footprint of a system that is smaller by that `ratio`."""
+
+        def grown(now: float, before: float | None) -> float:
+            power = round(4 * math.log(now / before, ratio)) / 4 if now and before else 1
+            return now * factor ** max(power, 0)
+
+        alike = len(smaller.matrices) == len(self.matrices)
+        before: Any = smaller.matrices if alike else [(None, None)] * len(self.matrices)
+        return Footprint(
+            grown(self.state, smaller.state),
+            grown(self.outputs, smaller.outputs),
+            grown(self.paths, smaller.paths),
+            [
+                (grown(a[0], b[0]), grown(a[1], b[1]))
+                for a, b in zip(self.matrices, before, strict=True)
+            ],
+            {name: grown(size, smaller.named.get(name)) for name, size in self.named.items()},
+        )
+
+
+def _bytes_of(value: Any, depth: int = 0) -> float:
+    """Of the arrays in it. A sparse matrix has its own among its attributes."""
+    if isinstance(value, np.ndarray):
+        return value.nbytes
+    if type(value).__module__.startswith("eo_solver") or depth > 3:
+        return 0
+    if not isinstance(value, Mapping | list | tuple):
+        value = getattr(value, "__dict__", ())
+    parts = value.values() if isinstance(value, Mapping) else value
+    return sum(8 + _bytes_of(each, depth + 1) for each in parts)
+
+
+def of_system(named: Mapping[str, Any], state: Any, matrices: Any) -> Footprint:
+    entries = sum(each.size for each in state)
+    paths = sum(PATHS * x.size / x.shape[agents_axis(x.shape)] if x.ndim else 1 for x in state)
+    sizes = {name: _bytes_of(value) for name, value in named.items()}
+    return Footprint(entries, entries, paths, list(matrices), sizes)

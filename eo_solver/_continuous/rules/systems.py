@@ -1,0 +1,339 @@
+"""A `System` as a rule: its methods ask for names, and return dicts."""
+
+import difflib
+import inspect
+from collections.abc import Callable, Collection, Mapping, Sequence
+from contextlib import suppress
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..._models.system import System, has_method
+from ..matrices.algebra import Matrix, MatrixMisused
+from ..matrices.source import Draws, Sample, Source
+from ..processors.cpu import Processor
+from ..replica import agents_axis
+from .base import Member, Probe, Rule, State
+from .guard import BrokenContract, fault_of
+
+_GIVEN = {
+    "drift": ("t",),
+    "noise": ("t",),
+    "update": ("t", "random"),
+    "after_step": ("t", "random", "dt"),
+    "observe": ("t",),
+}
+"""What each method may ask for, beside the names of `start`."""
+_LATER = (1, 10**3, 10**9)
+"""Times at which a method may return variables that it leaves out at first."""
+_KEPT = 24
+"""The values of each array that are kept of a probe."""
+_SCATTER = 0.01
+"""As a share of a variable's size: the least length of a line that is searched for jumps."""
+
+
+def methods_of(model: System) -> list[str]:
+    """Those that it has, if they make a flow or a map."""
+    own = [name for name in _GIVEN if has_method(model, name)]
+    for name in (*own, "time_step"):
+        if not callable(getattr(model, name)):
+            raise fault_of(model, name, "must be a method. If it is a constant, rename it")
+    if ("drift" in own) == ("update" in own):
+        raise fault_of(model, "it", "needs either the method drift or the method update, not both")
+    if "update" in own and "noise" in own:
+        raise fault_of(model, "noise", "is for flows. A map draws its noise in update, from random")
+    try:
+        inspect.signature(model.start).bind("random", "n")
+    except TypeError:
+        raise fault_of(model, "start", "must be a method of (self, random, n)") from None
+    return own
+
+
+def _nearest(name: str, names: Collection[str]) -> str:
+    by_lower = {each.lower(): each for each in names}
+    (best,) = difflib.get_close_matches(str(name).lower(), by_lower, 1, 0)
+    return f"which start never named. The nearest is {by_lower[best]}, of {', '.join(names)}"
+
+
+def _moved(value: Any, put: Callable[[Any], Any]) -> Any:
+    if type(value) in (list, tuple):
+        return type(value)(_moved(each, put) for each in value)
+    return {k: _moved(v, put) for k, v in value.items()} if type(value) is dict else put(value)
+
+
+class SystemRule(Rule):
+    in_own_units = True
+
+    def __init__(self, model: System, processor: Processor, kind: type[Sample]) -> None:
+        super().__init__(model, processor, Source(kind, processor))
+        self.named: dict[str, Any] = {}
+        """All that `start` returned."""
+        self.shapes: list[tuple[int, int]] = []
+        """Of the matrices that it draws."""
+
+    def begin(self, random: np.random.Generator, n: int, variables: Any = None) -> "SystemRule":
+        """Run `start`. `variables` is that of an earlier rule, and is otherwise found by trying."""
+        methods, draws = methods_of(self.model), Draws(random, self.couplings)
+        found = self._guarded("start", self.model.start, (draws, n), 0, random)
+        self.couplings.keep()
+        self.shapes = self.couplings.shapes
+        if not (isinstance(found, Mapping) and found):
+            raise self._fault("start", 'must return a dict by name, such as {"x": np.zeros(n)}')
+        for name in found:
+            if not (isinstance(name, str) and name.isidentifier()) or name in _GIVEN["after_step"]:
+                raise self._fault(
+                    "start", f"needs an identifier for {name!r}, and not t, dt or random"
+                )
+        self.named = dict(found)
+        self._arguments = {method: self._arguments_of(method) for method in methods}
+        self._constants = _moved(self.named, self.processor.put)
+        self.variables: dict[str, tuple[Any, bool]] = variables or self._found_by_trying()
+        """The type of each, and whether it flows."""
+        self.names = list(self.variables)
+        self.flowing = [k for k, (_, flows) in enumerate(self.variables.values()) if flows]
+        self.first = [self._first(name, dtype) for name, (dtype, _) in self.variables.items()]
+        self._constants = {k: v for k, v in self._constants.items() if k not in self.variables}
+        self._inputs = self._checked_inputs()
+        return self
+
+    def _arguments_of(self, method: str) -> list[str]:
+        known, asked = [*self.named, *_GIVEN[method]], []
+        for name, each in inspect.signature(getattr(self.model, method)).parameters.items():
+            if each.kind is each.VAR_KEYWORD:
+                return known
+            if each.kind in (each.POSITIONAL_ONLY, each.VAR_POSITIONAL):
+                raise self._fault(
+                    method, f"is given its arguments by name, which {name} cannot take"
+                )
+            if name in known:
+                asked.append(name)
+            elif name in _GIVEN["after_step"]:
+                owners = " and ".join(each for each, given in _GIVEN.items() if name in given)
+                raise self._fault(method, f"asks for {name}, which only {owners} can have")
+            elif name in self.model.__dataclass_fields__ and each.default is each.empty:
+                raise self._fault(method, f"asks for {name}, which is a field: write self.{name}")
+            elif each.default is each.empty:
+                raise self._fault(method, f"asks for {name}, {_nearest(name, self.named)}")
+        return asked
+
+    def _checked_inputs(self) -> list[str]:
+        inputs = self.model.inputs if has_method(self.model, "inputs") else ()
+        inputs = [inputs] if isinstance(inputs, str) else inputs
+        if not (isinstance(inputs, Collection) and all(str(x) in self.names for x in inputs)):
+            names = ", ".join(self.names)
+            raise self._fault("inputs", f"must be a tuple of the names of variables: {names}")
+        return list(inputs)
+
+    def _first(self, name: str, dtype: Any) -> Any:
+        state = np.array(self.named[name], dtype, order="C")
+        if not (state.size and np.isfinite(state).all()):
+            raise self._fault(
+                "start", f"returns no numbers for {name}, or some that are not finite"
+            )
+        return state
+
+    def _type_of(self, method: str, name: str, value: Any) -> Any:
+        if isinstance(value, Matrix):
+            raise self._fault(
+                method,
+                f"makes the random matrix {name} a variable, but it is never stored. Keep what "
+                "changes in variables of its own, as in J @ x + u * (v @ x)",
+            )
+        self._refuse_type(method, dtype := np.asarray(value).dtype)
+        return dtype
+
+    def _found_by_trying(self) -> dict[str, tuple[Any, bool]]:
+        """A variable becomes a float if it flows, or if any method returns floats for it."""
+        variables: dict[str, tuple[Any, bool]] = {}
+        methods, random = [m for m in self._arguments if m != "observe"], np.random.default_rng(0)
+        for t in (0, 0, *_LATER):
+            for method in methods:
+                state = {name: self._first(name, dtype) for name, (dtype, _) in variables.items()}
+                try:
+                    found = self._call(method, state, t, 0, random=random, dt=0.1)
+                except Exception:
+                    if not t:
+                        raise
+                    continue  # The rule need not be defined at that time.
+                self.shapes = self.shapes + (self.couplings.shapes if not variables else [])
+                for name, value in found.items():
+                    first = self._type_of("start", name, self.named[name])
+                    dtype, flows = variables.get(name, (first, False))
+                    flows |= method in ("drift", "noise")
+                    returned = self._type_of(method, name, value)
+                    if dtype.kind != "f":
+                        wide = float if flows or returned.kind == "f" else np.int64
+                        dtype = (
+                            dtype
+                            if dtype.kind == returned.kind == "b" and not flows
+                            else np.dtype(wide)
+                        )
+                    variables[name] = dtype, flows
+        if not variables:
+            raise self._fault(methods[0], "returns no variable")
+        return {name: variables[name] for name in self.named if name in variables}
+
+    def _guarded(self, method: str, function: Any, values: Any, k: int, random: Any) -> Any:
+        def begun(*values: Any) -> Any:
+            self.couplings.begin(k > 0, self.has_twins)
+            return function(*values)
+
+        try:
+            return self.guard.call(method, begun, values, random)
+        except MatrixMisused as error:
+            raise fault_of(self.model, f"in {method},", str(error), BrokenContract) from None
+
+    def _call(
+        self,
+        method: str,
+        state: Mapping[str, Any],
+        t: float,
+        k: int,
+        random: Any = None,
+        dt: float = 0,
+    ) -> Mapping[str, Any]:
+        if (names := self._arguments.get(method)) is None:
+            return {}
+        known = {**self._constants, **state, "t": t, "dt": dt}
+        if "random" in names:
+            known["random"] = self.processor.generator(Draws(random, self.couplings))
+        # A variable that is one number is given as a number, which no method can change.
+        values = [v[()] if type(v := known[n]) is np.ndarray and not v.ndim else v for n in names]
+        function = getattr(self.model, method)
+        by_name = lambda *values: function(**dict(zip(names, values, strict=True)))  # noqa: E731
+        found = self._guarded(method, by_name, values, k, random if "random" in names else None)
+        if method == "observe":
+            return found
+        if not isinstance(found, Mapping):
+            fault = f'must return a dict by name, such as {{"x": -x}}, not {type(found).__name__}'
+            raise self._fault(method, fault)
+        for name in found.keys() - self.named.keys():
+            raise self._fault(method, f"returns {name!r}, {_nearest(name, self.named)}")
+        return found
+
+    def _results(self, method: str, x: State, t: float, k: int, **given: Any) -> dict[int, Any]:
+        """By the numbers of the variables."""
+        results = {}
+        for name, value in self._call(
+            method, dict(zip(self.names, x, strict=True)), t, k, **given
+        ).items():
+            if name not in self.variables or (
+                method in ("drift", "noise") and not self.variables[name][1]
+            ):
+                fault = f"returns {name} at t = {t:g}, but did not at first: return it at all times"
+                raise self._fault(method, fault)
+            if not isinstance(value, self.processor.arrays.ndarray):
+                value = self.processor.put(np.asarray(value, self._type_of(method, name, value)))
+            self._refuse_type(method, value.dtype)
+            number = self.names.index(name)
+            shape = x[number].shape
+            if value.shape != shape and not (method == "noise" and _broadcasts(value.shape, shape)):
+                fault = f"returns the shape {value.shape} for {name}, which has the shape {shape}"
+                raise self._fault(method, fault)
+            results[number] = value
+        return results
+
+    def drift(self, x: State, h: Any, t: float, k: int) -> list[Any]:
+        found, arrays, rates = self._results("drift", x, t, k), self.processor.arrays, []
+        for number in self.flowing:
+            like = x[number]
+            rate = (
+                found[number] if number in found else self.processor.zeros(like.shape, like.dtype)
+            )
+            # A rate may be another variable itself, which the next stage overwrites.
+            shared = type(rate) is np.ndarray and any(np.may_share_memory(rate, v) for v in x)
+            rate = (arrays.array if shared else arrays.asarray)(rate, like.dtype, order="C")
+            rates.append(rate.reshape(-1))
+        return rates
+
+    def noise(self, x: State, t: float, k: int) -> list[Any]:
+        found = self._results("noise", x, t, k)
+        return [found.get(number, 0.0) for number in self.flowing]
+
+    def _replaced(self, method: str, x: State, t: float, k: int, **given: Any) -> State:
+        found = self._results(method, x, t, k, **given)
+        return [
+            self._as_state(method, found[v], x[v]) if v in found else x[v] for v in range(len(x))
+        ]
+
+    def update(self, x: State, h: Any, t: float, k: int, random: np.random.Generator) -> State:
+        return self._replaced("update", x, t, k, random=random)
+
+    def after_step(self, x: State, t: float, k: int, dt: float, random: Any) -> State:
+        return self._replaced("after_step", x, t, k, random=random, dt=dt)
+
+    def observe(self, x: State, h: Any, t: float) -> dict[str, float]:
+        return self._series(self._call("observe", dict(zip(self.names, x, strict=True)), t, 0))
+
+    def agents_last(self, values: Any) -> Any:
+        axis = agents_axis(values.shape)
+        return values if axis == values.ndim - 1 else np.moveaxis(values, axis, -1)
+
+    def _all_results(self, x: State, t: float) -> dict[str, dict[int, Any]]:
+        methods = (each for each in self._arguments if each != "observe")
+        return {each: self._sampled(each, x, t) for each in methods}
+
+    def _sampled(self, method: str, x: State, t: float) -> dict[int, Any]:
+        """With the same random numbers at each call."""
+        return self._results(method, x, t, 0, random=np.random.default_rng(1), dt=0.1)
+
+    def probe(self, x: State) -> Probe:
+        series, found = self.observe(x, None, 0), self._all_results(x, 0)
+        arrays = [*x, *(each[v] for each in found.values() for v in sorted(each))]
+        values = []
+        for each in (*arrays, *series.values()):
+            flat = np.asarray(each, float).ravel()
+            size = np.abs(flat).max(initial=0, where=np.isfinite(flat)) or 1.0
+            values += [flat[:: len(flat) // _KEPT + 1] / size, [np.log(size)]]
+        rates = [np.zeros(each.shape) for each in x]
+        for method in found.keys() - {"noise"}:
+            for v, each in found[method].items():
+                rates[v] += each if method == "drift" else each - x[v].astype(float)
+        noisy = [v in found.get("noise", {}) for v in range(len(x))]
+        precise = all(each.dtype != np.float32 for each in arrays)
+        return Probe(series, np.concatenate(values), rates, noisy, precise)
+
+    def moving(self, probes: Sequence[Probe]) -> list[Any]:
+        """The real variables whose change depends on the state."""
+        real = [
+            x.dtype.kind == "f" and n not in self._inputs
+            for n, x in zip(self.names, self.first, strict=True)
+        ]
+        varying = [
+            is_real
+            and any(
+                each.noisy[v] or not np.allclose(each.rates[v], probes[0].rates[v], 1e-9, 0)
+                for each in probes
+            )
+            for v, is_real in enumerate(real)
+        ]
+        return varying if any(varying) else real
+
+    def lines(self, system: Member, t: float) -> dict[str, tuple[Callable[[float], Any], float]]:
+        """From the state of each agent to that of the next, in the units of each variable."""
+        on, random = self.processor, np.random.default_rng(0)
+        directions = {}
+        for v, x in enumerate(map(on.get, system.x)):
+            if x.dtype.kind == "f" and self.names[v] not in self._inputs:
+                scatter = _SCATTER * np.abs(x).max() * random.standard_normal(x.shape)
+                following = np.roll(x, 1, agents_axis(x.shape)) if x.ndim else x
+                directions[v] = on.put(np.asarray(following - x + scatter))
+
+        def value(method: str, sizes: dict[int, float], s: float) -> Any:
+            x = [x + s * directions[v] if v in directions else x for v, x in enumerate(system.x)]
+            with self.aside():
+                found = {v: on.get(each) for v, each in self._sampled(method, x, t).items()}
+            for v, each in found.items():
+                sizes.setdefault(
+                    v, float(np.abs(each).max(initial=0, where=np.isfinite(each))) or 1.0
+                )
+            return np.concatenate([np.ravel(found[v]) / sizes[v] for v in sorted(found)])
+
+        return {m: (partial(value, m, {}), 1.0) for m in self._arguments if m != "observe"}
+
+
+def _broadcasts(shape: tuple[int, ...], to: tuple[int, ...]) -> bool:
+    with suppress(ValueError):
+        return np.broadcast_shapes(shape, to) == to
+    return False

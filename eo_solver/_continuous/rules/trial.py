@@ -1,0 +1,149 @@
+"""Trying a rule at a small size: to refuse a faulty one, and to recognise it again."""
+
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._core.arrays import Array
+from ..._machine import resources
+from ..._models.continuous import Gaussian, Spectrum
+from ..._models.system import System
+from ..couplers.base import START, Streams
+from ..couplers.direct import DirectCoupler
+from ..couplers.eo import EoCoupler
+from ..couplers.spectral import SpectralCoupler
+from ..couplers.spectral_gpu import GpuSpectralCoupler
+from ..matrices.direct import DirectSample
+from ..matrices.eo import EoSample
+from ..matrices.spectral import SpectralSample
+from ..matrices.spectral_gpu import GpuSpectralSample
+from ..processors.cpu import Processor
+from ..replica import FINGERPRINT_COPIES, PATHS
+from . import agents, footprint
+from .agents import AgentRule
+from .base import Probe, Rule
+from .footprint import Footprint
+from .guard import BrokenContract
+from .systems import SystemRule
+
+_SCALES = (1, -1, 1e-3, 30)
+"""A rule is recognised by its values at its first state, and at these multiples of a wider one."""
+_SMALLER = 4
+"""A system is also begun at this fraction of the trial's size, to see how its arrays grow."""
+_WAYS: dict[str, Any] = {
+    "spectral": (SpectralCoupler, SpectralSample),
+    "spectral on gpu": (GpuSpectralCoupler, GpuSpectralSample),
+    "eo": (EoCoupler, EoSample),
+    "direct": (DirectCoupler, DirectSample),
+}
+"""How each method applies the couplings of agents, and the matrices of a system."""
+
+
+class Trial(NamedTuple):
+    rule: Rule
+    """The small one that was tried."""
+    copies: int
+    """Its size."""
+    series: list[str]
+    fingerprint: Array
+    """Values of all the rule's methods."""
+    couplings: Gaussian | Spectrum | None
+    """None for a system."""
+    moving: list[Any]
+    """As `Rule.moving`."""
+    precise: bool
+    """Whether a twin can be resolved: it displaces float64, and no method rounds to float32."""
+    footprint: Footprint
+
+    def has(self, fingerprint: Array) -> bool:
+        """But for the rounding of another machine. A system's products are in float32."""
+        rough = not self.couplings or self.rule.first[0].dtype == np.float32
+        slack = 1e-4 if rough else 1e-11
+        return self.fingerprint.shape == fingerprint.shape and np.allclose(
+            self.fingerprint, fingerprint, slack, slack, equal_nan=True
+        )
+
+    def rule_for(self, method: str, copies: int, streams: Streams, processor: Processor) -> Rule:
+        """One replica's."""
+        coupler, sample = _WAYS.get(f"{method} on {processor.name}", _WAYS[method])
+        tried, random = self.rule, streams.of(START)
+        if isinstance(tried, SystemRule):
+            return SystemRule(tried.model, processor, sample).begin(random, copies, tried.variables)
+        assert isinstance(tried, AgentRule)
+        coupler = coupler(self.couplings, copies, streams, processor)
+        return AgentRule(tried.model, tried.timed, processor, coupler).begin(random, copies)
+
+
+def _probes(rule: Rule) -> list[Probe]:
+    """Agents that all start alike would show the rule at one point only, so they are spread."""
+    probes, random = [rule.probe(rule.first)], np.random.default_rng(2)
+    real = [v for v, x in enumerate(rule.first) if x.dtype.kind == "f"]
+    spread = {
+        v: rule.first[v] + random.uniform(size=rule.first[v].shape).astype(rule.first[v].dtype)
+        for v in real
+    }
+    for scale in _SCALES if real else ():
+        state = [
+            np.asarray(scale * spread[v]) if v in real else x for v, x in enumerate(rule.first)
+        ]
+        try:
+            probes.append(rule.probe(state))
+        except BrokenContract:
+            raise
+        except Exception:  # The rule need not be defined there.
+            continue
+    return probes
+
+
+def _tried(rule: Any, copies: int, couplings: Any, sizes: Any) -> Trial:
+    """`sizes` gives the footprint of a rule that has begun."""
+    with rule.guard_checking():
+        probes = _probes(rule.begin(np.random.default_rng(0), copies))
+    law = agents.law_of(couplings) if couplings else []
+    fingerprint = np.concatenate([law, *(each.values for each in probes)])
+    moving = rule.moving(probes)
+    precise = probes[0].precise and any(map(np.any, moving))
+    return Trial(
+        rule, copies, list(probes[0].series), fingerprint, couplings, moving, precise, sizes(rule)
+    )
+
+
+def _of_agents(model: Any, copies: int) -> Trial:
+    def sizes(rule: AgentRule) -> Footprint:
+        rows, outputs = (
+            each[0].size // FINGERPRINT_COPIES for each in (rule.first, rule.outputs(rule.first, 0))
+        )
+        return Footprint(rows * copies, outputs * copies, rows * PATHS, [(copies, copies)], {})
+
+    rule = AgentRule(model, agents.timed_methods(model), Processor())
+    rule.refuse_random_couplings(agents.law_of(couplings := agents.couplings_of(model)))
+    return _tried(rule, FINGERPRINT_COPIES, couplings, sizes)
+
+
+def _of_system(model: System, copies: int) -> Trial:
+    def new() -> SystemRule:
+        return SystemRule(model, Processor(), SpectralSample)
+
+    def sizes(rule: SystemRule) -> Footprint:
+        return footprint.of_system(rule.named, getattr(rule, "first", ()), rule.shapes)
+
+    if copies > FINGERPRINT_COPIES:
+        smaller, small = new(), new()
+        with suppress(Exception):
+            smaller.begin(np.random.default_rng(0), FINGERPRINT_COPIES // _SMALLER)
+
+        def grown(rule: SystemRule) -> Footprint:
+            return sizes(rule).grown(sizes(smaller), _SMALLER, copies / FINGERPRINT_COPIES)
+
+        # A rule may need its full size. If it is faulty, the message then has its true shapes.
+        with suppress(Exception):
+            return _tried(small, FINGERPRINT_COPIES, None, grown)
+        grown(small).refuse_large_arrays(model, copies, resources.available_memory())
+    return _tried(new(), copies, None, sizes)
+
+
+def trial(model: Any, copies: int) -> Trial:
+    """For a run with that many copies."""
+    with np.errstate(all="ignore"):
+        return (_of_system if isinstance(model, System) else _of_agents)(model, copies)
