@@ -93,7 +93,7 @@ def test_the_exponent_of_a_map_and_a_twin_without_the_coupling(monkeypatch):
 
     assert is_right(copies=2**14)
     right = twins.Member
-    monkeypatch.setattr(twins, "Member", lambda x, h: right(x, h, coupled=False))
+    monkeypatch.setattr(twins, "Member", lambda x, h, units: right(x, h, None, False, units))
     assert not is_right(copies=1024)
 
 

@@ -9,6 +9,7 @@ from numpy.lib.mixins import NDArrayOperatorsMixin
 
 GUARD = 4096
 FUNCTIONS = {"add", "sign", "maximum", "empty_like", "ndim", "stack", "where", "clip", "mean"}
+FUNCTIONS |= {"moveaxis"}
 """Beside the ufuncs, those that the tests use. One test checks that CuPy has them."""
 METHODS = {"sum", "mean", "max", "copy", "reshape"}
 
@@ -55,6 +56,8 @@ class DeviceArray(NDArrayOperatorsMixin):
         raise TypeError("Implicit conversion to a NumPy array is not allowed")
 
     def __array_ufunc__(self, ufunc, method, *inputs, out=None, **more):
+        if any(type(each).__module__.startswith("eo_solver") for each in inputs):
+            return NotImplemented  # CuPy leaves a type that it does not know to that type.
         if out:
             getattr(ufunc, method)(*_seen(inputs), out=_seen(out), **more)
             return out[0]
@@ -70,11 +73,15 @@ class DeviceArray(NDArrayOperatorsMixin):
             raise AttributeError(name)
         return lambda *a, **named: self._wrapped(getattr(self.seen(), name)(*a, **named))
 
+    @property
+    def T(self):
+        return DeviceArray(self._card, self._values.T, self._memory, self._place)
+
     def astype(self, dtype, copy=True):
         return self if self.dtype == dtype and not copy else self._card.array(self, dtype)
 
     def __getitem__(self, index):
-        found = self._values[_seen(index)]
+        found = np.asarray(self._values[_seen(index)])
         return DeviceArray(self._card, found, self._memory, self._place)
 
     def __setitem__(self, index, value):

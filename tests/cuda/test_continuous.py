@@ -4,9 +4,11 @@ import numpy as np
 import pytest
 
 import eo_solver as eo
+from eo_solver._continuous.replica import by_name
 from tests.continuous.rules import Hopfield, TwoRows, flow, noisy_map
 from tests.cuda import device_array
 from tests.helpers import MAY_SKIP, command
+from tests.systems.rules import Committee, Everything, Packing
 
 pytestmark = pytest.mark.slow
 TWINS = {"lyapunov": True, "response_from": 0.5}
@@ -15,9 +17,9 @@ BRIEF = {"copies": 256, "replicas": 1, "time": 1, "every": 0.5, "dt": 0.5}
 
 def assert_close(found, expected):
     for name in ("states", "paths", "C_waiting", *expected.summary()):
-        np.testing.assert_allclose(
-            getattr(found, name), getattr(expected, name), rtol=2e-4, atol=2e-4, err_msg=name
-        )
+        ours, theirs = (by_name(getattr(each, name)) for each in (found, expected))
+        for key, values in theirs.items():
+            np.testing.assert_allclose(ours[key], values, rtol=2e-4, atol=2e-4, err_msg=name + key)
 
 
 @pytest.mark.parametrize(
@@ -32,6 +34,10 @@ def assert_close(found, expected):
         ("eo", noisy_map(), {"every": 1, "dt": None, "time": 70, "copies": 128}),
         ("direct", noisy_map(), {"every": 1, "dt": None, "time": 2, "lyapunov": True}),
         ("direct", Hopfield(), {"every": 1, "dt": None}),
+        ("spectral", Everything(), {"copies": 70, "lyapunov": True}),
+        ("spectral", Packing(), {"copies": 1000, "dt": 0.25}),
+        ("eo", Everything(), {"copies": 70}),
+        ("direct", Committee(), {"every": 1, "dt": None, "copies": 70, "lyapunov": True}),
     ],
     ids=lambda each: getattr(each, "name", None),
 )
@@ -59,6 +65,16 @@ def test_a_rule_that_cupy_cannot_run_falls_back_with_the_reason(emulated, method
     np.testing.assert_array_equal(found.states, eo.solve(model, **BRIEF, backend="cpu").states)
     with pytest.raises(eo.InputError, match=reason):
         eo.solve(model, **BRIEF, backend="gpu")
+
+
+def test_a_late_write_is_refused_although_cupy_has_no_read_only_arrays(emulated):
+    def drift(self, x, h, t):
+        if 0.7 < t < 0.8:
+            h *= 2
+        return h - x
+
+    with pytest.raises(eo.InputError, match="drift changes its arguments"):
+        eo.solve(flow(drift=drift), **BRIEF, backend="gpu")
 
 
 def test_auto_takes_the_gpu_and_a_full_one_saves_before_it_stops(emulated):
