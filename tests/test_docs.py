@@ -53,7 +53,7 @@ def run_line(line):
         ranks, flags = re.fullmatch(r"-n (\d) eo-solve (.*)", flags).groups()
         assert not MPIEXEC or finish(solve_on(ranks, f"{flags} {SMALLER['eo-solve']}")).status == 0
     elif name in COMMANDS:
-        continuous = re.search(r"--model (network|lotka-volterra|kuramoto|mine\.py)", flags)
+        continuous = re.search(r"--model (network|lotka-volterra|kuramoto|\w+\.py)", flags)
         smaller = (SMALLER_IF_CONTINUOUS if continuous else SMALLER).get(name, "")
         if "--resume" in flags or re.search(r"--copies \d+ \d+", flags):
             smaller = ""
@@ -148,7 +148,7 @@ def test_help_has_its_flags_in_groups_and_examples(name, capsys):
 @pytest.mark.parametrize("name", ["eo-solve", "eo-validate", "eo-theory", "gcmg-sim"])
 def test_the_examples_of_help(name, capsys, monkeypatch):
     monkeypatch.setattr(sys, "path", [*sys.path])
-    Path("mine.py").write_text(dict(examples(PAGES[0]))["python"])
+    Path("mine.py").write_text(dict(reversed(examples(PAGES[0])))["python"])
     with pytest.raises(SystemExit):
         COMMANDS[name](["--help"])
     for line in re.findall(f"^  ({name} .*)", capsys.readouterr().out, re.MULTILINE):

@@ -16,7 +16,8 @@ def test_every_figure_in_quick_mode_and_a_rerun_keeps_the_points():
     for kind in ("png", "pdf"):
         assert {path.stem for path in Path("figures").glob(f"*.{kind}")} == scripts
     assert {path.stem for path in (ROOT / "docs" / "figures").glob("*.png")} == scripts | {
-        "soft_spins"  # The example of docs/continuous.md draws it.
+        "soft_spins",  # The examples of the manual draw these two.
+        "consumers",
     }
 
     points = {path: os.stat(path).st_mtime_ns for path in Path("figures/points").iterdir()}
