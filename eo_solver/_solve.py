@@ -14,7 +14,7 @@ from ._files.paths import PathLike, as_path
 from ._machine.mpi import world_of
 from ._methods import METHODS
 from ._models.base import ModelBase, check_model
-from ._models.parameters import parameters_of, rebuild
+from ._models.parameters import has_own_init, parameters_of, rebuild
 from ._report import sweep_table
 from ._report.points import Sweep
 from ._report.sweeps import run_sweep
@@ -23,7 +23,7 @@ from ._run.job import CHECKPOINT_EVERY, Options
 from ._solver import clashes, storage
 from ._solver.job import SolverJob
 from ._solver.method import Method
-from ._solver.result import Result
+from ._solver.result import Result, model_of
 from ._solver.settings import BACKENDS, MAX_REPLICAS, STEPS, Settings
 
 _TWICE = "time is another name for steps: give one of them"
@@ -234,6 +234,8 @@ def _steps_among(options: dict[str, Any], steps: Any) -> Any:
 
 def _model_of(path: Path, had: Settings) -> ModelBase:
     model = rebuild(had.model_name, had.parameters)
+    if model and has_own_init(model):
+        model = model_of(had)
     if model is None:
         raise InputError(
             f"{path} holds the model {had.model_name!r}, with the parameters "

@@ -8,12 +8,14 @@ import dataclasses
 import dis
 import enum
 import functools
+import gc
 import inspect
 import numbers
+import re
 import sys
 import sysconfig
 from abc import ABC
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -28,7 +30,8 @@ from . import functions
 from .record import SEPARATOR, Code, Part
 
 _STANDARD_LIBRARY = (sysconfig.get_path("stdlib"), "<frozen")
-_NO_EQUATIONS = {"name", "time_step", "memory_time", "transient", "_abc_impl", "_family"}
+_TIME_SCALES = {"time_step", "memory_time", "transient"}
+_NO_EQUATIONS = {"name", "_abc_impl", "_family", *_TIME_SCALES}
 """What the solver reads of a model, but which changes no number of a saved run."""
 _BOOKKEEPING = {"__repr__", "__eq__", "__hash__", "__setattr__", "__delattr__", "__replace__"}
 _BOOKKEEPING |= {"__getstate__", "__setstate__", "__getnewargs__", "__subclasshook__"}
@@ -88,8 +91,13 @@ def _is_special(name: str, value: Any, owner: type) -> bool:
 class Reach:
     """One walk, of a model as it is now."""
 
-    def __init__(self, model: Any) -> None:
+    def __init__(self, model: Any, with_time_scales: bool = False) -> None:
         self.parts: dict[str, Part] = {}
+        self.functions: dict[str, FunctionType] = {}
+        """The user's own among the parts."""
+        self._unseen = _NO_EQUATIONS - (_TIME_SCALES if with_time_scales else set())
+        self._words: set[str] = set()
+        """Those in its texts, by which `eval` or `globals` may find a global."""
         self.names: set[str] = set()
         """The attributes that the code which is reached may ask for."""
         self._model, self._values = model, dict[str, Any]()
@@ -130,6 +138,8 @@ class Reach:
 
     def _members(self, owner: Any) -> list[tuple[str, Any]]:
         """Those that are reached so far."""
+        if type(owner) is dict:  # The globals of a function that looks them up by their names.
+            return sorted((n, v) for n, v in owner.items() if n in self._words and n[:2] != "__")
         if isinstance(owner, ModuleType):
             return sorted(
                 (n, v) for n, v in vars(owner).items() if n in self.names and n[:2] != "__"
@@ -137,7 +147,7 @@ class Reach:
         kind, wanted = owner if isinstance(owner, type) else type(owner), self.names
         left_out: set[str] = set()
         if owner is self._model:
-            classes, wanted = own_classes(kind), wanted | interface_of(kind) - _NO_EQUATIONS
+            classes, wanted = own_classes(kind), wanted | interface_of(kind) - self._unseen
             left_out = {each.name for each in dataclasses.fields(owner) if each.init}
         else:
             classes = [each for each in kind.__mro__ if self._is_own(each)]
@@ -191,10 +201,14 @@ class Reach:
 
     def _function(self, path: str, function: FunctionType) -> Part:
         code, reached = function.__code__, {}
+        self.functions[path] = function
         for each in functions.nested(code):
-            self.names.update(each.co_names)
+            if not {"globals", "eval", "exec"}.isdisjoint(each.co_names):
+                self._namespaces.append((path + SEPARATOR, function.__globals__))
             for step in dis.get_instructions(each):
                 name = step.argval
+                if step.opcode in dis.hasname and step.opname != "STORE_ATTR":
+                    self.names.add(name)
                 if step.opname in ("LOAD_GLOBAL", "LOAD_NAME") and name in function.__globals__:
                     reached[name] = function.__globals__[name]
                 elif step.opname == "IMPORT_NAME":
@@ -203,7 +217,7 @@ class Reach:
                     if module and self._is_own(module):
                         reached[name] = module
                 elif step.opname == "LOAD_CONST" and isinstance(name, str):
-                    self.names.add(name)
+                    self._read(name)
         reached |= _closure_of(function)
         positional = reversed(code.co_varnames[: code.co_argcount])
         reached |= zip(positional, reversed(function.__defaults__ or ()), strict=False)
@@ -214,6 +228,11 @@ class Reach:
         bytecode = f"{functions.PYTHON}:{functions.bytecode_digest(code)}"
         return Part(functions.source_digest(function), bytecode)
 
+    def _read(self, text: str) -> None:
+        """It may name an attribute, for `getattr`, or hold a formula."""
+        self.names.add(text)
+        self._words.update(re.findall(r"\w+", text))
+
     def _text(self, path: str, value: Any, depth: int) -> str:
         """Equal for equal values. The user's own code within the value becomes further parts."""
 
@@ -221,7 +240,7 @@ class Reach:
             return self._text(f"{path}[{key}]", item, depth + 1)
 
         if isinstance(value, str):
-            self.names.add(value)
+            self._read(value)
         if isinstance(value, enum.Enum):
             return value.name + inner("value", value.value)
         if value is None or isinstance(value, str | bytes | bool | np.bool_ | range | slice):
@@ -236,6 +255,10 @@ class Reach:
             return type(value).__name__
         if isinstance(value, Mapping | list | tuple) and self._is_own(type(value)):
             self._object_text(path, value, depth)  # A named tuple, say, has names and methods too.
+        if type(value).__module__.startswith("scipy.sparse") and hasattr(value, "tocoo"):
+            return inner("entries", _entries_of(value))
+        if isinstance(value, defaultdict):
+            self._queue.append((f"{path}.default_factory", value.default_factory))
         if isinstance(value, Mapping):
             if not depth and len(value) <= _MOST_KEYS and all(type(key) is str for key in value):
                 self._queue += ((f"{path}[{key!r}]", item) for key, item in value.items())
@@ -266,6 +289,8 @@ class Reach:
             else:
                 self._namespaces.append((f"{path}.", value))
             return "the user's own"
+        if isinstance(value, np.ufunc) and value.__name__.endswith("(vectorized)"):
+            return self._text(path, list(filter(callable, gc.get_referents(value))), depth + 1)
         if isinstance(value, ModuleType | type | np.ufunc):
             return _library_name(value)
         self._visit(path, value)
@@ -281,6 +306,13 @@ def _closure_of(function: FunctionType) -> dict[str, Any]:
     return found
 
 
+def _entries_of(sparse: Any) -> list[Any]:
+    """In one form, since a sparse matrix reorders itself as it is used."""
+    rows = sparse.tocsr(copy=True)
+    rows.sum_duplicates()
+    return [rows.shape, rows.data, *(each.astype(np.int64) for each in (rows.indices, rows.indptr))]
+
+
 def _content_of(value: Any) -> Any:
     """Of a library's object: what it holds, which may be the user's data or functions."""
     if isinstance(value, property):
@@ -293,7 +325,9 @@ def _content_of(value: Any) -> Any:
         return [value.__func__, value.__self__]
     with suppress(Exception):  # A stranger's object may answer anything in any way.
         if (wrapped := getattr(value, "__wrapped__", None)) is not None:
-            return [wrapped]
+            return list(value.registry.items()) if hasattr(value, "registry") else [wrapped]
+        if hasattr(value, "get_coeffs"):  # SciPy's older splines also hold memory that is not set.
+            return [value.get_knots(), value.get_coeffs(), getattr(value, "ext", None)]
         if isinstance(value, FunctionType):
             return [_library_name(value), _closure_of(value)]
         if inspect.isbuiltin(value):

@@ -44,6 +44,12 @@ def _is_within(path: str, others: Sequence[str]) -> bool:
     return any(path.startswith((other + SEPARATOR, f"{other}[", f"{other}.")) for other in others)
 
 
+def is_within_one_function(paths: Sequence[str]) -> bool:
+    """Whether a single function reaches all of these, as it does its own log."""
+    owners = {path.rpartition(SEPARATOR)[0] for path in paths}
+    return len(owners) == 1 and "" not in owners
+
+
 def _in_words(path: str) -> str:
     first, *later = path.split(SEPARATOR)
     return f"{later[-1]} (used by {first})" if later else first

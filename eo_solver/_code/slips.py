@@ -1,14 +1,17 @@
-"""What a model's class defines in vain, since the solver would never use it."""
+"""Slips in a model's class: what it defines in vain, and random numbers that never vary."""
 
 import dataclasses
 import difflib
+import dis
 import inspect
+from itertools import takewhile
 from typing import Any
 
 from .._core import console
 from .._core.errors import InputError
 from .._models.base import foreign_names, optional_names
 from .reach import Reach, interface_of, own_classes
+from .record import SEPARATOR
 
 _ALIKE = 0.8
 """difflib's likeness from which one name is taken for a misspelling of another."""
@@ -52,8 +55,36 @@ def _judge_unused(model: Any, owner: type, name: str) -> None:
         console.warn(f"{fault}, since the solver calls no method of that name. {keep}")
 
 
+def _seeds_a_generator(function: Any) -> bool:
+    """With a seed that does not come from the argument `random`."""
+    steps = list(dis.get_instructions(function))
+    for k, step in enumerate(steps[:-1]):
+        makes = step.argval in ("default_rng", "RandomState")
+        if step.opcode in dis.hasname and (
+            makes or (steps[k - 1].argval, step.argval) == ("random", "seed")
+        ):
+            seed = list(takewhile(lambda each: "CALL" not in each.opname, steps[k + 1 :]))
+            given = (each.argval for each in seed if "LOAD" in each.opname)
+            if (names := set(map(str, given))) and names.isdisjoint({"random", "rng"}):
+                return not step.opname.startswith("IMPORT")
+    return False
+
+
+def _warn_of_fixed_seeds(model: Any, reach: Reach) -> None:
+    """The couplings' law may rest on one, and so may what a model works out once."""
+    for path, function in reach.functions.items():
+        method = path.partition(SEPARATOR)[0]
+        if method in ("start", "update", "after_step", "drift") and _seeds_a_generator(function):
+            console.warn(
+                f"model {model.name}: {method} seeds a generator of its own. With a fixed seed, "
+                "each call and each replica gets the same numbers, and the error bars leave out "
+                "their spread. Draw from the argument `random` instead"
+            )
+
+
 def check(model: Any, reach: Reach) -> None:
     _refuse_ignored_defaults(model)
+    _warn_of_fixed_seeds(model, reach)
     # A field hides a method of its name, and must be read by the model's own code.
     hidden = model.__dataclass_fields__.keys() & optional_names(type(model))
     used = (interface_of(type(model)) - hidden) | reach.names | reach.parts.keys()

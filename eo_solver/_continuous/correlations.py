@@ -5,14 +5,17 @@ from typing import Any
 import numpy as np
 
 from .._statistics.estimates import unit_of
-from .processors.cpu import Processor, padded_length
+from .processors.cpu import Processor, outlying_size, padded_length
+
+_SAFE_SIZE = 1e15
+"""Outputs within this factor of 1 have products that fit float32."""
 
 
 class Correlation:
     """C(t, s) for s at the records 1, 2, 4, …. The earlier outputs are kept in float32."""
 
     def __init__(self, last: int, processor: Processor, in_own_units: bool) -> None:
-        """`in_own_units` divides each output by its size first, so that any size fits float32."""
+        """An output is divided by its size if float32 needs that, or always if `in_own_units`."""
         self._processor, self._in_own_units = processor, in_own_units
         self._values = np.full((last.bit_length(), last + 1), np.nan)
         self._waiting: list[tuple[Any, float]] = []
@@ -22,7 +25,8 @@ class Correlation:
         """This may be repeated for one record."""
         on, flat = self._processor, self._processor.arrays.asarray(output, order="C").reshape(-1)
         flat = flat if flat.dtype.kind == "f" else flat.astype(float)
-        unit = float(unit_of(float(abs(flat).max()))) if self._in_own_units else 1.0
+        size = float(abs(flat).max()) if self._in_own_units else outlying_size(flat, _SAFE_SIZE)
+        unit = float(unit_of(size)) if size != 1 or self._in_own_units else 1.0
         now, self._length = on.narrowed(on.padded(flat), 1 / unit), padded_length(flat.size)
         waiting = (
             self._waiting
@@ -40,11 +44,8 @@ class Correlation:
         waiting = self._waiting[: t.bit_length()]
         outputs = np.array([self._processor.get(each) for each, _ in waiting], np.float32)
         kept = {"waiting": outputs.reshape(-1, self._length)}
-        return (
-            kept | {"units": np.array([unit for _, unit in waiting])}
-            if self._in_own_units
-            else kept
-        )
+        units = np.array([unit for _, unit in waiting])
+        return kept | {"units": units} if self._in_own_units or (units != 1).any() else kept
 
     def restore(self, values: Any, outputs: Any, units: Any) -> None:
         self._values[: len(values), : values.shape[1]], self._length = values, outputs.shape[1]

@@ -60,6 +60,18 @@ def _has_blocks(couplings: Any) -> bool:
     )
 
 
+def _overflow_note(replicas: Sequence[Trajectory]) -> str | None:
+    """NumPy's whole numbers wrap around in silence, which leaves some of them near their limit."""
+    for each in replicas:
+        for name, x in (*by_name(each.states).items(), *by_name(each.paths).items()):
+            if x.dtype == np.int64 and max(int(x.max()), -int(x.min())) >= 2**61:
+                return (
+                    f"{name or 'the state'} has reached the limit of int64, beyond which numbers "
+                    "wrap around. Unless that is meant, let start return floats"
+                )
+    return None
+
+
 class _Continuous(Method):
     family, format_version, whole_replicas = "continuous", 3, True
     flags = {
@@ -162,6 +174,7 @@ class _Continuous(Method):
 
     def check(self, model: Any, settings: Settings) -> None:
         trial, twins = _trial(model, settings), self.series_begins(settings.options)
+        trial.refuse_memory()
         for name in twins.keys() & trial.series:
             raise InputError(f"model {model.name} has a series {name} of its own: rename that")
         if twins and not trial.precise:
@@ -258,7 +271,7 @@ class _Continuous(Method):
             errors = [each.step_errors[checks_made - 1] for each in replicas]
             dt = settings.options["dt"]
             notes.append(steps.step_note(errors, replicas[0].series, summary, dt))
-        return [note for note in notes if note]
+        return [note for note in (*notes, _overflow_note(replicas)) if note]
 
 
 class ContinuousSpectral(_Continuous):

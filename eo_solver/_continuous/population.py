@@ -166,7 +166,9 @@ class ContinuousPopulation:
         elif self._dt and self._origin:
             began, first = self._origin
             times = (self._grid.time(began), self._grid.time(self.t + 1 - began))
-            cause = steps.likely_cause(self._twins.integrator, first, self._dt, *times)
+            cause = steps.undefined_at(self._rule, first, times[0]) or steps.likely_cause(
+                self._twins.integrator, first, self._dt, *times
+            )
         time = self._grid.time(self.t + 1)
         raise BlownUp(f"model {self._rule.model.name}: {what} is not finite at t = {time}. {cause}")
 

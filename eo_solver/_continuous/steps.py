@@ -56,6 +56,17 @@ def _escape_time(integrator: Any, system: Any, dt: float, t: float, horizon: flo
     return math.inf
 
 
+def undefined_at(rule: Any, system: Any, t: float) -> str:
+    """A cause that no step could mend: a flow's method is not finite at that finite state."""
+    found = {"noise": rule.noise(system.x, t, 0), "drift": rule.drift(system.x, system.h, t, 0)}
+    if system.h is not None:
+        found = {"output": rule.outputs(system.x, t)} | found
+    for method, values in found.items():
+        if not all(math.isfinite(size_of(np.asarray(rule.processor.get(v)))) for v in values):
+            return f"The cause is its {method}, which is not finite for the state at t = {t:g}"
+    return ""
+
+
 def likely_cause(integrator: Any, system: Any, dt: float, t: float, elapsed: float) -> str:
     """Why a flow blew up that long after this state at t. It is run again with shorter steps.
 

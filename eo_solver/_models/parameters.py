@@ -72,6 +72,11 @@ def is_built_in(model: Any) -> bool:
     return str(getattr(model, "__module__", "")).startswith("eo_solver.")
 
 
+def has_own_init(model: Any) -> bool:
+    """Whether its class takes arguments that are no fields."""
+    return not inspect.signature(type(model)).parameters.keys() <= model.__dataclass_fields__.keys()
+
+
 def define(kind: Any) -> None:
     """Let `rebuilt` find a class by its `name`."""
     if any(each.name == kind.name and is_built_in(each) for each in _DEFINED):

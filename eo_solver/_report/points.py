@@ -13,7 +13,7 @@ from .._core.names import flattened, unused_name
 from .._files import paths
 from .._models.parameters import key_of, parameters_of, with_unset
 from . import datasets
-from .summary import Summary, against, code_in, describe, in_columns
+from .summary import Summary, against, describe, in_columns, model_in
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -171,13 +171,11 @@ def models_of(points: Sequence[Point]) -> list[tuple[Row, Row]]:
     """
     names, known = [], []
     for model, _, summary, _ in points:
-        info = summary.info if summary is not None else {}
-        if model and not info:
-            info = {"model": model.name, "parameters": parameters_of(model)}
-        names.append({"model": info["model"]} if info else {})
-        if info:
-            code = Reach(model).parts if summary is None else code_in(summary)
-            known.append((info["model"], info["parameters"], code))
+        if summary is not None:
+            known.append(model_in(summary))
+        elif model:
+            known.append((model.name, parameters_of(model), Reach(model).parts))
+        names.append({"model": known[-1][0]} if model or summary is not None else {})
     filled = iter(with_unset(telling_apart(known)))
     return [(name, next(filled) if name else {}) for name in names]
 

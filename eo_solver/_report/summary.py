@@ -56,6 +56,7 @@ class Summary(Mapping[str, Estimate]):
 
     _labels: dict[str, Label]
     _code: Code
+    _parameters: dict[str, Any]
 
     def __init__(
         self,
@@ -73,6 +74,7 @@ class Summary(Mapping[str, Estimate]):
         self._values = {name: values[name] for name in (*order, *values)}
         self._heading, self._unmeasured = heading, unmeasured
         self.info, self.notes = info, notes
+        self._parameters = dict(info.get("parameters", {}))
         own = by_replica or {}
         self.by_replica = {name: np.array(own[name], float) for name in self if name in own}
 
@@ -116,9 +118,9 @@ class Summary(Mapping[str, Estimate]):
         return "\n".join([self._heading, *rows, *(f"note: {note}" for note in self.notes)])
 
 
-def code_in(summary: Summary) -> Code:
-    """The record of the model's code."""
-    return summary._code
+def model_in(summary: Summary) -> tuple[str, dict[str, Any], Code]:
+    """Its name, its own parameters without any that a sweep has added, and its code's record."""
+    return summary.info["model"], summary._parameters, summary._code
 
 
 def label_in(summary: Summary, name: str) -> Label:

@@ -73,6 +73,16 @@ def _combinations(run: Callable[..., Any], over: Any, options: Mapping[str, Any]
     return [dict(sorted(each.items())) for each in combinations]
 
 
+def _distinct_parameters(models: list[ModelBase]) -> list[dict[str, Any]]:
+    """For their files' names. A time scale is there only if nothing else tells two models apart."""
+    tables = [parameters_of(each) for each in models]
+    for with_time_scales in (False, True):
+        codes = (Reach(each, with_time_scales).parts for each in models)
+        names = (each.name for each in models)
+        tables = telling_apart(list(zip(names, tables, codes, strict=True)))
+    return tables
+
+
 def _from_here(path: Path, home: Path) -> Path:
     """As it was given, unless this process is now in another folder than the sweep's `home`."""
     return path if os.path.realpath(path) == os.path.realpath(home / path) else home / path
@@ -138,8 +148,7 @@ def run_sweep(
     combinations = _combinations(run, {} if over is None else over, options)
     folder, home, world = paths.as_path(out), Path.cwd(), world_of(options.get("comm"))
     world.on_root(lambda: paths.export(folder / sweep_table.NAME))
-    known = [(each.name, parameters_of(each), Reach(each).parts) for each in models]
-    pairs = zip(models, world.on_root(lambda: telling_apart(known)), strict=True)
+    pairs = zip(models, world.on_root(lambda: _distinct_parameters(models)), strict=True)
     requests = [_Request(*pair, settings) for pair in pairs for settings in combinations]
     files = [paths.file_in(folder, each.model.name, each.values()) for each in requests]
     targets = dict(zip(files, requests, strict=True))

@@ -116,5 +116,5 @@ def _saving_what_is_whole(job: Job[Any], save: Callable[[], None]) -> Iterator[N
                 save()
         elif job.keeps_work_after(failure):
             save()
-            failure.args = (f"{failure}. The other {job.parts} are saved in {path}",)
+            failure.args = (f"{failure}. The {job.parts} that had finished are saved in {path}",)
         raise

@@ -46,18 +46,20 @@ class Judgement:
             else grid.time(window.period)
         )
 
-    def _fault(self, window: Window) -> str:
+    def _fault(self, window: Window, suspicious: bool = False) -> str:
         """Why the window does not show a stationary state, if it does not."""
         evidence, scales = self._evidence, self._evidence.scales
-        verdict = self.verdict if window is self._window else evidence.verdict(window)
+        known = window is self._window and not suspicious
+        verdict = self.verdict if known else evidence.verdict(window, suspicious)
         if evidence.between_decisions(window):
             start = ", and shows only the start" * (evidence.times(window)[1] <= scales.hold)
             return f"the window spans less than two intervals between decisions{start}"
         if verdict.cut and not verdict.growing:
             moves = " and ".join(f"{name} by {leak:.1g}" for name, leak in verdict.cut.items())
+            cycle = window.swings[next(iter(verdict.cut))].worst_period(window.length)
             return (
-                f"the window holds only {window.length / window.cycle:.2g} cycles of the period "
-                f"{self._period(window)}, and the oscillation may still move {moves}"
+                f"the window holds only {window.length / cycle:.2g} cycles of the period "
+                f"{cycle * evidence.grid.spacing:.4g}, and the oscillation may still move {moves}"
             )
         if verdict.moving:
             return verdict.note()
@@ -78,10 +80,13 @@ class Judgement:
         if self._settled is False and evidence.steps < limit:
             notes.append(f"not stationary yet. To go on: {going_on(until_stationary=True)}")
         elif self._settled is False:
-            start = f": it takes {time(least)} to outlast the model's start and its memory"
+            why = f": it takes {time(least)} to outlast the model's start and its memory"
+            if least <= evidence.steps:
+                doubt = "" if self._fault(default) else self._fault(default, suspicious=True)
+                why = doubt and f", by its stricter test: {doubt}"
             notes.append(
-                f"not stationary by the limit of {evidence.grid.length(limit)}"
-                f"{start * (least > evidence.steps)}. Raise --max-steps"
+                f"not stationary by the limit of {evidence.grid.length(limit)}{why}. "
+                "Raise --max-steps"
             )
         if (fault := self._fault(self._window)) and not self._fault(default):
             later = "The last quarter is free of that: --window {} {}".format(

@@ -15,7 +15,7 @@ from .._core.errors import InputError
 from .._core.names import flattened, unused_name
 from .._files.paths import for_shell
 from .._models.base import ModelBase, labels_of
-from .._models.parameters import SOURCES, is_built_in, rebuild, rebuilt
+from .._models.parameters import SOURCES, has_own_init, is_built_in, rebuild, rebuilt
 from .._report.curves import Curves
 from .._report.panels import Panel
 from .._report.summary import Summary, describe
@@ -28,14 +28,20 @@ from .method import Methods, Replica, furthest
 from .settings import Settings
 
 
-def _model_of(settings: Settings) -> ModelBase | None:
-    """A factory gives its classes one name, so the file's record of the code chooses among them."""
+def model_of(settings: Settings) -> ModelBase | None:
+    """A factory gives its classes one name, so the file's record of the code chooses among them.
+
+    A class with an `__init__` of its own may have been given what no file keeps, so it must match.
+    """
+    newest = rebuild(settings.model_name, settings.parameters)
     if settings.code:
         with suppress(InputError):
             for model in filter(None, rebuilt(settings.model_name, settings.parameters)):
                 if not changes(settings.code, Reach(model).parts):
                     return model
-    return rebuild(settings.model_name, settings.parameters)
+        if newest and has_own_init(newest):
+            return None
+    return newest
 
 
 class Result(Curves):
@@ -75,7 +81,7 @@ class Result(Curves):
         window: tuple[float, float] | None = None,
     ) -> None:
         settings: Settings = stored.settings
-        self.model: Any = model or _model_of(settings)
+        self.model: Any = model or model_of(settings)
         self.copies, self.seed, self.method = settings.copies, settings.seed, settings.method.name
         self.complete, self.path, self._failure = stored.complete, path, stored.failure
         methods = methods.of_family(settings.method.family)
@@ -191,6 +197,8 @@ class Result(Curves):
             return command + flags
         if source := SOURCES.get(type(model)):
             return f"{command} --model {for_shell(source)}{flags}"
+        if model and has_own_init(model):
+            return f"call eo_solver.solve as before{f', with time={time}' * bool(steps)}"
         call = f"eo_solver.resume({str(self.path)!r}{f', steps={time}' * bool(steps)})"
         return call if model else f"{call}, or {command} --model FILE.py:Class{flags}"
 

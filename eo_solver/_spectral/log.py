@@ -12,11 +12,11 @@ from .._models.two_state import Model
 from . import marks, tallies
 from .backends.base import Bits, Floats, Sums
 from .replica import SpectralSnapshot, Trace
-from .systems import Game, System
+from .systems import FiniteSystem, Game
 
 
 class Log:
-    def __init__(self, model: Model, system: System, steps: int) -> None:
+    def __init__(self, model: Model, system: FiniteSystem, steps: int) -> None:
         self._model, self._system = model, system
         self.t = -1
         copies, waits = system.copies, len(waiting_records(steps))

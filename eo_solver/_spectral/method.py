@@ -20,7 +20,7 @@ from .._statistics.estimates import estimate
 from . import marks
 from .backends.base import LEAST_COPIES
 from .replica import OnlineTrace, Trace, read_trace
-from .systems import Game, System, system_of
+from .systems import FiniteSystem, Game, system_of
 
 MAX_STEPS = 100_000
 BIAS = 8.0
@@ -156,7 +156,7 @@ class Spectral(Method):
         return [note for note in notes if note]
 
 
-def _check_online(system: System, settings: Settings) -> None:
+def _check_online(system: FiniteSystem, settings: Settings) -> None:
     if not isinstance(system, Game):
         raise InputError(f"--mode online is for gcmg and mg: {settings.model_name} has no patterns")
     interval, steps = (

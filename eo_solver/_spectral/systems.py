@@ -46,7 +46,7 @@ class _Draws:
         return spread
 
 
-class System(ABC):
+class FiniteSystem(ABC):
     dynamics: Dynamics
 
     def __init__(self, copies: int) -> None:
@@ -74,7 +74,7 @@ class System(ABC):
         return Couplings(signs, gains, twist, draws.key(_FRESH, level), draws.key(_COINS, level))
 
 
-class Game(System):
+class Game(FiniteSystem):
     """A = g∘Vs + b and y ← (1 - λ) y - α (Vᵀ(g∘A) + ε - ηs), on P = αM/w patterns.
 
     g² is the spectrum of the strategies' overlaps, and b the bid of those who never adapt. Of the
@@ -132,7 +132,7 @@ class Game(System):
         return {"sigma2": self.noise(squares) / rules(self._model).volatility_unit, "phi": active}
 
 
-class Glass(System):
+class Glass(FiniteSystem):
     """y ← √((1 + η)/2)·Vᵀ(e∘Vs) + √((1 - η)/2)·UᵀKUs + κs, with e on the semicircle.
 
     e + 2 is positive, so the first term is a game's with g² ∝ e + 2, less a multiple of s.
@@ -167,7 +167,7 @@ _SYSTEMS: dict[str, Any] = {"patterns": Game, "gaussian": Glass}
 """By the ensemble that a model names."""
 
 
-def system_of(model: Model, copies: int) -> System:
+def system_of(model: Model, copies: int) -> FiniteSystem:
     if ensemble := ensemble_of(model):
         return _SYSTEMS[ensemble](model, copies)
     raise InputError(

@@ -34,10 +34,17 @@ class Swing(NamedTuple):
 
     def leak(self, length: int) -> float:
         """The most that it leaves in the smooth mean of that many records."""
+        return float(self._leaks(length).sum())
+
+    def worst_period(self, length: int) -> float:
+        """That of the sine which leaves the most."""
+        return 1 / float(self.frequencies[self._leaks(length).argmax()])
+
+    def _leaks(self, length: int) -> Array:
         response = np.abs(np.fft.rfft(weights(length), _PADDING * max(length, 1)))
         envelope = np.maximum.accumulate(response[::-1])[::-1]
         places = (self.frequencies * _PADDING * length).astype(int)
-        return float(self.amplitudes @ envelope[np.minimum(places, len(envelope) - 1)])
+        return self.amplitudes * envelope[np.minimum(places, len(envelope) - 1)]
 
 
 def weights(length: int) -> Array:
@@ -107,10 +114,18 @@ def _ring_alone(values: Array) -> bool:
 
 
 def _slips(values: Array, period: int) -> bool:
-    """Whether a cycle comes back a little early or late: its change then follows its slope."""
-    change = _straightened((values[:, period:] - values[:, :-period])[:, 1:-1])
-    slope = np.gradient(values[:, period:] + values[:, :-period], axis=1)
-    slope = _straightened(slope[:, 1:-1])
+    """Whether a cycle comes back a little early or late: its change then follows its slope.
+
+    The part of the change that follows the cycle itself is only its fading or its growth.
+    """
+    both, change = (
+        values[:, period:] + values[:, :-period],
+        values[:, period:] - values[:, :-period],
+    )
+    shape, change, slope = (
+        _straightened(each[:, 1:-1]) for each in (both, change, np.gradient(both, axis=1))
+    )
+    change = change - shape * (change * shape).sum() / max(np.square(shape).sum(), ROUNDING**2)
     sizes = [np.square(each).mean() ** 0.5 for each in (change, slope)]
     least = max(0.5, 5 / change.size**0.5)
     return min(sizes) > ROUNDING and abs((change * slope).mean()) > least * sizes[0] * sizes[1]

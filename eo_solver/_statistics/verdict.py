@@ -22,6 +22,8 @@ _GROWING = 1.1
 """A swing is growing if it gains this factor from one stretch to the next, twice in a row."""
 _FINEST = 1e-4
 """The share of a swing's size that may stay in a mean which has no error bar, or is zero."""
+_LAST_DIGIT = 1e-7
+"""A creep below this share of a mean is lost in the float32 of the couplings, and draws no note."""
 
 
 def least_steps(scales: TimeScales, grid: TimeGrid) -> int:
@@ -116,6 +118,7 @@ class Verdict(NamedTuple):
             name
             for name, left in self.to_come.items()
             if abs(left.amount) > reach * (self.levels[name].stderr or 0)
+            and abs(left.amount) > _LAST_DIGIT * abs(self.levels[name].mean)
         ]
         if not names:
             return None

@@ -21,6 +21,7 @@ from tests.benchmarks import baselines
 from tests.benchmarks.continuous import continuous, continuous_bias, exponent_bias
 from tests.benchmarks.measure import bandwidth, baseline, in_turns, ours, timed
 from tests.benchmarks.spectral import bias, limit, matched, methods, spectral
+from tests.benchmarks.systems import systems
 
 JOB = "--ns 4 --lambda 0.01"
 LONG = f"{JOB} --copies 250000 --steps 1000 --replicas 1"
@@ -202,7 +203,8 @@ def gpu():
     print(f"spectral, 16 x 2^18, 12,000 steps: {fast}; {slow.seconds / fast.seconds:.1f}x the CPU")
 
 
-TIMINGS = (speed, accuracy, spectral, methods, continuous, simulator, replicas, ranks, temperature)
+TIMINGS = (speed, accuracy, spectral, methods, continuous, systems, simulator)
+TIMINGS += (replicas, ranks, temperature)
 BIASES = (bias, limit, matched, continuous_bias, exponent_bias)
 BENCHMARKS = {each.__name__: each for each in (*TIMINGS, gpu, revision, *BIASES)}
 

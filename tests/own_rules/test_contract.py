@@ -122,6 +122,59 @@ def test_whole_numbers_never_wrap(update):
         eo.solve(model, **SMALL, time=3)
 
 
+def test_int64_that_wraps_draws_a_note():
+    start, update = lambda random, n: np.ones(n, int), lambda x, h, random: 3 * x
+    model = written(eo.Gaussian(0), start, update, np.sign, eo.Map)
+    found = (str(eo.solve(model, **SMALL, time=time)) for time in (30, 60))
+    assert ["limit of int64" in each for each in found] == [False, True]
+
+
+def test_numbers_of_one_replica_may_not_stay_in_the_model():
+    def start(self, random, n):
+        self.kept = random.normal(size=n)
+        return np.zeros(n)
+
+    late = flow(start=start, drift=lambda self, x, h, t: h - x + (self.kept if t > 50 else 0))
+    with pytest.raises(eo.InputError, match="one replica in kept"):
+        eo.solve(late, **SMALL, time=1)
+    log = {}
+    logged = flow(start=start, observe=lambda _, x, h: log.update(x=x) or {"v": x.mean()})
+    assert eo.solve(logged, **SMALL, time=1).complete and log
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_fixed_seed_draws_a_warning():
+    def start(_, random, n):
+        np.random.seed(1)
+        return np.random.randn(n)
+
+    fixed = noisy_map(lambda _, x, h, random: h + np.random.default_rng(42).normal(size=len(x)))
+    for model in (flow(start=start), fixed):
+        with pytest.warns(UserWarning, match="seeds a generator of its own"):
+            eo.solve(model, **SMALL, time=1)
+    derived = flow(start=lambda _, random, n: np.random.default_rng(random.integers(9)).random(n))
+    assert eo.solve(derived, **SMALL, time=1).complete
+
+
+@pytest.mark.parametrize("method", ["spectral", "eo", "direct"])
+def test_outputs_beyond_the_range_of_float32(method):
+    def run(unit):
+        start, drift = lambda random, n: unit * random.normal(size=n), lambda x, h: h - x
+        model = written(eo.Gaussian(1.5, 0.5), start, drift, np.square)
+        result = eo.solve(model, **SMALL, time=2, method=method, out="a.h5", overwrite=True)
+        result = eo.solve(model, **SMALL, time=3, method=method, out="a.h5")
+        return np.append(result.v, result.C_waiting[:, -1]) / unit**2
+
+    for unit in (1e-34, 2e40):
+        np.testing.assert_allclose(run(unit), run(1), 1e-4)
+
+
+def test_a_method_that_is_not_defined_at_the_start_is_not_blamed_on_the_step():
+    start, drift = lambda random, n: np.zeros(n), lambda x, h: 1 - x * np.log(x)
+    with pytest.raises(eo.RunError, match="cause is its drift, which is not finite"):
+        eo.solve(written(eo.Gaussian(1), start, drift, np.square), **SMALL)
+
+
 def test_fields_that_the_model_works_out():
     @dataclass(frozen=True)
     class Derived(eo.Network):

@@ -21,11 +21,12 @@ from tests.helpers import DATA, ROOT, command
 
 SIZE = {"copies": 256, "replicas": 2, "time": 2, "out": "a.h5"}
 SOURCE = '''
-import enum, functools
+import collections, enum, functools
 from dataclasses import dataclass
 from typing import NamedTuple
 import numpy as np
-from scipy.interpolate import CubicSpline
+from scipy.interpolate import CubicSpline, UnivariateSpline
+from scipy.sparse import coo_matrix
 import eo_solver as eo
 import beside
 
@@ -33,6 +34,10 @@ THRESHOLD = 1e-6
 TABLE = {"late": 2.0, "shape": np.tanh, "tail": [1, lambda t: 4 * t, lambda t: 5 * t]}
 WEIGHTS = np.array([0.5, 0.25])
 CURVE = CubicSpline([0, 1, 2], [0, 1, 8])
+SMOOTH = UnivariateSpline(range(9), np.arange(9) ** 1.5)
+GRAPH = coo_matrix(([1.0, 41.0, 2.0], ([1, 0, 1], [0, 1, 0]))).tocsc()
+LEVELS, EACH = collections.defaultdict(lambda: 43), np.frompyfunc(lambda t: 47 * t, 1, 1)
+FORMULA, BY_NAME, IN_FORMULA = "IN_FORMULA + 1", 53, 59
 CACHE, CALLS = {}, [0]
 UNUSED = 1
 
@@ -57,6 +62,12 @@ def scaled(factor):
 @functools.lru_cache
 def remembered(n):
     return 11 * n
+
+@functools.singledispatch
+def by_type(t):
+    return 0
+
+by_type.register(int, lambda t: 61)
 
 PAIR, PULSE, SCALED = Pair(0.125), Pulse(0.75), scaled(17)
 PARTIAL = functools.partial(np.clip, a_min=0, a_max=19)
@@ -84,6 +95,8 @@ class Mine(Base):
     def late(self, t):
         parts = [TABLE["late"], TABLE["shape"](t), TABLE["tail"][1](t), WEIGHTS.sum(), CURVE(t)]
         parts += [PAIR.doubled(), PULSE(t), SCALED(t), PARTIAL(t), remembered(1), beside.push(t)]
+        parts += [SMOOTH(1), GRAPH.sum(), LEVELS["a"], EACH(1), by_type(1)]
+        parts += [globals()["BY_NAME"], eval(FORMULA)]
         return sum(each for each in parts) + self.level + super().late(t)
 
     def drift(self, x, h):
@@ -128,6 +141,13 @@ EDITS = [
     ("4 * t", "6 * t", "TABLE"),
     ("0.25]", "0.26]", "WEIGHTS"),
     ("[0, 1, 8]", "[0, 1, 9]", "CURVE"),
+    ("** 1.5", "** 1.6", "SMOOTH"),
+    ("41.0", "42.0", "GRAPH"),
+    ("lambda: 43", "lambda: 44", "LEVELS"),
+    ("47 * t", "48 * t", "EACH"),
+    ("53, 59", "54, 59", "BY_NAME"),
+    ("53, 59", "53, 60", "IN_FORMULA"),
+    ("t: 61", "t: 62", "by_type"),
     ("Pair(0.125)", "Pair(0.5)", "PAIR"),
     ("2 * self.low", "3 * self.low", "PAIR.doubled"),
     ("0.75", "0.8", "PULSE.height"),

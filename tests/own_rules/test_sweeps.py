@@ -60,15 +60,37 @@ def test_models_that_differ_in_a_function():
 
 
 @pytest.mark.usefixtures("without_pictures")
+def test_models_that_differ_in_their_step():
+    def stepped(dt):
+        return type("Stepped", (eo.Network,), {"time_step": lambda _: dt})(0)
+
+    steps, means, _ = eo.sweep(map(stepped, (1, 0.5)), "grid", **SMALL).curve("dt", "second_moment")
+    assert steps == [0.5, 1] and means[1] > 1.05 * means[0]
+
+
+def test_a_class_with_an_init_of_its_own_is_not_rebuilt_from_its_defaults():
+    class Defaulted(Plain):
+        def __init__(self, level=1):
+            super().__init__(level)
+
+        def drift(self, x, h):
+            return -x
+
+    result = eo.solve(Defaulted(3), **SMALL | {"time": 16}, out="a.h5")
+    assert "solve as before, with time=32" in str(result)
+    assert eo.load("a.h5").model is None
+    with pytest.raises(eo.InputError, match="give the model to solve"):
+        eo.resume("a.h5", time=32)
+
+
+@pytest.mark.usefixtures("without_pictures")
 def test_a_refused_point_is_not_ok():
     eo.sweep([made(1), made(2)], "grid", **SMALL)
     with pytest.warns(UserWarning, match="have changed"):
-        eo.sweep([made(level, np.square) for level in (2, 3)], "grid", **SMALL)
-    assert [(row["status"], row["v"]) for row in table()] == [
-        ("ok", 1),
-        ("failed", None),
-        ("ok", 9),
-    ]
+        points = eo.sweep([made(level, np.square) for level in (2, 3)], "grid", **SMALL)
+    rows = [(row["level"], row["status"], row["v"]) for row in table()]
+    assert rows == [(1, "ok", 1), (2, "failed", None), (3, "ok", 9)]
+    assert "level_" not in table()[0] and points.to_xarray().v.dims == ("level",)
 
 
 @pytest.mark.usefixtures("without_pictures")

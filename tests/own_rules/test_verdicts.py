@@ -160,3 +160,15 @@ def test_noise_transients_and_whole_periods_keep_the_plain_mean(replicas):
     for curve in (*DECAYS.values(), step, fading, lambda t: np.sin(2 * np.pi * t / 12)):
         for size in (0, 0.005):
             assert not Evidence({"x": noisy(curve, 200, replicas, 0, size, size)}).window().swings
+
+
+@pytest.mark.parametrize(("period", "fading"), [(17.3, 100), (28.8, 276), (21.02, 818)])
+def test_a_fading_oscillation_is_not_taken_for_the_nearest_whole_period(period, fading):
+    offsets = 1e-3 * np.linspace(-1, 1, 8)[:, None]
+    for steps in (100, 150):
+        for phase in range(6):
+            t = np.arange(steps + 1)
+            wave = np.exp(-t / fading) * np.cos(2 * np.pi * t / period + phase)
+            evidence = Evidence({"x": 1 + offsets + 0.9 * wave})
+            mean = evidence.window().means(evidence.series["x"]).mean()
+            assert not evidence.is_stationary() or abs(mean - 1) < 1e-3

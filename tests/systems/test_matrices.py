@@ -11,8 +11,9 @@ from eo_solver._continuous.processors.cpu import Processor
 
 KINDS = [SpectralSample, EoSample, DirectSample]
 OPERATIONS = """
-A @ v; A.T @ u; u @ A; v @ A.T; A @ V; U @ A; A.T.T @ v; A @ (v > 0); A @ list(v); A @ (v + 1j * v[::-1])
-A @ np.arange(len(v)); A @ v.astype(np.float32); A @ V[:, 1]; A.dot(v); np.dot(u, A); np.matmul(A, V)
+A @ v; A.T @ u; u @ A; v @ A.T; A @ V; U @ A; A.T.T @ v; A @ (v > 0); A @ list(v)
+A @ np.arange(len(v)); A @ v.astype(np.float32); A @ V[:, 1]; A.dot(v); np.dot(u, A)
+np.matmul(A, V); A @ (v + 1j * v[::-1])
 (A + 2) @ v; (2 + A).T @ u; (A - 0.5) @ v; (1 - A) @ V; (np.float64(3) - A) @ v; -A @ v; +A @ v
 (A + B) @ v; (A - 2 * B).T @ u; (A + A) @ v; (A - A) @ v; (0 * A) @ v; (0 * A + 1) @ v; (A / 4) @ v
 (A * v) @ v; (v * A).T @ u; (A / (2 + v * v)) @ v; (u[:, None] * A) @ v; (A * v[None, :]) @ V

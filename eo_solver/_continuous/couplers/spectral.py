@@ -22,7 +22,7 @@ from ..._kernels.hadamard import GROUP, PAD, SIGN_ROWS, across, fall_within, ris
 from ..._kernels.jit import jit
 from ..._kernels.simd import as_float64, as_type_of, load, prefetch, splat, store, total
 from ..._models.continuous import Gaussian, Spectrum
-from ..processors.cpu import Processor
+from ..processors.cpu import Processor, outlying_size
 from ..processors.vectors import narrowed
 from .base import COUPLINGS, Coupler, Streams
 
@@ -30,6 +30,8 @@ _HALF = GROUP // 2
 """K couples the two halves of each group."""
 _AHEAD = 256
 """The copies by which fetching runs ahead of reading."""
+SAFE_SIZE = 1e22
+"""An output within this factor of 1 needs no scaling to pass through float32."""
 _semicircle = lru_cache(1)(spectra.semicircle)
 
 
@@ -154,7 +156,10 @@ class SpectralCoupler(Coupler):
         self._work = workspace(copies)
 
     def apply(self, output: Any, field: Any) -> None:
-        self.apply_near(output, field, None, None)
+        unit = outlying_size(output, SAFE_SIZE)
+        self.apply_near(output if unit == 1 else output / unit, field, None, None)
+        if unit != 1:
+            field *= unit
 
     def apply_near(self, output: Any, field: Any, known_output: Any, known_field: Any) -> None:
         known = (known_output, known_field)

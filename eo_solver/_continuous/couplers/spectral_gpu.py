@@ -6,8 +6,9 @@ import numpy as np
 
 from ..._kernels.tiles import TILE, regrouped, sweeps
 from ..._machine import cuda
+from ..processors.cpu import outlying_size
 from .base import Coupler, Streams
-from .spectral import terms_of
+from .spectral import SAFE_SIZE, terms_of
 
 
 class GpuMixer:
@@ -63,10 +64,14 @@ class GpuSpectralCoupler(Coupler):
 
     def apply(self, output: Any, field: Any) -> None:
         output, total = (each.astype(np.float64, copy=False) for each in (output, field))
+        if (unit := outlying_size(output, SAFE_SIZE)) != 1:
+            output = output / unit
         total[...] = self._mean * output.mean() if self._mean else 0.0
         for gains, (before, first, second, after), swaps in self._terms:
             self._mixer.send(output, before, first)
             self._mixer.weigh(gains, swaps, second)
             self._mixer.receive(total, after)
+        if unit != 1:
+            total *= unit
         if total is not field:
             field[...] = total

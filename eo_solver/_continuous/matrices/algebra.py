@@ -98,7 +98,7 @@ class Matrix:
 
     def __init__(self, shape: tuple[int, int], terms: list[_Term], processor: Any) -> None:
         self.shape, self.size, self._processor = shape, shape[0] * shape[1], processor
-        self._terms = [each for each in terms if each.scale]
+        self.terms = [each for each in terms if each.scale]
 
     @classmethod
     def of(cls, factor: Factor, shape: tuple[int, int], processor: Any) -> "Matrix":
@@ -112,7 +112,7 @@ class Matrix:
 
     @property
     def T(self) -> "Matrix":
-        return Matrix(self.shape[::-1], [each.T for each in self._terms], self._processor)
+        return Matrix(self.shape[::-1], [each.T for each in self.terms], self._processor)
 
     def transpose(self) -> "Matrix":
         return self.T
@@ -135,7 +135,7 @@ class Matrix:
         if isinstance(other, Matrix):
             if other.shape != self.shape:
                 _refuse(f"of the shape {self.shape} cannot be added to one of {other.shape}")
-            added = other._terms
+            added = other.terms
         elif (number := _number(other)) is not None:
             added = [_Term(_Ones(), number)]
         else:
@@ -144,7 +144,7 @@ class Matrix:
                 "cannot be added to an array. Apply each to the vector by itself, as in "
                 f"J @ x + A @ x; and for an outer product, {_LOW_RANK}"
             )
-        terms = list(self._terms)
+        terms = list(self.terms)
         for new in added:
             for k, term in enumerate(terms):
                 if merged := term.plus(new):
@@ -173,7 +173,7 @@ class Matrix:
         if isinstance(other, Matrix):
             _refuse("cannot be multiplied by another entry by entry. For their product, use @")
         if (number := _number(other)) is not None:
-            return self._with(each._replace(scale=each.scale * number) for each in self._terms)
+            return self._with(each._replace(scale=each.scale * number) for each in self.terms)
         other, (rows, columns) = self._operand(other, "*"), self.shape
         if other.dtype.kind == "c":
             _refuse("is real. Scale the product instead, as in z * (J @ x)")
@@ -187,8 +187,8 @@ class Matrix:
             )
         row = self._processor.put(other).reshape(-1).astype(float)
         # Terms that had one scaling still share one, so that they can be merged.
-        rights = {id(t.right): row if t.right is None else row * t.right for t in self._terms}
-        return self._with(each._replace(right=rights[id(each.right)]) for each in self._terms)
+        rights = {id(t.right): row if t.right is None else row * t.right for t in self.terms}
+        return self._with(each._replace(right=rights[id(each.right)]) for each in self.terms)
 
     def __truediv__(self, other: Any) -> "Matrix":
         if isinstance(other, Matrix):
@@ -212,7 +212,7 @@ class Matrix:
         if other.ndim not in (1, 2) or other.shape[0] != self.shape[1]:
             self._refuse_shapes(self.shape, other.shape)
         if isinstance(other, Matrix):
-            terms = [_Term(_Product(self, other))] if self._terms and other._terms else []
+            terms = [_Term(_Product(self, other))] if self.terms and other.terms else []
             return Matrix((self.shape[0], other.shape[1]), terms, self._processor)
         if other.dtype.kind == "c":
             return self @ other.real + 1j * (self @ other.imag)
@@ -236,7 +236,7 @@ class Matrix:
 
     def _times(self, vector: Any) -> Any:
         vector = self._processor.arrays.asarray(vector, float, order="C")
-        images = sorted((each.times(vector) for each in self._terms), key=lambda each: -each.ndim)
+        images = sorted((each.times(vector) for each in self.terms), key=lambda each: -each.ndim)
         if not (images and images[0].ndim):
             images.insert(0, self._processor.zeros((self.shape[0],), float))
         for each in images[1:]:

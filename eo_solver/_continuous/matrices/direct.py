@@ -7,10 +7,10 @@ import numpy as np
 from ..couplers.base import COUPLINGS, Streams
 from ..couplers.direct import shares_of_transpose
 from ..processors.cpu import Processor, padded_length
-from .source import Sample
+from .source import MatrixSample
 
 
-class DirectSample(Sample):
+class DirectSample(MatrixSample):
     def __init__(
         self, shape: tuple[int, int], symmetry: float, streams: Streams, processor: Processor
     ) -> None:

@@ -14,13 +14,13 @@ from ..couplers.base import COUPLINGS, Streams
 from ..couplers.direct import shares_of_transpose
 from ..couplers.eo import Directions
 from ..processors.cpu import Processor, padded_length
-from .source import Sample
+from .source import MatrixSample
 
 _NEW = 1e-5
 """As in couplers/eo.py. It is less here, since a learning rule takes differences of products."""
 
 
-class EoSample(Sample):
+class EoSample(MatrixSample):
     def __init__(
         self, shape: tuple[int, int], symmetry: float, streams: Streams, processor: Processor
     ) -> None:

@@ -13,7 +13,7 @@ from ..processors.cpu import Processor
 from .algebra import Matrix, MatrixMisused
 
 
-class Sample(ABC):
+class MatrixSample(ABC):
     """A matrix of unit Gaussians, which acts on the vectors of a processor."""
 
     growing: Sequence[Any] = ()
@@ -33,7 +33,7 @@ class _Drawn(NamedTuple):
     """A sample or its transpose, as a factor of a `Matrix`."""
 
     source: "Source"
-    sample: Sample
+    sample: MatrixSample
     symmetric: bool
     transposed: bool = False
 
@@ -66,9 +66,9 @@ class Draws(np.random.Generator):
 
 
 class Source:
-    def __init__(self, kind: type[Sample], processor: Processor) -> None:
+    def __init__(self, kind: type[MatrixSample], processor: Processor) -> None:
         self._kind, self._processor = kind, processor
-        self._samples: dict[Any, Sample] = {}
+        self._samples: dict[Any, MatrixSample] = {}
         """Those of the system's latest call, which its twin draws again."""
         self._growing: list[Any] = []
         self.shapes: list[tuple[int, int]] = []

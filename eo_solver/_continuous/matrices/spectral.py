@@ -22,7 +22,7 @@ from ..couplers.base import COUPLINGS, Streams
 from ..couplers.spectral import SpectralCoupler
 from ..processors.cpu import Processor
 from . import spectral_kernels as kernels
-from .source import Sample
+from .source import MatrixSample
 
 _SHORTEST = 256
 _SAFE = 1e12
@@ -35,7 +35,7 @@ def _singular_values(short: int, long: int) -> Any:
     return (np.sqrt(squares / short) / long).astype(np.float32)
 
 
-class SpectralSample(Sample):
+class SpectralSample(MatrixSample):
     _coupler: Any = SpectralCoupler
 
     def __init__(
@@ -63,10 +63,9 @@ class SpectralSample(Sample):
             return self._rotated(vector, scale, int(transposed))
         on, length = self._processor, len(vector)
         padded, image = on.zeros((2, self._padded[0]), float)
-        unit = max(float(abs(vector).max()), 1e-300)
-        padded[:length] = vector / unit
+        padded[:length] = vector
         self._square(transposed).apply(padded, image)
-        return scale * unit * image[:length]
+        return scale * image[:length]
 
     def _rotated(self, vector: Any, scale: float, to: int) -> Any:
         """Into the side of that number."""

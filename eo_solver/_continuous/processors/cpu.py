@@ -14,6 +14,17 @@ def padded_length(length: int) -> int:
     return -(-length // vectors.LANES) * vectors.LANES
 
 
+def outlying_size(values: Any, limit: float) -> float:
+    """The largest size in a flat array, if that is beyond `limit` or below its inverse; or 1.
+
+    The first entry seldom leaves a doubt, which saves a pass over the rest.
+    """
+    if 1 / limit < abs(float(values[0])) < limit:
+        return 1.0
+    size = float(abs(values).max())
+    return size if 1e-300 < size < 1 / limit or limit < size < np.inf else 1.0
+
+
 class Processor:
     """The CPU, for one replica. The GPU has the same methods."""
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..._models.system import System, has_method
 from ..matrices.algebra import Matrix, MatrixMisused
-from ..matrices.source import Draws, Sample, Source
+from ..matrices.source import Draws, MatrixSample, Source
 from ..processors.cpu import Processor
 from ..replica import agents_axis
 from .base import Member, Probe, Rule, State
@@ -65,7 +65,7 @@ def _moved(value: Any, put: Callable[[Any], Any]) -> Any:
 class SystemRule(Rule):
     in_own_units = True
 
-    def __init__(self, model: System, processor: Processor, kind: type[Sample]) -> None:
+    def __init__(self, model: System, processor: Processor, kind: type[MatrixSample]) -> None:
         super().__init__(model, processor, Source(kind, processor))
         self.named: dict[str, Any] = {}
         """All that `start` returned."""

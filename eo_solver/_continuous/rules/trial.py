@@ -5,6 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._code.reach import Reach
+from ..._code.record import SEPARATOR, Code, is_within_one_function
 from ..._core.arrays import Array
 from ..._machine import resources
 from ..._models.continuous import Gaussian, Spectrum
@@ -63,6 +65,29 @@ class Trial(NamedTuple):
         return self.fingerprint.shape == fingerprint.shape and np.allclose(
             self.fingerprint, fingerprint, slack, slack, equal_nan=True
         )
+
+    def refuse_memory(self) -> None:
+        """Replicas share the model, so none may leave its own numbers there, or in a global.
+
+        Those follow the seed, there and back again, as no cache or counter does.
+        """
+
+        def left_by(seed: int) -> Code:
+            rule: Any = self.rule
+            with np.errstate(all="ignore"):
+                rule.probe(rule.begin(np.random.default_rng(seed), self.copies).first)
+            return Reach(rule.model).parts
+
+        if self.rule.guard.trusted:
+            return
+        first, other, again = map(left_by, (0, 1, 0))
+        kept = [path for path, part in first.items() if other.get(path) != part == again.get(path)]
+        if kept and not is_within_one_function(kept):
+            raise BrokenContract(
+                f"model {self.rule.model.name} keeps numbers of one replica in "
+                f"{kept[0].split(SEPARATOR)[-1]}, which all replicas share. Let start return "
+                "them: as a row of the state that never moves, or as a constant of a System"
+            )
 
     def rule_for(self, method: str, copies: int, streams: Streams, processor: Processor) -> Rule:
         """One replica's."""
