@@ -10,6 +10,7 @@ import numpy as np
 from .._core import checks
 from .._core.arrays import Array, Variable
 from .._core.errors import InputError
+from .._core.names import flag_of
 from .._core.time_grid import TimeGrid, waiting_records
 from .._models.base import TimeScales
 from .._models.continuous import Gaussian, Spectrum
@@ -21,7 +22,6 @@ from .._solver.method import Engine, Flag, Method
 from .._solver.settings import Settings
 from . import panels, steps, twin_notes
 from .replica import (
-    DISTANCE,
     FINGERPRINT_COPIES,
     RESPONSE,
     Trajectory,
@@ -179,9 +179,11 @@ class _Continuous(Method):
             raise InputError(f"model {model.name} has a series {name} of its own: rename that")
         if twins and not trial.precise:
             raise InputError(
-                f"a twin is {DISTANCE:g} away from the state, which only float64 resolves: "
-                f"let the methods of {model.name} return that, or leave out --lyapunov and "
-                "--response-from"
+                "a twin is so near to the state that only float64 resolves it. If the state is "
+                f"continuous, let the methods of {model.name} return that. Otherwise leave out "
+                + " and ".join(
+                    flag_of(name) for name in settings.extras if name in settings.options
+                )
             )
         if twins.get(RESPONSE, 0) >= settings.steps:
             raise InputError(

@@ -25,8 +25,8 @@ _BENT = 1.4
 """A bend must be this many times the noise, so that its test adds few false alarms."""
 _DYING = 0.75
 """A series on its way to zero keeps at most this share from one half of a window to the next."""
-_LAST_DIGITS = 1e-14
-"""A series that is this small beside its peak may be stuck at rounding, and fall no further."""
+_LAST_DIGITS = 1e-12
+"""A series this small beside its peak may be stuck at rounding, such as the square of float32's."""
 
 
 class Noise(NamedTuple):

@@ -65,9 +65,10 @@ def test_ranks_add_the_same_replicas_for_a_tolerance(method):
 
 @needs_mpi
 @pytest.mark.parametrize("method", ["spectral", "eo"])
-def test_ranks_share_the_replicas_of_continuous_agents(method):
-    model = f"--model {DATA / 'competition.py'}:Competition"
-    flags = f"{model} --mu 4 --sigma 1 --lyapunov --method {method} --copies 256 --replicas 3"
+@pytest.mark.parametrize(("file", "more"), [("competition.py", "--mu 4"), ("consumers.py", "")])
+def test_ranks_share_the_replicas_of_continuous_agents_and_systems(method, file, more):
+    model = f"--model {DATA / file}"
+    flags = f"{model} {more} --sigma 1 --lyapunov --method {method} --copies 256 --replicas 3"
     command(f"eo-solve {flags} --time 5 --out serial.h5")
     command(f"eo-solve {flags} --time 2 --out run.h5")
     assert finish(solve_on(2, f"--resume run.h5 {model} --time 5")).status == 0

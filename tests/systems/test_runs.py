@@ -12,7 +12,7 @@ import xarray as xr
 
 import eo_solver as eo
 from eo_solver._report.tables import read_csv
-from tests.helpers import DATA, assert_same_files, command, signalled
+from tests.helpers import DATA, assert_same_files, command, finish, signalled, start, wait_for
 from tests.systems.rules import Chaos, Committee, Everything, system
 
 METHODS = ["spectral", "eo", "direct"]
@@ -77,6 +77,18 @@ def test_from_the_shell():
     assert command(f"eo-validate {OWN} --sigma 0.4 --copies 4096 --replicas 8 --time 5").status == 0
 
 
+@pytest.mark.slow
+def test_a_killed_process_resumes():
+    flags = f"{OWN} --sigma 0.4 --copies 3000 --time 200 --replicas 3 --lyapunov"
+    process = start("-m", "eo_solver", *flags.split(), "--out", "run.h5", "--checkpoint-every", 0)
+    wait_for(Path("run.h5").exists, process)
+    process.kill()
+    assert finish(process).status != 0 and not eo.load("run.h5").complete
+    assert command(f"eo-solve {OWN} --resume run.h5").status == 0
+    command(f"eo-solve {flags} --out whole.h5")
+    assert_same_files("run.h5", "whole.h5")
+
+
 @pytest.mark.parametrize("method", ["spectral", "eo"])
 def test_format_5_opens_and_resumes(method):
     shutil.copy(DATA / f"consumers_{method}_v5.h5", "old.h5")
@@ -135,6 +147,10 @@ def in_place(x):
         ({"drift": lambda J, x: {"x": (np.eye(len(x)) - J) @ x}}, r"J @ x \+ A @ x"),
         ({"drift": lambda J, S, x: {"x": (J + S) @ x}}, r"J @ x \+ S @ x"),
         ({"drift": lambda J, S, x: {"x": S @ J @ x}}, r"J @ x \+ S @ x"),
+        ({"drift": lambda J, x: {"x": (J + x) @ x}}, r"J @ x \+ row @ x"),
+        ({"drift": lambda J, x: {"x": np.linalg.eigvals(J)}}, "np.linalg.eigvals.*radius"),
+        ({"drift": lambda J, x: {"x": np.einsum("ij,j", J, x)}}, "product with @"),
+        ({"drift": lambda x, n: {"x": x / n}}, "take len"),
         ({"drift": lambda J, x: {"x": np.tanh(J) @ x}}, "np.tanh"),
         ({"drift": lambda J, x: {"x": (J > 0) @ x}}, "to compare"),
         ({"drift": lambda J, x: {"x": J.sum(axis=1)}}, "np.ones"),
@@ -146,7 +162,7 @@ def in_place(x):
         ({"drift": lambda x: {"x": np.random.rand(len(x))}}, "drift gives other numbers"),
         ({"noise": lambda: {"x": np.ones(3)}}, r"noise returns the shape \(3,\)"),
         ({"noise": 0.1}, "noise must be a method"),
-        ({"update": lambda x: {"x": x}}, "either the method drift or"),
+        ({"update": lambda x: {"x": x}}, "one of the methods drift and update"),
         ({"afterstep": lambda x: {"x": x}}, "meant to be after_step"),
         ({"constrain": lambda x: x}, "in after_step"),
         ({"inputs": ("J",)}, "inputs must be"),

@@ -139,7 +139,11 @@ class Matrix:
         elif (number := _number(other)) is not None:
             added = [_Term(_Ones(), number)]
         else:
-            self._operand(other, "+")
+            if self._operand(other, "+").size in self.shape:
+                _refuse(
+                    "cannot be added to a row or a column. Write J @ x + row @ x for a mean of "
+                    "each column, and J @ x + column * x.sum() for a mean of each row"
+                )
             _refuse(
                 "cannot be added to an array. Apply each to the vector by itself, as in "
                 f"J @ x + A @ x; and for an outer product, {_LOW_RANK}"
@@ -182,8 +186,9 @@ class Matrix:
         if other.shape not in ((columns,), (1, columns)):
             _refuse(
                 f"of the shape {self.shape} can be scaled by a number, a row ({columns},) or a "
-                f"column ({rows}, 1), and not by the shape {other.shape}. For a mask of blocks, "
-                "add up matrices that are each scaled by a row and a column"
+                f"column ({rows}, 1), and not by the shape {other.shape}. For a random mask that "
+                "keeps a share p, scale it by √p. For a mask of blocks, add up matrices that are "
+                "each scaled by a row and a column"
             )
         row = self._processor.put(other).reshape(-1).astype(float)
         # Terms that had one scaling still share one, so that they can be merged.
@@ -247,7 +252,10 @@ class Matrix:
         names = {"add": "add", "subtract": "sub", "multiply": "mul", "divide": "truediv"}
         names |= {"matmul": "matmul", "negative": "neg", "positive": "pos"}
         if method != "__call__" or more or ufunc.__name__ not in names:
-            _refuse(f"{_ENTRIES}, so np.{ufunc.__name__} cannot take it in that way. {_STORED}")
+            _refuse(
+                f"{_ENTRIES}, so np.{ufunc.__name__} cannot take it. Is there a * in the place of "
+                f"an @? {_STORED}"
+            )
         if inputs[0] is self:
             return getattr(self, f"__{names[ufunc.__name__]}__")(*inputs[1:])
         return getattr(self, f"__r{names[ufunc.__name__]}__")(inputs[0])
@@ -257,11 +265,16 @@ class Matrix:
             return self @ arguments[1] if arguments[0] is self else self.__rmatmul__(arguments[0])
         if function in (np.shape, np.ndim, np.transpose) and len(arguments) == 1 and not named:
             return self.T if function is np.transpose else getattr(self, function.__name__)
-        _refuse(self._lacks(f"np.{function.__name__}"))
+        _refuse(self._lacks(f"np{function.__module__.removeprefix('numpy')}.{function.__name__}"))
 
     def _lacks(self, name: str) -> str:
-        if name.endswith(("sum", "mean")):
+        if name.endswith((".sum", ".mean")) or name in ("sum", "mean"):
             return f"has no {name}: J @ np.ones(J.shape[1]) has the sums of its rows"
+        if "eig" in name or "norm" in name or "svd" in name:
+            return (
+                f"has no {name}. For n × n unit Gaussians, the spectral radius and the norm of a "
+                "row tend to √n"
+            )
         if "diag" in name:
             return f"has no {name}. Its diagonal vanishes beside the rest as n grows: leave it in"
         return f"{_ENTRIES}, and so no {name}. Write a product with @. {_STORED}"

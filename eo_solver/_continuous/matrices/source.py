@@ -52,7 +52,9 @@ class Draws(np.random.Generator):
         super().__init__(random.bit_generator)
         self._source = source
 
-    def matrix(self, rows: int, columns: int, symmetry: float = 0.0) -> Matrix:
+    def matrix(self, rows: Any, columns: Any = None, symmetry: float = 0.0) -> Matrix:
+        if columns is None and isinstance(rows, tuple) and len(rows) == 2:
+            rows, columns = rows  # A shape, as NumPy's own draws take it.
         try:
             shape = (checks.whole("rows", rows), checks.whole("columns", columns))
             symmetry = checks.real("symmetry", symmetry)

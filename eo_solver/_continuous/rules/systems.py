@@ -40,7 +40,7 @@ def methods_of(model: System) -> list[str]:
         if not callable(getattr(model, name)):
             raise fault_of(model, name, "must be a method. If it is a constant, rename it")
     if ("drift" in own) == ("update" in own):
-        raise fault_of(model, "it", "needs either the method drift or the method update, not both")
+        raise fault_of(model, "it", "needs one of the methods drift and update, and only one")
     if "update" in own and "noise" in own:
         raise fault_of(model, "noise", "is for flows. A map draws its noise in update, from random")
     try:
@@ -113,6 +113,8 @@ class SystemRule(Rule):
                 raise self._fault(method, f"asks for {name}, which only {owners} can have")
             elif name in self.model.__dataclass_fields__ and each.default is each.empty:
                 raise self._fault(method, f"asks for {name}, which is a field: write self.{name}")
+            elif name == "n" and each.default is each.empty:
+                raise self._fault(method, "asks for n: take len of an array, or let start return n")
             elif each.default is each.empty:
                 raise self._fault(method, f"asks for {name}, {_nearest(name, self.named)}")
         return asked
