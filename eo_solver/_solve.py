@@ -38,7 +38,8 @@ def solve(
     copies: int | None = None,
     steps: float = STEPS,
     time: float | None = None,
-    dt: float | None = None,
+    dt: float | str | None = None,
+    step_tolerance: float | None = None,
     every: float | None = None,
     lyapunov: bool = False,
     response_from: float | None = None,
@@ -67,7 +68,7 @@ def solve(
     Args:
         model: An instance of a model's class, such as `GCMG(ns=4)`.
         method: For two-state agents "eo", the default, which gives the correlation and the
-            response, or "spectral", whose cost is linear in time. For a `Flow` or a `Map`
+            response, or "spectral", whose cost is linear in time. For any other model
             "spectral", the default, "eo" or "direct".
         mode: "batch" or "online", for a minority game. The on-line game is solved by "spectral",
             and its unit of time is as many rounds as there are patterns.
@@ -75,7 +76,10 @@ def solve(
         copies: How many copies of the agent stand in for infinitely many.
         steps: The last time.
         time: Another name for `steps`.
-        dt: The step of a flow's integrator. By default it is the model's `time_step()`.
+        dt: The step of a flow's integrator, or "auto" for steps that choose themselves. By default
+            it is the model's `time_step()`, or "auto" for a `System` with neither `noise` nor
+            `after_step`.
+        step_tolerance: The relative error of one such step, by default 1e-4.
         every: The time between two records of continuous agents' series. By default it is 1.
         lyapunov: Add the series `lyapunov`, the largest Lyapunov exponent of continuous agents.
         response_from: Add the series `response`, that of continuous agents to a small field which
@@ -112,7 +116,11 @@ def solve(
         ['second_moment', 'lyapunov']
     """
     asked = {"mode": mode, "interval": interval, "estimator": estimator, "dt": dt, "every": every}
-    asked |= {"lyapunov": lyapunov, "response_from": response_from}
+    asked |= {
+        "lyapunov": lyapunov,
+        "response_from": response_from,
+        "step_tolerance": step_tolerance,
+    }
     chosen = METHODS.choose(check_model(model), method, asked)
     untried = Reach(model)
     slips.check(model, untried)
@@ -292,8 +300,8 @@ def sweep(
     Args:
         models: One for each point.
         out: The folder for the files, summary.csv and summary.png.
-        over: Solve each model at several values of "seed", "copies", "interval", "dt" or
-            "response_from", as with `{"seed": [1, 2, 3]}`.
+        over: Solve each model at several values of "seed", "copies", "interval", "dt",
+            "step_tolerance" or "response_from", as with `{"seed": [1, 2, 3]}`.
         executor: Any `concurrent.futures.Executor`. The points then run on it, by default on one
             thread each.
         options: Those of `solve`.

@@ -68,8 +68,13 @@ class Parser(argparse.ArgumentParser):
     def count(self, flag: str, help: str, metavar: str = "N", **more: Any) -> None:
         self.flag(flag, type=numbers.whole, help=help, metavar=metavar, **more)
 
-    def real(self, flag: str, help: str, metavar: str = "X", **more: Any) -> None:
-        self.flag(flag, type=numbers.real, help=help, metavar=metavar, **more)
+    def real(self, flag: str, help: str, metavar: str = "X", word: str = "", **more: Any) -> None:
+        """It may take that `word` in the place of a number."""
+
+        def real(text: str) -> float | str:
+            return word if word and text == word else numbers.real(text)
+
+        self.flag(flag, type=real, help=help, metavar=metavar, **more)
 
     def time(self, *flags: str, help: str) -> None:
         self.flag(*flags, type=numbers.time, help=help, metavar="T")

@@ -37,13 +37,15 @@ def _with_defaults(meaning: str, name: str) -> str:
 def _add_method_flags(parser: Parser) -> None:
     for family in dict.fromkeys(each.family for each in METHODS):
         parser.section(f"{family} agents")
-        for name, (default, text, choices, *_) in METHODS.of_family(family).flags.items():
+        for name, (default, text, choices, *_, word) in METHODS.of_family(family).flags.items():
             if choices:
                 parser.flag(flag_of(name), choices=choices, help=f"{text} (default: {default})")
             elif default is False:
                 parser.switch(flag_of(name), text)
             else:
-                parser.real(flag_of(name), text, nargs="+" if name in SWEEPABLE else None)
+                parser.real(
+                    flag_of(name), text, word=word, nargs="+" if name in SWEEPABLE else None
+                )
 
 
 def _parser() -> Parser:

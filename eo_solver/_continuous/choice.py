@@ -15,13 +15,16 @@ from .couplers.base import Streams
 from .couplers.eo import EoCoupler
 from .couplers.spectral import SpectralCoupler
 from .couplers.spectral_gpu import GpuSpectralCoupler
-from .integrator import Integrator
 from .processors.cpu import Processor
 from .processors.gpu import GpuProcessor
+from .replica import AUTO
 from .rules.base import Member
 from .rules.trial import Trial
+from .stepping.integrator import Integrator
 
 _close = partial(np.allclose, rtol=1e-4, atol=1e-4)
+_TRIAL_STEP = 0.01
+"""In the place of an adaptive one, as a share of the time between two records."""
 
 
 def choose(
@@ -35,7 +38,8 @@ def choose(
             raise InputError(f"a GPU takes at most {MOST_COPIES} --copies: use more --replicas")
     elif devices.take_gpu(backend, needed, "use fewer --copies", node_rank, self_test):
         try:
-            _try_the_rule(trial, settings.options["dt"])
+            dt = settings.options["dt"]
+            _try_the_rule(trial, _TRIAL_STEP * settings.grid.spacing if dt == AUTO else dt)
         except (InputError, RunError) as reason:
             devices.fall_back(backend, reason)
         else:

@@ -14,7 +14,7 @@ from .choice import choose
 from .couplers.base import Streams
 from .population import ContinuousPopulation
 from .processors.gpu import GpuProcessor
-from .replica import Extras, twins_of
+from .replica import AUTO, Extras, twins_of
 from .rules.trial import trial
 
 _GPU_LANES = 4
@@ -36,7 +36,7 @@ class ContinuousEngine(Engine):
             sizes.state + sizes.outputs
         )
         series, variables = len(self._trial.series) + 2 * twins, len(self._trial.rule.names)
-        records = 8 * (last + 1) * (2 * series + variables * last.bit_length() + sizes.paths)
+        records = 8 * (last + 1) * (4 * series + 3 + variables * last.bit_length() + sizes.paths)
         lane = 100 * (1 + twins) * (sizes.state + sizes.outputs) + 2 * snapshot
         lane += sum(settings.method.memory(*shape, last) for shape in sizes.matrices)
         lane += 2 * sum(sizes.named.values())
@@ -60,6 +60,9 @@ class ContinuousEngine(Engine):
 
     def write_shared(self, file: Any) -> None:
         writing.put(file, "rule/fingerprint", self._trial.fingerprint)
+        if self._settings.options["dt"] == AUTO:
+            longest = min(self._trial.rule.longest_step(), self._settings.grid.spacing)
+            writing.put(file, "rule/longest_step", np.array([longest], float))
 
     def work(self, t: int) -> float:
         return t + 1

@@ -9,19 +9,20 @@ import numpy as np
 
 from .._core import checks
 from .._core.arrays import Array, Variable
-from .._core.errors import InputError
+from .._core.errors import FileRefused, InputError
 from .._core.names import flag_of
 from .._core.time_grid import TimeGrid, waiting_records
 from .._models.base import TimeScales
 from .._models.continuous import Gaussian, Spectrum
 from .._models.parameters import is_built_in
-from .._models.system import System, is_map
+from .._models.system import System, has_method, is_map
 from .._report.panels import Panel
 from .._run.job import Options
 from .._solver.method import Engine, Flag, Method
 from .._solver.settings import Settings
-from . import panels, steps, twin_notes
+from . import panels, twin_notes
 from .replica import (
+    AUTO,
     FINGERPRINT_COPIES,
     RESPONSE,
     Trajectory,
@@ -31,10 +32,15 @@ from .replica import (
     named,
     twins_of,
 )
+from .stepping import notes as step_notes
 
 _MOST_STEPS = 10**7
 """Between two records, where a run cannot be stopped."""
 _FORMAT_WITH_TWINS, _FORMAT_WITH_SIGNED_BLOCKS, _FORMAT_WITH_SYSTEMS = 4, 5, 5
+"""The last has adaptive steps too."""
+STEP_TOLERANCE = 1e-4
+_TOLERANCES = (1e-9, 0.01)
+"""Below them lies the rounding of float32, and above them the estimate of an error is wrong."""
 
 
 def _trial(model: Any, settings: Settings) -> Any:
@@ -60,6 +66,15 @@ def _has_blocks(couplings: Any) -> bool:
     )
 
 
+def _tolerance(asked: Mapping[str, Any]) -> float:
+    if asked["step_tolerance"] is None:
+        return STEP_TOLERANCE
+    tolerance, (low, high) = checks.real("step_tolerance", asked["step_tolerance"]), _TOLERANCES
+    if not low <= tolerance <= high:
+        raise InputError(f"step_tolerance must lie between {low:g} and {high:g}, not {tolerance:g}")
+    return tolerance
+
+
 def _overflow_note(replicas: Sequence[Trajectory]) -> str | None:
     """NumPy's whole numbers wrap around in silence, which leaves some of them near their limit."""
     for each in replicas:
@@ -75,7 +90,17 @@ def _overflow_note(replicas: Sequence[Trajectory]) -> str | None:
 class _Continuous(Method):
     family, format_version, whole_replicas = "continuous", 3, True
     flags = {
-        "dt": Flag(None, "the step of a flow's integrator (default: the model's)"),
+        "dt": Flag(
+            None,
+            "the step of a flow's integrator, or auto for steps that choose themselves (default: "
+            "the model's step, or auto for a System with neither noise nor after_step)",
+            word=AUTO,
+        ),
+        "step_tolerance": Flag(
+            None,
+            f"the relative error of a step of --dt auto (default: {STEP_TOLERANCE:g})",
+            extra=True,
+        ),
         "every": Flag(None, "the time between records (default: 1)"),
         "lyapunov": Flag(False, "measure the largest Lyapunov exponent", extra=True),
         "response_from": Flag(
@@ -129,11 +154,25 @@ class _Continuous(Method):
         else:
             agents.timed_methods(model)
             agents.couplings_of(model)  # A model's step may rest on their parameters.
+        if dt is None and isinstance(model, System) and not is_map(model):
+            dt = None if has_method(model, "noise") or has_method(model, "after_step") else AUTO
+        is_auto = isinstance(dt, str) and dt == AUTO
+        if asked["step_tolerance"] is not None and not is_auto:
+            raise InputError("--step-tolerance is that of --dt auto: give both")
         if is_map(model):
             if dt is not None:
                 raise InputError(f"--dt is for flows: {model.name} is a map, whose step is 1")
             return {"dt": None, "every": checks.whole("every", every)}
         every = checks.real("every", every, minimum=1e-9)
+        every = int(every) if every.is_integer() else every
+        if is_auto:
+            checks.real(f"the time_step of {model.name}", model.time_step(), above=0)
+            if systems.draws_after_step(model):
+                raise InputError(
+                    f"--dt auto is for flows without noise, and the after_step of {model.name} "
+                    "draws some: give a number for --dt"
+                )
+            return {"dt": AUTO, "every": every, "step_tolerance": _tolerance(asked)}
         name, dt = (
             (f"the time_step of {model.name}", model.time_step()) if dt is None else ("dt", dt)
         )
@@ -143,15 +182,18 @@ class _Continuous(Method):
                 "or a shorter --every"
             )
         dt = every / math.ceil(count * (1 - 1e-9))
-        return {"dt": dt, "every": int(every) if every.is_integer() else every}
+        return {"dt": dt, "every": every}
 
     def name_parts(self, asked: Mapping[str, Any]) -> dict[str, Any]:
         parts = {"": self.name + "_lyapunov" * ("lyapunov" in asked)}
-        return parts | {key: asked[key] for key in ("dt", "every", "response_from") if key in asked}
+        keys = ("dt", "step_tolerance", "every", "response_from")
+        return parts | {key: asked[key] for key in keys if key in asked}
 
     def describe(self, options: Mapping[str, Any]) -> str:
         parts = [f"{self.name} method"]
-        if options["dt"]:
+        if options["dt"] == AUTO:
+            parts.append(f"adaptive steps to {options['step_tolerance']:g}")
+        elif options["dt"]:
             parts.append(f"dt = {options['dt']:.4g}")
         if "response_from" in options:
             parts.append(f"response from t = {options['response_from']}")
@@ -182,7 +224,9 @@ class _Continuous(Method):
                 "a twin is so near to the state that only float64 resolves it. If the state is "
                 f"continuous, let the methods of {model.name} return that. Otherwise leave out "
                 + " and ".join(
-                    flag_of(name) for name in settings.extras if name in settings.options
+                    flag_of(name)
+                    for name in ("lyapunov", "response_from")
+                    if name in settings.options
                 )
             )
         if twins.get(RESPONSE, 0) >= settings.steps:
@@ -199,15 +243,22 @@ class _Continuous(Method):
     def gives_saved_values(self, model: Any, settings: Settings, path: Path, index: int) -> bool:
         from .._files import reading  # Imports h5py, unlike --help.
 
-        def saved(file: Any) -> tuple[list[str], Array]:
-            return reading.header(file)["series"].split(), file["rule/fingerprint"][()]
+        def saved(file: Any) -> tuple[list[str], Array, Any]:
+            longest = file["rule/longest_step"][0] if "rule/longest_step" in file else None
+            return reading.header(file)["series"].split(), file["rule/fingerprint"][()], longest
 
-        (series, fingerprint), now = reading.read(path, "solver", saved), _trial(model, settings)
+        series, fingerprint, longest = reading.read(path, "solver", saved)
+        now = _trial(model, settings)
+        if longest not in (None, min(now.rule.longest_step(), settings.grid.spacing)):
+            raise FileRefused(
+                f"{path} has adaptive steps of at most {longest:g}, and the time_step of "
+                f"{model.name} now gives another limit"
+            )
         names = [*now.series, *self.series_begins(settings.options)]
         return series == names and now.has(fingerprint)
 
     def format_of(self, model: Any, settings: Settings) -> int:
-        if isinstance(model, System):
+        if isinstance(model, System) or settings.options["dt"] == AUTO:
             return _FORMAT_WITH_SYSTEMS
         return _FORMAT_WITH_TWINS if self.series_begins(settings.options) else self.format_version
 
@@ -266,13 +317,9 @@ class _Continuous(Method):
     def notes(
         self, model: Any, settings: Settings, replicas: Sequence[Trajectory], summary: Any
     ) -> list[str]:
-        """The step is judged by the last check that began before the window's end."""
-        first, last = settings.grid.window(summary.info["window"], replicas[0].t)
-        notes = twin_notes.of(replicas, settings, first, last, summary)
-        if checks_made := min(steps.checks_before(last), len(replicas[0].step_errors)):
-            errors = [each.step_errors[checks_made - 1] for each in replicas]
-            dt = settings.options["dt"]
-            notes.append(steps.step_note(errors, replicas[0].series, summary, dt))
+        window = settings.grid.window(summary.info["window"], replicas[0].t)
+        of_steps = step_notes.of(replicas, settings, *window, summary)
+        notes = [*twin_notes.of(model, replicas, settings, *window, summary), *of_steps]
         return [note for note in (*notes, _overflow_note(replicas)) if note]
 
 

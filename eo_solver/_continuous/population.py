@@ -4,21 +4,40 @@ import ctypes
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._core.errors import BlownUp, Halted, InputError
 from .._solver.settings import Settings
-from . import jumps, steps
+from . import jumps
 from .correlations import Correlation
 from .couplers.base import NOISE, STEP_CHECK, Streams
-from .integrator import Group, time_after
 from .processors.cpu import Processor
-from .replica import DISTANCE, PATHS, Extras, Trajectory, by_name, key_of, named
+from .replica import AUTO, JUMPING, PATHS, Extras, Trajectory, by_name, checks_before, key_of, named
 from .rules.base import Member
 from .rules.trial import Trial
+from .stepping import bias, blow_ups
+from .stepping.integrator import Group, Stretch, time_after
+from .stepping.log import StepLog
+from .stepping.pace import pace_of
+from .stepping.watch import Watch, roughness
 from .twins import Passage, Twins
+
+_STEPS_BETWEEN_LOOKS = 100
+"""A look for an unstable step, and for a wall, costs about two steps."""
+
+
+class _Way(NamedTuple):
+    """From one record to the next."""
+
+    passage: Passage
+    stretch: Stretch
+    watch: Watch
+    finding: bias.Finding | None
+    """Of the check at its beginning, if there was one."""
+    looks: bool
+    """Whether it is looked at for an unstable step and for a wall."""
 
 
 def _place_of_shared_generator() -> bytes:
@@ -36,7 +55,6 @@ class ContinuousPopulation:
         """With room up to the record `last`."""
         self._streams, self._processor, self._last = streams, processor, last
         self._grid, self._dt, self._names = settings.grid, settings.options["dt"], trial.series
-        self._steps_a_record = round(self._grid.spacing / (self._dt or 1))
         self.t = -1
         with processor.working(), np.errstate(all="ignore"):
             rule = self._rule = trial.rule_for(
@@ -44,13 +62,14 @@ class ContinuousPopulation:
             )
             self._group: Group = [Member(list(map(processor.put, rule.first)))]
         self._twins = Twins(settings, trial, rule, streams)
+        self._pace = pace_of(rule, settings.options)
         self._series = {name: np.zeros(last + 1) for name in (*trial.series, *self._twins.names)}
         self._health = {name: np.zeros(last + 1) for name in self._twins.names}
-        self._jumps = np.zeros(len(jumps.METHODS), np.uint8)
+        self._jumps = np.zeros(len(JUMPING), np.uint8)
         self._paths = [np.zeros((last + 1, *self._few(x).shape), x.dtype) for x in rule.first]
         self._correlations = [Correlation(last, processor, rule.in_own_units) for _ in rule.names]
         self._coordinates: dict[int, Any] = {}
-        self._step_errors: list[Any] = []
+        self._log = StepLog(last, len(self._series))
         self._origin: Any = None
         """The record and the system with which this object began."""
 
@@ -61,7 +80,8 @@ class ContinuousPopulation:
         for name, values in self._health.items():
             values[: self.t + 1] = saved.twins[name]
         self._jumps = saved.twins.get("jumps", self._jumps)
-        self._step_errors = list(saved.step_errors)
+        self._log.restore(saved)
+        self._pace.restore(extras)
         self._coordinates = dict(enumerate(saved.coordinates)) if saved.coordinates.size else {}
         with self._processor.working():
             for name, paths, correlation in zip(
@@ -92,22 +112,25 @@ class ContinuousPopulation:
         rule, t, time = self._rule, self.t + 1, self._grid.time(self.t + 1)
         with self._attempt():
             shared_random = _place_of_shared_generator()
-            passage, step_errors = self._next_record()
+            way = self._next_record() if t else None
+            passage = way.passage if way else self._first_record()
             system, values = passage.group[0], self._observe(passage, time)
             rule.guard.refuse_changes()
-            doubled = t.bit_count() == 1  # As the states spread: at 1, 2, 4, …
-            if doubled or t == self._last or shared_random != _place_of_shared_generator():
-                rule.check_contract(system, time, self._dt or 1)
+            closer_look = t.bit_count() == 1 or t == self._last  # As the states spread: 1, 2, 4, …
+            if closer_look or shared_random != _place_of_shared_generator():
+                rule.check_contract(system, time, self._pace.step)
             self._refuse_infinities(system, values)
-            if self._health and doubled:
-                self._jumps = self._jumps | jumps.found_along(rule.lines(system, time))
+            noticed = self._noticed(way, values) if way else {}
+            if self._health and way:
+                self._look_for_jumps(way, time, closer_look)
             self._measure(t, system, time)
         for name, series in self._series.items():
             series[t] = values[name]
         for name, value in passage.health.items():
             self._health[name][t] = value
+        if way:
+            self._log.add(t, noticed | self._pace.commit(way.stretch), way.finding)
         self.t, self._group = t, passage.group
-        self._step_errors += step_errors
 
     def _draws(self, purpose: int) -> tuple[Any, Any]:
         """Only a system draws after a step."""
@@ -115,17 +138,53 @@ class ContinuousPopulation:
         afterwards = self._streams.of(purpose, self.t, 1) if any(self._rule.names) else random
         return random, afterwards
 
-    def _next_record(self) -> tuple[Passage, list[Any]]:
-        if self.t < 0:
-            x = self._group[0].x
-            h = self._rule.field(x, self._grid.time(0))
-            system = Member(x, h if h is None else h.copy())
-            return Passage([system], dict.fromkeys(self._health, 0.0), {}), []
+    def _first_record(self) -> Passage:
+        x = self._group[0].x
+        h = self._rule.field(x, self._grid.time(0))
+        system = Member(x, h if h is None else h.copy())
+        return Passage([system], dict.fromkeys(self._health, 0.0), {})
+
+    def _stretch(self) -> Stretch:
+        times = (self._grid.time(self.t), self._grid.time(self.t + 1))
+        return self._pace.to_record(*times, self._draws(NOISE))
+
+    def _next_record(self) -> _Way:
         self._origin = self._origin or (self.t, self._group[0])
-        group = self._twins.joined(self._group, self.t)
-        due = self._dt and steps.checks_before(self.t + 1) > len(self._step_errors)
-        errors = [self._check_step(group)] if due else []
-        return self._twins.run(group, self.t, self._steps_a_record, self._draws(NOISE)), errors
+        group, integrator = self._twins.joined(self._group, self.t), self._pace.integrator
+        is_checked = bool(self._dt) and checks_before(self.t + 1) > len(self._log.findings)
+        finding = self._check_step(group) if is_checked else None
+        period = math.ceil(_STEPS_BETWEEN_LOOKS * self._pace.step / self._grid.spacing)
+        looks = self._dt not in (None, AUTO) and (is_checked or self.t % period == 0)
+        times = (self._grid.time(self.t), self._grid.time(self.t + 1))
+        stretch, resets = self._stretch(), bool(self._health) and not self._jumps[-1]
+        integrator.watch = watch = Watch(self._rule, self.t, times, looks, resets)
+        try:
+            return _Way(self._twins.run(group, self.t, stretch), stretch, watch, finding, looks)
+        finally:
+            integrator.watch = None
+
+    def _noticed(self, way: _Way, values: dict[str, float]) -> dict[str, Any]:
+        """For the log of the steps."""
+        off, rule = way.watch.off_the_line, self._rule
+        found: dict[str, Any] = {
+            "between": [
+                off(name, each[self.t], values[name]) for name, each in self._series.items()
+            ]
+        }
+        if way.looks:
+            system, time = self._group[0], self._grid.time(self.t)
+            found["roughness"] = roughness(rule, self._pace.stages, system, time, self._dt)
+            found |= {"wall": way.watch.met_a_wall(), "noisy": rule.has_noise(system.x, time)}
+        return found
+
+    def _look_for_jumps(self, way: _Way, time: float, closer_look: bool) -> None:
+        """No clip moves an agent further than the step did, so a larger correction is suspect."""
+        group, watch = way.passage.group, way.watch
+        if closer_look:
+            lines = self._rule.lines(group[0], time, self._twins.scatter(group))
+            self._jumps = self._jumps | jumps.found_along(lines)
+        if watch.sharpest and (closer_look or watch.sharpness > 1.01):
+            self._jumps = self._jumps | jumps.found_in(self._rule, watch.sharpest)
 
     def _observe(self, passage: Passage, time: float) -> dict[str, float]:
         values = self._rule.observe(*passage.group[0][:2], time)
@@ -134,19 +193,23 @@ class ContinuousPopulation:
             raise InputError(f"model {name}: observe must always give the same names")
         return values | passage.series
 
-    def _check_step(self, group: Group) -> list[float]:
-        """A few steps against twice as many halves, on the side and with one path of the noise."""
-        found, end = [], time_after(self._grid.time(self.t), steps.STEPS_OF_A_CHECK, self._dt)
+    def _check_step(self, group: Group) -> bias.Finding:
+        draws, step = [self._draws(STEP_CHECK) for _ in range(2)], self._pace.step
+        begin = self._grid.time(self.t)
+
+        def go(group: Group, done: int, count: int, halved: bool) -> tuple[Group, Any]:
+            t = time_after(begin, done, step)
+            stretch = self._pace.on_the_side(t, count - done, halved, draws[halved])
+            passage = self._twins.run(group, self.t, stretch)
+            return passage.group, self._observe(passage, stretch.now)
+
+        past = {name: each[: self.t + 1] for name, each in self._series.items()}
         with self._rule.aside():
-            for split in (1, 2):
-                count, draws = steps.STEPS_OF_A_CHECK * split, self._draws(STEP_CHECK)
-                passage = self._twins.run(group, self.t, count, draws, split, 2 // split)
-                found.append(self._observe(passage, end))
-        return [found[0][name] - found[1][name] for name in self._series]
+            return bias.check(self._rule, group, go, past, begin / step)
 
     def _refuse_infinities(self, system: Member, values: dict[str, float]) -> None:
         lost = [name for name, value in values.items() if not math.isfinite(value)]
-        sizes = dict(zip(self._rule.names, map(steps.size_of, system.x), strict=True))
+        sizes = dict(zip(self._rule.names, map(blow_ups.size_of, system.x), strict=True))
         infinite = [name or "the state" for name, size in sizes.items() if not math.isfinite(size)]
         if not (infinite or lost):
             return
@@ -158,16 +221,19 @@ class ContinuousPopulation:
         if moderate and lost[0] in self._health:
             cause = (
                 "The state is finite, but its twin is not. The rule must be defined all around "
-                f"the state, up to a distance of a few times {DISTANCE:g}"
+                "the state. If it needs numbers above 0 that can be tiny, write it for their "
+                "logarithms"
             )
         elif moderate:
             methods = "observe" if any(sizes) else "observe or in output"
             cause = f"The state is finite, so the cause lies in {methods}"
-        elif self._dt and self._origin:
+        elif self._dt not in (None, AUTO) and self._origin:
             began, first = self._origin
             times = (self._grid.time(began), self._grid.time(self.t + 1 - began))
-            cause = steps.undefined_at(self._rule, first, times[0]) or steps.likely_cause(
-                self._twins.integrator, first, self._dt, *times
+            cause = (
+                blow_ups.undefined_noise(self._rule, self._group[0], self._stretch())
+                or blow_ups.undefined_at(self._rule, first, times[0])
+                or blow_ups.likely_cause(self._pace.integrator, first, self._dt, *times)
             )
         time = self._grid.time(self.t + 1)
         raise BlownUp(f"model {self._rule.model.name}: {what} is not finite at t = {time}. {cause}")
@@ -196,6 +262,7 @@ class ContinuousPopulation:
         )
         with self._processor.working():
             kept = self._twins.saved(self._group) | self._rule.couplings.drawn()
+            kept |= self._pace.saved()
             if h is not None:
                 kept["field"] = h
             for name, correlation in zip(names, self._correlations, strict=True):
@@ -211,17 +278,19 @@ class ContinuousPopulation:
         for t, known in self._coordinates.items():
             coordinates[t, :, : known.shape[1]] = known
         twins: dict[str, Any] = {name: values[:times] for name, values in self._health.items()}
+        step_errors, steps = self._log.up_to(self.t)
         measured = Trajectory(
             {name: values[:times] for name, values in self._series.items()},
             named(names, states),
             named(names, [each[:times] for each in self._paths]),
             named(names, [each.up_to(self.t) for each in self._correlations]),
             coordinates,
-            np.reshape(self._step_errors, (-1, len(self._series))),
+            step_errors,
             twins and twins | {"jumps": self._jumps},
+            steps,
         )
         return [(measured, extras)]
 
     def close(self) -> None:
-        del self._group, self._origin, self._correlations, self._twins, self._rule
+        del self._group, self._origin, self._correlations, self._twins, self._rule, self._pace
         self._processor.close()

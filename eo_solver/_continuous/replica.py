@@ -14,8 +14,12 @@ ARRAYS = ("states", "paths", "C_waiting", "coordinates", "step_errors")
 PATHS = 8
 """The copies whose states are kept at every record."""
 LYAPUNOV, RESPONSE = "lyapunov", "response"
-DISTANCE = 1e-6
-"""Of a twin from the system."""
+PUSH_SIZE = 1e-6
+"""Of the field on the twin that measures the response, in ordinary units."""
+AUTO = "auto"
+"""In the place of a step, for steps that choose themselves."""
+JUMPING = ("output", "drift", "update", "noise", "constrain")
+"""The methods that can jump, in their order in a file. `after_step` has the last one's place."""
 FINGERPRINT_COPIES = 256
 """The size at which a rule is tried."""
 
@@ -39,6 +43,11 @@ def agents_axis(shape: Sequence[int]) -> int:
     return max(range(len(shape)), key=lambda axis: (shape[axis], axis), default=-1)
 
 
+def checks_before(record: int) -> int:
+    """How many checks of the step have begun. They begin at the records 0, 4, 16, 64, and so on."""
+    return max(((record - 1).bit_length() + 1) // 2, 1) if record else 0
+
+
 def twins_of(options: Mapping[str, Any], grid: TimeGrid) -> dict[str, int]:
     """The series that a run has from twins, each with the record at which its twin begins."""
     begins = {LYAPUNOV: 0} if "lyapunov" in options else {}
@@ -60,9 +69,11 @@ class Trajectory(Replica):
     coordinates: Array
     """(records, rows, rank): the outputs over √M, in the coupler's directions, if it keeps any."""
     step_errors: Array
-    """(checks, series): the series after a few steps, less that after twice as many half steps."""
+    """(checks, series): the series after some steps, less that after twice as many half steps."""
     twins: dict[str, Any]
     """Empty without any. Otherwise each one's `Passage.health` at each record, and the `jumps`."""
+    steps: dict[str, Any]
+    """What was noticed of the steps. docs/file-format.md lists it."""
 
     def averages(self, model: Any, first: int, last: int) -> dict[str, float]:
         return self.series_means(first, last)
@@ -70,7 +81,7 @@ class Trajectory(Replica):
     def arrays(self) -> dict[str, Any]:
         found = {
             f"{part}/{name}" if name else part: values
-            for part in (*ARRAYS, "twins")
+            for part in (*ARRAYS, "twins", "steps")
             for name, values in by_name(getattr(self, part)).items()
         }
         if self.is_of_a_system:  # A group of a file forgets their order.
@@ -88,8 +99,11 @@ class Trajectory(Replica):
                 return group[part][()]
             return {name.decode(): group[part][name.decode()][...] for name in group["variables"]}
 
-        twins = {name: values[()] for name, values in group.get("twins", {}).items()}
-        return cls(series, **{part: read(part) for part in ARRAYS}, twins=twins)
+        logs: dict[str, Any] = {
+            part: {name: values[()] for name, values in group.get(part, {}).items()}
+            for part in ("twins", "steps")
+        }
+        return cls(series, **{part: read(part) for part in ARRAYS}, **logs)
 
 
 class Extras(dict[str, Any]):

@@ -6,34 +6,43 @@ from typing import Any
 
 import numpy as np
 
+from .._models.network import Network
 from .._solver.settings import Settings
 from .._statistics.estimates import Estimate
-from . import jumps
-from .replica import DISTANCE, LYAPUNOV, RESPONSE, Trajectory, twins_of
+from .replica import JUMPING, LYAPUNOV, PUSH_SIZE, RESPONSE, Trajectory, twins_of
 
 _BIAS = 100
 """About the share by which a positive exponent is too low, times the copies."""
 _FAR = 0.01
 """A twin whose outputs are this far from the system's no longer responds in proportion."""
+_RUNAWAY = 5
+"""A spread that gains this factor when its time doubles grows faster than a settling one can."""
 
 
 def of(
-    replicas: Sequence[Trajectory], settings: Settings, first: int, last: int, summary: Any
+    model: Any,
+    replicas: Sequence[Trajectory],
+    settings: Settings,
+    first: int,
+    last: int,
+    summary: Any,
 ) -> list[str | None]:
     """For a window of those records."""
     if not (twins := twins_of(settings.options, settings.grid)):
         return []
     found = np.any([each.twins["jumps"] for each in replicas], axis=0)
-    names = (*jumps.METHODS[:-1], "after_step") if replicas[0].is_of_a_system else jumps.METHODS
+    names = (*JUMPING[:-1], "after_step") if replicas[0].is_of_a_system else JUMPING
     if methods := [name for name, jumping in zip(names, found, strict=True) if jumping]:
         return [
             f"do not trust {' or '.join(twins)}: the model's {' and '.join(methods)} can jump, and "
-            f"a twin at the distance {DISTANCE:g} hardly ever meets a jump. Make the rule smooth, "
+            "a twin is so near that it hardly ever meets a jump. Make the rule smooth, "
             "as tanh(20 x) is in place of sign(x)"
         ]
     notes = []
     if LYAPUNOV in twins:
-        notes += [_merged(replicas, first, last) or _too_few(settings.copies, summary[LYAPUNOV])]
+        notes += [
+            _merged(replicas, first, last) or _too_few(model, settings.copies, summary[LYAPUNOV])
+        ]
     if RESPONSE in twins:
         notes += [_drowned(replicas, settings, last)]
     for name, begin in twins.items():
@@ -52,23 +61,28 @@ def _merged(replicas: Sequence[Trajectory], first: int, last: int) -> str | None
     )
 
 
-def _too_few(copies: int, exponent: Estimate) -> str | None:
+def _too_few(model: Any, copies: int, exponent: Estimate) -> str | None:
     bias = _BIAS / copies * exponent.mean
     if exponent.stderr is None or bias <= 2 * exponent.stderr:
         return None
     return (
-        f"lyapunov may be too low with {copies:,} copies, beyond its error bar: that of a chaotic "
-        "network is 5% to 10% low with 1024, and 2% to 3% with 4096. Compare with a new run at "
-        f"--copies {4 * copies}"
+        f"lyapunov may be {'too low' if type(model) is Network else 'off'} with {copies:,} copies, "
+        "beyond its error bar: that of a chaotic network is 5% to 10% low with 1024, and 2% to 3% "
+        f"with 4096. Compare with a new run at --copies {4 * copies}"
     )
 
 
 def _drowned(replicas: Sequence[Trajectory], settings: Settings, last: int) -> str | None:
-    """The response is a mean over the copies, whose noise is their spread over √copies."""
+    """The response is a mean over the copies, whose noise is their spread over √copies.
+
+    It may also be small beside a spread that has settled, which is no fault of the twin.
+    """
     spread = np.mean([each.twins[RESPONSE][: last + 1] for each in replicas], axis=0)
     response = np.mean([each.series[RESPONSE][: last + 1] for each in replicas], axis=0)
     allowed = max(10, math.sqrt(settings.copies) / 4) * np.maximum.accumulate(np.abs(response))
-    if not len(drowned := np.flatnonzero(spread > np.minimum(allowed, _FAR / DISTANCE))):
+    drowned = np.flatnonzero(spread > np.minimum(allowed, _FAR / PUSH_SIZE))
+    begin = twins_of(settings.options, settings.grid)[RESPONSE]
+    if not (spread[drowned] > _RUNAWAY * spread[(begin + drowned + 1) // 2]).any():
         return None
     return (
         f"response is drowned in noise from t = {settings.grid.time(int(drowned[0]))} on: the twin "

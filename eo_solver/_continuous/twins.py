@@ -15,21 +15,23 @@ import numpy as np
 from .._models.continuous import Gaussian
 from .._solver.settings import Settings
 from .couplers.base import DISPLACEMENT, PUSH, Streams
-from .integrator import Group, Integrator, time_after
-from .replica import DISTANCE, LYAPUNOV, RESPONSE, key_of, twins_of
-from .rules.base import Member, Rule
+from .replica import LYAPUNOV, PUSH_SIZE, RESPONSE, key_of, twins_of
+from .rules.base import SCATTER, Member, Rule
 from .rules.trial import Trial
+from .stepping.integrator import Group, Stretch
 
-_LARGE = 1e4
-"""Beyond this size of a state, the distance grows with it, to stay clear of rounding."""
+_DISTANCE = 1e-8
+"""Of the Lyapunov twin, as a share of a part's size."""
+_FADED = 0.01
+"""A part's size counts as at least this share of its unit. Its rule may round as it did there."""
+_ORDINARY = (1e-2, 1e4)
+"""Beyond these sizes of a field, the push follows it."""
 _MERGED = 1e-7
 """A twin that has come nearer by this factor is lost in rounding."""
+_STRAY = 1e-3
+"""An agent whose twin is this share of its unit away is on the other side of a jump."""
 _STEPS_APART = 8
 """A flow's twin is brought back after at most this many steps, and a map's after each."""
-
-
-def _small_beside(size: float) -> float:
-    return DISTANCE * max(1.0, size / _LARGE)
 
 
 class Passage(NamedTuple):
@@ -42,68 +44,110 @@ class Passage(NamedTuple):
 
 
 class _Separation(NamedTuple):
-    """Root mean squares, for each real variable."""
+    """Root mean squares, for each part of the state."""
 
     sizes: list[float]
     """Of x."""
     distances: list[float]
     """Of x′ - x."""
 
-    def in_units(self, units: Sequence[float]) -> tuple[float, float]:
-        """The distance over all the variables, and what it should be."""
-        sizes, distances = (
-            [a / (b or 1) for a, b in zip(each, units, strict=True)] for each in self
-        )
-        return math.hypot(*distances) / math.sqrt(len(units)), _small_beside(max(sizes))
+    def units(self, before: Sequence[float]) -> list[float]:
+        """The largest size that each part has had. Those settle, and so bias no rate.
+
+        A part that is 0 but for rounding takes its unit from its distance.
+        """
+        peaks = map(max, self.sizes, before or self.sizes)
+        return [
+            apart / (_DISTANCE * _FADED) if 0 < peak * _STRAY < apart < math.inf else peak
+            for peak, apart in zip(peaks, self.distances, strict=True)
+        ]
+
+    def scales(self, units: Sequence[float]) -> list[float]:
+        return [max(a, _FADED * b) or 1.0 for a, b in zip(self.sizes, units, strict=True)]
+
+    def norm(self, units: Sequence[float]) -> float:
+        return math.hypot(*(a / (b or 1) for a, b in zip(self.distances, units, strict=True)))
 
 
 class Twins:
     """Those that a run has asked for, which may be none. In a group they follow the system."""
 
     def __init__(self, settings: Settings, trial: Trial, rule: Rule, streams: Streams) -> None:
-        self._grid, self._dt = settings.grid, settings.options["dt"]
-        self._begins = twins_of(settings.options, settings.grid)
-        self.names, self.integrator = list(self._begins), Integrator(rule)
+        self._grid, self._begins = settings.grid, twins_of(settings.options, settings.grid)
+        self.names, self._moving = list(self._begins), trial.moving
         self._rule, self._processor, self._streams = rule, rule.processor, streams
-        self._moving = trial.moving
-        self._real = [v for v, x in enumerate(rule.first) if x.dtype.kind == "f"]
         # Without any symmetry, nothing of an agent's response comes back to it but noise.
         self._echoes = not isinstance(trial.couplings, Gaussian) or trial.couplings.symmetry != 0
         rule.has_twins = bool(self.names)
 
     def joined(self, group: Group, record: int) -> Group:
         """With the twins that begin at that record."""
-        system = group[0]
+        system, t = group[0], self._grid.time(record)
         if self._begins.get(LYAPUNOV) == record:
-            units = self._units(self._separation(system, system), [0.0] * len(self._real))
-            group = [system, self._displaced(system, record, self._grid.time(record), units)]
+            units = self._separation(system, system).sizes
+            group = [system, self._displaced(system, record, t, units)]
         if self._begins.get(RESPONSE) == record:
             signs = self._streams.of(PUSH).choice([-1.0, 1.0], system.h.shape)
-            push = self._processor.put(_small_beside(self._roots(system.h, system.h)[0]) * signs)
+            push = self._processor.put(self._push_size(system, t) * signs)
             group = [*group, Member(system.x, system.h + push, push, self._echoes)]
         return group
+
+    def _push_size(self, system: Member, t: float) -> float:
+        """The field may be 0, or have died away, so the outputs now and at first count too."""
+        rule, (low, high) = self._rule, _ORDINARY
+        first = rule.outputs(list(map(self._processor.put, rule.first)), 0)
+        arrays = (system.h, *first, *rule.outputs(system.x, t))
+        size = max(self._roots(each, each)[0] for each in arrays) or 1.0
+        return PUSH_SIZE * (size / min(max(size, low), high))
+
+    def scatter(self, group: Group) -> list[float]:
+        """For `Rule.lines`."""
+        apart = self._separation(group[0], group[0])
+        first = [
+            float(np.mean(np.square(each)) ** 0.5) for each in self._rule.parts(self._rule.first)
+        ]
+        scales = apart.scales((len(group) > 1 and group[1].units) or first)
+        return [SCATTER * scale * moves for scale, moves in zip(scales, self._moving, strict=True)]
 
     def _roots(self, first: Any, second: Any) -> list[float]:
         sums = self._processor.squares(first.reshape(-1), second.reshape(-1))
         return [math.sqrt(each / first.size) for each in sums]
 
     def _separation(self, system: Member, twin: Member) -> _Separation:
-        roots = [self._roots(system.x[v], twin.x[v]) for v in self._real]
+        roots = list(map(self._roots, self._rule.parts(system.x), self._rule.parts(twin.x)))
         return _Separation([size for size, _ in roots], [distance for _, distance in roots])
 
-    def _units(self, now: _Separation, before: Sequence[float]) -> list[float]:
-        """The largest size that each variable has had. Those settle, and so bias no rate."""
-        return list(map(max, now.sizes, before)) if self._rule.in_own_units else [1.0]
+    def _present(self, system: Member, t: float) -> list[Any]:
+        """For each part, what may be displaced. An entry that is 0 and stays so is an absent
+        species, whose rate of invasion is no chaos; unless all are, as in a network at rest."""
+        rule = self._rule
+        masks = [self._processor.get(each) != 0 for each in rule.parts(system.x)]
+        if not all(each.all() for each in masks):
+            with rule.aside():
+                pairs = zip(rule.changes(system.x, t), rule.amplitudes(system.x, t), strict=True)
+            masks = [mask | (a != 0) | (b != 0) for mask, (a, b) in zip(masks, pairs, strict=True)]
+        masks = [mask & moves for mask, moves in zip(masks, self._moving, strict=True)]
+        return masks if any(each.any() for each in masks) else list(self._moving)
 
     def _displaced(self, system: Member, record: int, t: float, units: Sequence[float]) -> Member:
         """In a random direction, which leaves quenched disorder, clocks and inputs as they are."""
-        random, x = self._streams.of(DISPLACEMENT, record), list(system.x)
-        _, distance = self._separation(system, system).in_units(units)
-        for v, unit in zip(self._real, units, strict=True):
-            direction = random.standard_normal(x[v].shape) * self._moving[v]
-            shift = self._processor.put(np.asarray(distance * (unit or 1) * direction))
-            x[v] = self._processor.arrays.asarray(x[v] + shift, order="C")
+        random, x = self._streams.of(DISPLACEMENT, record), [each.copy() for each in system.x]
+        scales, present = self._separation(system, system).scales(units), self._present(system, t)
+        for part, scale, mask in zip(self._rule.parts(x), scales, present, strict=True):
+            part += self._processor.put(
+                _DISTANCE * scale * mask * random.standard_normal(len(part))
+            )
         return self._rule.twin_at(x, t, system)._replace(units=units)
+
+    def _without_strays(self, system: Member, twin: Member, t: float) -> Member:
+        """A few agents may be across a jump, such as that of a phase at 2π, for a moment."""
+        rule, where = self._rule, self._processor.arrays.where
+        x, found = [each.copy() for each in twin.x], False
+        for ours, theirs in zip(rule.parts(system.x), rule.parts(x), strict=True):
+            far = abs(theirs - ours) > _STRAY * float(abs(ours).max())
+            if 0 < float(far.mean()) < 0.1:
+                theirs[...], found = where(far, ours, theirs), True
+        return rule.twin_at(x, t, system)._replace(units=twin.units) if found else twin
 
     def _scaled(self, system: Member, twin: Member, factor: float, units: Any) -> Member:
         def between(ours: Any, theirs: Any) -> Any:
@@ -114,32 +158,34 @@ class Twins:
 
         return Member(list(map(between, system.x, twin.x)), between(system.h, twin.h), units=units)
 
-    def run(
-        self, group: Group, record: int, steps: int, draws: Any, split: int = 1, merged: int = 1
-    ) -> Passage:
-        """As `Integrator.run`, from that record, with the run's step cut into `split` parts."""
+    def _brought_back(
+        self, before: Group, group: Group, record: int, t: float
+    ) -> tuple[Member, float]:
+        """The Lyapunov twin after a leg, and the factor by which its distance has grown."""
+        system, twin = group[:2]
+        earlier, apart = self._separation(*before[:2]), self._separation(system, twin)
+        if apart.norm(apart.sizes) > 100 * _DISTANCE:
+            twin = self._without_strays(system, twin, t)
+            apart = self._separation(system, twin)
+        units = apart.units(twin.units)
+        now, was = apart.norm(units), earlier.norm(units) or _DISTANCE
+        if now <= _MERGED * was:
+            return self._displaced(system, record + 1, t, units), _MERGED
+        furthest = max(a / b for a, b in zip(apart.distances, apart.scales(units), strict=True))
+        return self._scaled(system, twin, _DISTANCE / (furthest or math.nan), units), now / was
+
+    def run(self, group: Group, record: int, stretch: Stretch) -> Passage:
+        """Along a stretch that begins at that record, or on the side of it."""
         series, health = dict.fromkeys(self.names, 0.0), dict.fromkeys(self.names, 0.0)
-        t, dt = self._grid.time(record), self._dt and self._dt / split
-        stride = steps if LYAPUNOV not in series else _STEPS_APART if dt else 1
-        for done in range(0, steps, stride):
-            before, count = group, min(stride, steps - done)
-            group = self.integrator.run(group, time_after(t, done, dt), dt, count, draws, merged)
+        leg = math.inf if LYAPUNOV not in series else 1 if self._rule.is_map else _STEPS_APART
+        while not stretch.done:
+            before, group = group, stretch.go(group, leg)
             if LYAPUNOV in series:
-                apart = self._separation(*group[:2])
-                units = self._units(apart, before[1].units)
-                was, _ = self._separation(*before[:2]).in_units(units)
-                now, wanted = apart.in_units(units)
-                if now <= _MERGED * wanted:
-                    end = time_after(t, done + count, dt)
-                    growth, group[1] = _MERGED, self._displaced(group[0], record + 1, end, units)
-                    health[LYAPUNOV] += 1
-                else:
-                    growth = now / (was or wanted)
-                    group[1] = self._scaled(group[0], group[1], wanted / now, units)
-                series[LYAPUNOV] += math.log(growth) / (steps * (dt or 1))
+                group[1], growth = self._brought_back(before, group, record, stretch.now)
+                series[LYAPUNOV] += math.log(growth) / stretch.span
+                health[LYAPUNOV] += growth == _MERGED
         if (push := group[-1].push) is not None:
-            end = time_after(t, steps, dt)
-            ours, theirs = (self._rule.outputs(group[k].x, end)[0] for k in (0, -1))
+            ours, theirs = (self._rule.outputs(group[k].x, stretch.now)[0] for k in (0, -1))
             moved, copies = (theirs - ours) / push, push.shape[-1]
             series[RESPONSE] = float(moved.sum()) / copies
             health[RESPONSE] = math.sqrt(float((moved * moved).sum()) / copies)
@@ -153,7 +199,7 @@ class Twins:
                 key_of(f"{name}_state", v): x for v, x in zip(self._rule.names, twin.x, strict=True)
             }
             kept |= {f"{name}_field": twin.h, f"{name}_push": twin.push}
-            if self._rule.in_own_units:
+            if twin.units:
                 kept[f"{name}_units"] = np.array(twin.units)
         return {key: values for key, values in kept.items() if values is not None}
 
@@ -162,7 +208,7 @@ class Twins:
         for name in self.names:
             x = [put(saved.get(key_of(f"{name}_state", v))) for v in self._rule.names]
             h, push = (put(saved.get(f"{name}_{each}")) for each in ("field", "push"))
-            units = list(map(float, saved.get(f"{name}_units", [1.0])))
+            units = list(map(float, saved.get(f"{name}_units", ())))
             if x[0] is not None:
                 group.append(Member(x, h, push, name == LYAPUNOV or self._echoes, units))
         return group

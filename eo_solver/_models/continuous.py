@@ -71,6 +71,8 @@ class Spectrum:
 class ContinuousModel(ModelBase, family="continuous"):
     """What flows and maps share. No method may change the arrays that it is given."""
 
+    _optional_names = ("inputs",)
+
     @abstractmethod
     def couplings(self) -> Gaussian | Spectrum:
         """The law of the matrix through which the agents feel each other."""

@@ -66,7 +66,7 @@ class System(ModelBase, family="continuous"):
         return 0.1
 
 
-def has_method(model: System, name: str) -> bool:
+def has_method(model: ModelBase, name: str) -> bool:
     """A field of that name is only a parameter."""
     return name not in model.__dataclass_fields__ and hasattr(model, name)
 

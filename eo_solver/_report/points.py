@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 SETTINGS = (
-    *("method", "mode", "estimator", "interval", "dt", "every", "response_from"),
+    *("method", "mode", "estimator", "interval", "dt", "step_tolerance", "every", "response_from"),
     *("patterns", "copies", "seed"),
 )
 """What tells runs of one model apart. With their windows, these end a row of the table."""

@@ -21,7 +21,7 @@ def against(
 ) -> tuple[list[float], list[float], list[float] | None]:
     """From pairs of parameters and estimates: x in order, and the mean and error of y."""
     found = [(parameters[x], values[y]) for parameters, values in points if y in values]
-    found.sort(key=lambda pair: pair[0])
+    found.sort(key=lambda pair: (isinstance(pair[0], str), pair[0]))
     errors = [each.stderr for _, each in found if each.stderr is not None]
     means = [each.mean for _, each in found]
     return [at for at, _ in found], means, errors if len(errors) == len(found) else None

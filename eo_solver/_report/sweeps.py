@@ -29,10 +29,11 @@ from .summary import Summary, describe
 
 SWEEPABLE: dict[str, Callable[[str, Any], Any]] = {
     "copies": checks.whole,
-    "dt": partial(checks.real, above=0),
+    "dt": lambda name, dt: dt if str(dt) == "auto" else checks.real(name, dt, above=0),
     "interval": partial(checks.real, above=0),
     "response_from": partial(checks.real, minimum=0),
     "seed": partial(checks.whole, minimum=0),
+    "step_tolerance": partial(checks.real, above=0),
 }
 """The settings that can have several values, in their order in a file's name."""
 

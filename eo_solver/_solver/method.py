@@ -139,7 +139,9 @@ class Flag(NamedTuple):
     elsewhere: Any = None
     """What the results of other methods show for it, and what a file without it had."""
     extra: bool = False
-    """Whether it only adds a series. Then it is among a run's options only if it is set."""
+    """Whether it is among a run's options only if it is set, as one that adds a series is."""
+    word: str = ""
+    """What it may be in the place of a number."""
 
 
 @dataclass(frozen=True)

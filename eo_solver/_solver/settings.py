@@ -54,7 +54,7 @@ class Settings:
 
     @property
     def extras(self) -> list[str]:
-        """The method's options that only add a series, whether they are set or not."""
+        """The method's options that a run need not have, whether they are set or not."""
         return [name for name, flag in self.method.flags.items() if flag.extra]
 
     def sizes(self) -> dict[str, int]:

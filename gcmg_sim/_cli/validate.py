@@ -20,7 +20,7 @@ MAIN_JOB = ModelFlags(None, {"ns": [4.0], "lambda": [0.01]})
 _MODELS = GAMES | {name: each for name, each in BUILT_IN.items() if issubclass(each, Flow | Map)}
 _ONLY_FOR = {
     "games": ("mode", "interval", "patterns", "samples"),
-    "continuous": ("dt", "every", "lyapunov", "response_from"),
+    "continuous": ("dt", "step_tolerance", "every", "lyapunov", "response_from"),
 }
 """The flags of each module of `_validation`."""
 
@@ -50,7 +50,8 @@ def _parser() -> Parser:
     parser.count("--patterns", "two or more sizes of game (default: by cost)", nargs="+")
     parser.count("--samples", "of the largest game; the others get more (default: 96)")
     parser.section("continuous agents")
-    parser.real("--dt", "the step to check (default: the model's)")
+    parser.real("--dt", "the step to check, or auto (default: as in eo-solve)", word="auto")
+    parser.real("--step-tolerance", "that of --dt auto")
     parser.real("--every", "the time between records (default: 1)")
     parser.switch("--lyapunov", "compare the largest Lyapunov exponent too")
     parser.real("--response-from", "compare the response from this time too")

@@ -12,6 +12,8 @@ import numpy as np
 
 import eo_solver as eo
 from eo_solver import InputError
+from eo_solver._continuous.replica import AUTO
+from eo_solver._continuous.stepping.notes import Fault
 from eo_solver._core import checks
 from eo_solver._core.console import say
 from eo_solver._core.time_grid import TimeGrid
@@ -42,7 +44,9 @@ def _compared(
 def _compare_backends(model: Any, options: dict[str, Any], skipped: list[str]) -> dict[str, bool]:
     """Over the first record, before chaos has magnified the rounding."""
     size = {"copies": 4096, "replicas": 1, "time": options.get("every", 1)}
-    size |= {key: options[key] for key in ("dt", "every", "seed") if key in options}
+    size |= {
+        key: options[key] for key in ("dt", "step_tolerance", "every", "seed") if key in options
+    }
     try:
         found = eo.solve(model, **size, backend="gpu").states
     except InputError as reason:
@@ -87,11 +91,18 @@ def validate(
         else:
             found += _compared(method, small, solve(method, method=method, **size), large)
     sizes = f"the methods at {small.copies:,} copies, with an allowance from {large.copies:,}"
-    if dt := large.dt:
+    if (dt := large.dt) == AUTO:
+        finer = max(large.step_tolerance / 100, 1e-9)
+        half = solve("finer steps", copies=copies, replicas=replicas, step_tolerance=finer)
+        found += _compared("finer steps", large, half, large)
+        sizes += f"; the step tolerance of {large.step_tolerance:g} against {finer:g}"
+    elif dt:
         half = solve("half the step", copies=copies, replicas=replicas, dt=dt / 2)
         found += _compared("half step", large, half, large)
         sizes += f"; the step of {dt:.4g} against its half at {large.copies:,}"
-    skipped += [f"the twin: {note}" for note in large.summary().notes if "twin" in note]
+    notes = large.summary().notes
+    skipped += [f"the twin: {note}" for note in notes if "twin" in note]
+    faults = [note for note in notes if isinstance(note, Fault)]
     info = {"copies": [small.copies, large.copies], "dt": dt}
     backends, same = _compare_backends(model, options, skipped), "equals the CPU within rounding"
-    return Validation(runs, sizes, info, found, backends, same, skipped)
+    return Validation(runs, sizes, info, found, backends, same, skipped, faults)

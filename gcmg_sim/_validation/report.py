@@ -1,6 +1,7 @@
 """What a validation finds: comparisons, each with its verdict."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -73,10 +74,13 @@ class Validation:
     agreement: str
     """What that means."""
     skipped: list[str]
+    faults: Sequence[str] = ()
+    """What the runs themselves have found, and no comparison could."""
 
     @property
     def passed(self) -> bool:
-        return all(self.backends.values()) and all(check.passed for check in self.checks)
+        agreed = all(self.backends.values()) and all(check.passed for check in self.checks)
+        return agreed and not self.faults
 
     def _model(self) -> dict[str, Any]:
         info = next(iter(self.runs.values())).summary().info
@@ -89,7 +93,12 @@ class Validation:
             | {"deviation": check.deviation, "limit": check.limit, "passed": check.passed}
             for check in self.checks
         ]
-        found = {"backends": self.backends, "checks": checks, "skipped": self.skipped}
+        found: dict[str, Any] = {
+            "backends": self.backends,
+            "checks": checks,
+            "skipped": self.skipped,
+        }
+        found["faults"] = list(self.faults)
         return {"passed": self.passed, **self._model(), **self.info, **found}
 
     def __str__(self) -> str:
@@ -104,6 +113,7 @@ class Validation:
         for name, same in self.backends.items():
             lines.append(f"back end {name}: {self.agreement if same else 'DISAGREES with NumPy'}")
         lines += [f"not checked: {reason}" for reason in self.skipped]
+        lines += [f"FAULT: {fault}" for fault in self.faults]
         return "\n".join(
             [*lines, "PASSED: every |z| is within its limit" if self.passed else "FAILED"]
         )

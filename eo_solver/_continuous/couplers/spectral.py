@@ -157,11 +157,20 @@ class SpectralCoupler(Coupler):
 
     def apply(self, output: Any, field: Any) -> None:
         unit = outlying_size(output, SAFE_SIZE)
-        self.apply_near(output if unit == 1 else output / unit, field, None, None)
+        self._add_up(output if unit == 1 else output / unit, field, None, None)
         if unit != 1:
             field *= unit
 
     def apply_near(self, output: Any, field: Any, known_output: Any, known_field: Any) -> None:
-        known = (known_output, known_field)
+        first = abs(float(output[0] - known_output[0]))
+        if (
+            1 / SAFE_SIZE < first < SAFE_SIZE
+            or outlying_size(output - known_output, SAFE_SIZE) == 1
+        ):
+            self._add_up(output, field, known_output, known_field)
+        else:
+            super().apply_near(output, field, known_output, known_field)
+
+    def _add_up(self, output: Any, field: Any, *known: Any) -> None:
         for k, term in enumerate(self._terms):
             _term(output, field, self._work, SIGN_ROWS, *term, self._mean, k > 0, *known)

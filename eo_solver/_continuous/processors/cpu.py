@@ -76,6 +76,12 @@ class Processor:
         unit = max(float(abs(values).max()), 1e-300)
         return self.narrowed(values, 1 / unit), unit
 
+    def combined(self, base: Any, rates: Any, weights: Any, floor: float) -> Any:
+        """As `vectors.combine`, in a new array."""
+        out = np.empty(rates.shape[1], rates.dtype)
+        vectors.combine(out, base, rates, weights, floor)
+        return out
+
     # Sums, and weights of rows, are on the host on either processor.
     dot = staticmethod(vectors.dot)
     project = staticmethod(vectors.project)
@@ -84,3 +90,4 @@ class Processor:
     between = staticmethod(vectors.between)
     stage = staticmethod(vectors.stage)
     last_stage = staticmethod(vectors.last_stage)
+    step_errors = staticmethod(vectors.step_errors)

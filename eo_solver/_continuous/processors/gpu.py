@@ -89,3 +89,16 @@ class GpuProcessor(Processor):
     def last_stage(self, total: Any, rate: Any, weight: float, floor: float) -> None:
         total += weight * rate
         total[...] = self.arrays.sign(total) * self.arrays.maximum(abs(total), floor)
+
+    def combined(self, base: Any, rates: Any, weights: Any, floor: float) -> Any:
+        terms = (weight * rates[k] for k, weight in enumerate(weights.tolist()) if weight)
+        total = sum(terms, 0.0 if base is None else base)
+        return self.arrays.sign(total) * self.arrays.maximum(abs(total), floor) if floor else total
+
+    def step_errors(
+        self, start: Any, end: Any, estimate: Any, peak: float
+    ) -> tuple[float, float, float, float]:
+        size = self.arrays.maximum(abs(start), abs(end)).astype(np.float64, copy=False)
+        error = abs(estimate)
+        share, worst = (error / (size + 1e-300)).mean(), (error / (size + peak + 1e-300)).max()
+        return float(share), float(error.mean()), float(size.mean()), float(worst)

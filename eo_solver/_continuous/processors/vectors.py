@@ -99,6 +99,50 @@ def last_stage(total: Any, rate: Any, weight: float, floor: float) -> None:
 
 
 @jit
+def combine(out: Any, base: Any, rates: Any, weights: Any, floor: float) -> None:
+    """out ← base + weights·rates, with a `floor` as in `last_stage`. `base` may be None."""
+    for stop in range(len(out), 0, -_PIECE // 4):
+        piece = slice(max(stop - _PIECE // 4, 0), stop)
+        own = out[piece]
+        if base is None:
+            own[:] = 0
+            _combine(own, own, weights[0], rates[0][piece])
+        else:
+            _combine(own, base[piece], weights[0], rates[0][piece])
+        for k in range(1, len(weights)):
+            if weights[k]:
+                _combine(own, own, weights[k], rates[k][piece])
+        if floor:
+            for i in range(len(own)):
+                own[i] = math.copysign(floor, own[i]) if 0 < abs(own[i]) < floor else own[i]
+
+
+@jit
+def step_errors(
+    start: Any, end: Any, estimate: Any, peak: float
+) -> tuple[float, float, float, float]:
+    """With size = max(|start|, |end|): the means of |estimate|/size, of |estimate| and of size,
+    and the largest |estimate|/(size + peak)."""
+    shares, errors, sizes, worst = np.zeros((4, LANES))
+    for at in range(0, len(start), LANES):
+        first, second, third = (
+            start[at : at + LANES],
+            end[at : at + LANES],
+            estimate[at : at + LANES],
+        )
+        for i in range(len(first)):
+            a, b, error = abs(first[i]), abs(second[i]), abs(third[i])
+            size = a if a > b else b
+            shares[i] += error / (size + 1e-300)
+            errors[i] += error
+            sizes[i] += size
+            share = error / (size + peak + 1e-300)
+            worst[i] = share if share > worst[i] else worst[i]
+    count = len(start)
+    return shares.sum() / count, errors.sum() / count, sizes.sum() / count, worst.max()
+
+
+@jit
 def squares(first: Any, second: Any) -> tuple[float, float]:
     """Σ first² and Σ (second - first)², in float64."""
     own, apart = splat(0.0, 16), splat(0.0, 16)

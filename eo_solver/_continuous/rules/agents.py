@@ -2,25 +2,25 @@
 
 import inspect
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from functools import partial
 from typing import Any
 
 import numpy as np
 
+from ..._code.reach import Reach
 from ..._core import console
 from ..._kernels import spectra
 from ..._models.continuous import Flow, Gaussian, Map, Spectrum
+from ..._models.system import has_method
 from ..processors.cpu import Processor
 from ..replica import FINGERPRINT_COPIES
-from .base import Member, Probe, Rule, State
+from .base import SCATTER, Line, Member, Probe, Rule, State
 from .guard import fault_of
 
 _STRIDE = 10
 """Between the copies whose values are kept of a probe."""
-_SCATTER = 0.01
-"""The least length of a line that is searched for jumps, for copies that are all alike."""
 
 
 def timed_methods(model: Any) -> set[str]:
@@ -78,7 +78,8 @@ class AgentRule(Rule):
         self, model: Any, timed: set[str], processor: Processor, coupler: Any = None
     ) -> None:
         super().__init__(model, processor, coupler or _Uncoupled())
-        self.timed = timed
+        self.timed, self.is_timed = timed, not timed.isdisjoint({"drift", "output"})
+        self.has_after_step = getattr(model.constrain, "__func__", None) is not Flow.constrain
         self._fields: dict[int, Any] = {}
         """For each member. The stages share them, so that more of their work stays in the cache."""
         self._output: Any = None
@@ -115,6 +116,11 @@ class AgentRule(Rule):
     def _as_real(self, values: Any, x: Any) -> Any:
         real = np.float32 if x.dtype == np.float32 else np.float64
         return self.processor.arrays.asarray(values, real, order="C")
+
+    def split(self, arrays: Sequence[Any]) -> list[Any]:
+        """Its rows."""
+        copies = self.first[0].shape[-1]
+        return [row for each in arrays for row in each.reshape(-1, copies)]
 
     def outputs(self, x: State, t: float) -> State:
         output = self._as_real(self._call("output", t, x[0]), x[0])
@@ -220,27 +226,50 @@ class AgentRule(Rule):
         precise = x.dtype == np.float64 and all(each.dtype != np.float32 for each in arrays[:4])
         return Probe(series, values, [rate], [noisy], precise)
 
-    def moving(self, probes: Sequence[Probe]) -> list[Any]:
-        """The rows whose copies change by different amounts."""
-        rows = False
+    def moving(self, probes: Sequence[Probe]) -> list[bool]:
+        """The rows whose copies change by different amounts, but for the inputs."""
+        rows: Any = False
         for _, _, (rate,), (noisy,), _ in probes:
-            rows |= noisy | ~np.isclose(rate, rate[..., :1], 0, 1e-12).all(axis=-1, keepdims=True)
-        return [rows | (not np.any(rows))]  # A twin must differ somewhere.
+            rounding = 1e-12 * np.minimum(np.abs(np.nan_to_num(rate)).max(-1, keepdims=True), 1)
+            rows |= noisy | ~(abs(rate - rate[..., :1]) <= rounding).all(axis=-1, keepdims=True)
+        own = np.ones(rows.size, bool)
+        own[self._input_rows(rows.size)] = False
+        rows = rows.ravel() & own
+        return (rows if rows.any() else own).tolist()  # A twin must differ somewhere.
 
-    def lines(self, system: Member, t: float) -> dict[str, tuple[Callable[[float], Any], float]]:
-        """From the state of each of a few copies to that of the next."""
-        x, h = (self.processor.get(v[..., :FINGERPRINT_COPIES]) for v in (system.x[0], system.h))
-        random = np.random.default_rng(0)
-        dx, dh = (
-            np.roll(v, 1, -1) - v + _SCATTER * random.standard_normal(v.shape) for v in (x, h)
+    def _input_rows(self, rows: int) -> list[int]:
+        """An attribute of that name which the model's own code reads is something else."""
+        if not has_method(self.model, "inputs") or "inputs" in Reach(self.model).names:
+            return []
+        found = np.atleast_1d(np.asarray(self.model.inputs, object)).tolist()
+        if all(isinstance(each, int | np.integer) and -rows <= each < rows for each in found):
+            return found
+        console.warn(
+            f"model {self.model.name}: inputs has no effect, since it is no tuple of the numbers "
+            f"of rows, from 0 to {rows - 1}"
         )
+        return []
 
-        def value(method: str, s: float) -> Any:
+    def lines(self, system: Member, t: float, scatter: Sequence[float]) -> dict[str, Line]:
+        """For a few copies, in a field that goes from that of each to that of the next too."""
+        x, h = (self.processor.get(v[..., :FINGERPRINT_COPIES]) for v in (system.x[0], system.h))
+        random, spread = np.random.default_rng(0), np.reshape(scatter, (*x.shape[:-1], 1))
+        dx = (np.roll(x, 1, -1) - x + spread * random.standard_normal(x.shape)) * (spread > 0)
+        dh = np.roll(h, 1, -1) - h + SCATTER * np.abs(h).max() * random.standard_normal(h.shape)
+
+        def called(method: str, x: Any, s: float) -> Any:
             arguments = {"drift": [h + s * dh], "update": [h + s * dh, np.random.default_rng(1)]}
             named = {"t": t} if method in self.timed else {}
-            found = getattr(self.model, method)(x + s * dx, *arguments.get(method, ()), **named)
+            found = getattr(self.model, method)(x, *arguments.get(method, ()), **named)
             return np.array(found, float)
 
-        length = max(float(np.abs(v).max(initial=0, where=np.isfinite(v))) for v in (dx, dh))
-        methods = ("output", "constrain", *(("update",) if self.is_map else ("drift", "noise")))
-        return {method: (partial(value, method), length) for method in methods}
+        def values(method: str, s: float) -> list[Any]:
+            return list(np.atleast_2d(called(method, x + s * dx, s)))
+
+        def sequel(s: float) -> list[Any]:
+            following = called("update", x + s * dx, s)
+            found = (called(method, following, s) for method in ("output", "update"))
+            return [row for each in found for row in np.atleast_2d(each)]
+
+        methods = ("output", *(("update",) if self.is_map else ("drift", "noise")))
+        return {m: Line(partial(values, m), sequel if m == "update" else None) for m in methods}

@@ -1,5 +1,6 @@
 """The one form in which the integrator, the twins and the trial know a model's equations."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -14,6 +15,8 @@ from .guard import Guard, fault_of
 
 State = Sequence[Any]
 """An array for each variable."""
+SCATTER = 0.01
+"""As a share of a part's size: the least length of a `Line`, for agents that are all alike."""
 _RESERVED = ("t", "replicas", "steps", "copies", "model", "window", "notes", "rule")
 
 
@@ -28,7 +31,7 @@ class Member(NamedTuple):
     coupled: bool = True
     """Whether a twin feels the difference of the outputs."""
     units: Sequence[float] = ()
-    """In which a twin's distance is measured, for each variable."""
+    """In which a twin's distance is measured, for each part of the state."""
 
 
 class Probe(NamedTuple):
@@ -45,6 +48,14 @@ class Probe(NamedTuple):
     """Whether the state is float64, and no method rounds to float32."""
 
 
+class Line(NamedTuple):
+    """A method along a line through states like the system's, from 0 to 1. It gives parts."""
+
+    values: Callable[[float], list[Any]]
+    sequel: Callable[[float], list[Any]] | None = None
+    """For a map's update: what comes of those values in the next step."""
+
+
 class Rule(ABC):
     """A model's equations, with one replica's couplings.
 
@@ -59,8 +70,11 @@ class Rule(ABC):
     flowing: list[int]
     """The numbers of the variables that have a drift or a noise."""
     in_own_units = False
-    """Whether twins and correlations take each variable in units of its own size."""
+    """Whether correlations take each variable in units of its own size."""
     has_twins = False
+    has_after_step: bool
+    is_timed: bool
+    """Whether its drift may change with the time."""
 
     def __init__(self, model: Any, processor: Processor, couplings: Any) -> None:
         """The `couplings` have a `rank`, `drawn` and `restore`, as a `Coupler` has."""
@@ -92,6 +106,53 @@ class Rule(ABC):
     @abstractmethod
     def observe(self, x: State, h: Any, t: float) -> dict[str, float]: ...
 
+    def split(self, arrays: Sequence[Any]) -> list[Any]:
+        """The *parts* of some variables: flat views, each of which has a unit of its own."""
+        return [each.reshape(-1) for each in arrays]
+
+    def parts(self, x: State) -> list[Any]:
+        """Those of a state's real variables."""
+        return self.split([each for each in x if each.dtype.kind == "f"])
+
+    def amplitudes(self, x: State, t: float) -> list[Any]:
+        """The noise of each of the state's parts, on the host."""
+        found = {} if self.is_map else dict(zip(self.flowing, self.noise(x, t, 0), strict=True))
+        get = self.processor.get
+        return self.split(
+            [
+                np.broadcast_to(np.asarray(get(found.get(v, 0))), each.shape)
+                for v, each in enumerate(x)
+                if each.dtype.kind == "f"
+            ]
+        )
+
+    def has_noise(self, x: State, t: float) -> bool:
+        return any(np.any(self.processor.get(each)) for each in self.noise(x, t, 0))
+
+    def changes(self, x: State, t: float) -> list[Any]:
+        """For each of the state's parts, on the host: its drift, or a map's change in a step."""
+        h, get = self.field(x, t), self.processor.get
+        if self.is_map:
+            following = self.update(x, h, t, 0, np.random.default_rng(0))
+            return [get(b - a) for a, b in zip(self.parts(x), self.parts(following), strict=True)]
+        rates = dict(zip(self.flowing, self.drift(x, h, t, 0), strict=True))
+        real = [v for v, each in enumerate(x) if each.dtype.kind == "f"]
+        return self.split([np.array(get(rates[v])) if v in rates else np.zeros(1) for v in real])
+
+    def consequences(self, x: State, t: float) -> list[Any]:
+        """On the host, all that decides how the state goes on. Two names of one state agree."""
+        if not self.is_map:
+            return [*self.changes(x, t), *self.amplitudes(x, t)]
+        random = np.random.default_rng(0)
+        following = self.update(x, self.field(x, t), t, 0, random)
+        return list(
+            map(self.processor.get, self.split(self.after_step(following, t + 1, 0, 1, random)))
+        )
+
+    def longest_step(self) -> float:
+        """Of adaptive steps, which could pass over a short pulse, or meet a threshold late."""
+        return float(self.model.time_step()) if self.is_timed or self.has_after_step else math.inf
+
     def outputs(self, x: State, t: float) -> State:
         """For each variable, the array whose correlation is measured."""
         return x
@@ -108,13 +169,13 @@ class Rule(ABC):
     def probe(self, x: State) -> Probe: ...
 
     @abstractmethod
-    def moving(self, probes: Sequence[Probe]) -> list[Any]:
-        """For each variable, a mask of what a twin displaces: no disorder, clock or input."""
+    def moving(self, probes: Sequence[Probe]) -> list[bool]:
+        """For each part, whether a twin displaces it: no disorder, label, clock or input."""
 
     @abstractmethod
-    def lines(self, system: Member, t: float) -> dict[str, tuple[Callable[[float], Any], float]]:
-        """For each method, its values along a line through states like these, and that line's
-        length. The line runs from 0 to 1."""
+    def lines(self, system: Member, t: float, scatter: Sequence[float]) -> dict[str, Line]:
+        """For each method but the last of a step. They lead from the state of each agent to that
+        of the next, give or take the `scatter` of each part. A part without any stays put."""
 
     @contextmanager
     def aside(self) -> Iterator[None]:

@@ -14,7 +14,7 @@ from ..matrices.algebra import Matrix, MatrixMisused
 from ..matrices.source import Draws, MatrixSample, Source
 from ..processors.cpu import Processor
 from ..replica import agents_axis
-from .base import Member, Probe, Rule, State
+from .base import Line, Member, Probe, Rule, State
 from .guard import BrokenContract, fault_of
 
 _GIVEN = {
@@ -29,8 +29,6 @@ _LATER = (1, 10**3, 10**9)
 """Times at which a method may return variables that it leaves out at first."""
 _KEPT = 24
 """The values of each array that are kept of a probe."""
-_SCATTER = 0.01
-"""As a share of a variable's size: the least length of a line that is searched for jumps."""
 
 
 def methods_of(model: System) -> list[str]:
@@ -48,6 +46,14 @@ def methods_of(model: System) -> list[str]:
     except TypeError:
         raise fault_of(model, "start", "must be a method of (self, random, n)") from None
     return own
+
+
+def draws_after_step(model: Any) -> bool:
+    """Whether it has a noise of its own there, of which adaptive steps would know nothing."""
+    if not (isinstance(model, System) and has_method(model, "after_step")):
+        return False
+    asked = inspect.signature(model.after_step).parameters  # type: ignore[attr-defined]
+    return "random" in asked or any(each.kind is each.VAR_KEYWORD for each in asked.values())
 
 
 def _nearest(name: str, names: Collection[str]) -> str:
@@ -87,6 +93,8 @@ class SystemRule(Rule):
                 )
         self.named = dict(found)
         self._arguments = {method: self._arguments_of(method) for method in methods}
+        self.has_after_step = "after_step" in methods
+        self.is_timed = "t" in self._arguments.get("drift", ())
         self._constants = _moved(self.named, self.processor.put)
         self.variables: dict[str, tuple[Any, bool]] = variables or self._found_by_trying()
         """The type of each, and whether it flows."""
@@ -296,7 +304,7 @@ class SystemRule(Rule):
         precise = all(each.dtype != np.float32 for each in arrays)
         return Probe(series, np.concatenate(values), rates, noisy, precise)
 
-    def moving(self, probes: Sequence[Probe]) -> list[Any]:
+    def moving(self, probes: Sequence[Probe]) -> list[bool]:
         """The real variables whose change depends on the state."""
         real = [
             x.dtype.kind == "f" and n not in self._inputs
@@ -310,29 +318,36 @@ class SystemRule(Rule):
             )
             for v, is_real in enumerate(real)
         ]
-        return varying if any(varying) else real
+        found = zip(varying if any(varying) else real, self.first, strict=True)
+        return [moves for moves, x in found if x.dtype.kind == "f"]
 
-    def lines(self, system: Member, t: float) -> dict[str, tuple[Callable[[float], Any], float]]:
-        """From the state of each agent to that of the next, in the units of each variable."""
+    def lines(self, system: Member, t: float, scatter: Sequence[float]) -> dict[str, Line]:
         on, random = self.processor, np.random.default_rng(0)
-        directions = {}
-        for v, x in enumerate(map(on.get, system.x)):
-            if x.dtype.kind == "f" and self.names[v] not in self._inputs:
-                scatter = _SCATTER * np.abs(x).max() * random.standard_normal(x.shape)
+        real, directions = [v for v, x in enumerate(system.x) if x.dtype.kind == "f"], {}
+        for v, spread in zip(real, scatter, strict=True):
+            if spread:
+                x = on.get(system.x[v])
                 following = np.roll(x, 1, agents_axis(x.shape)) if x.ndim else x
-                directions[v] = on.put(np.asarray(following - x + scatter))
+                shift = following - x + spread * random.standard_normal(x.shape)
+                directions[v] = on.put(np.asarray(shift))
 
-        def value(method: str, sizes: dict[int, float], s: float) -> Any:
+        def values(method: str, repeats: int, s: float) -> list[Any]:
             x = [x + s * directions[v] if v in directions else x for v, x in enumerate(system.x)]
-            with self.aside():
-                found = {v: on.get(each) for v, each in self._sampled(method, x, t).items()}
-            for v, each in found.items():
-                sizes.setdefault(
-                    v, float(np.abs(each).max(initial=0, where=np.isfinite(each))) or 1.0
-                )
-            return np.concatenate([np.ravel(found[v]) / sizes[v] for v in sorted(found)])
+            for _ in range(repeats):
+                with self.aside():
+                    found = self._sampled(method, x, t)
+                x = [found.get(v, each) for v, each in enumerate(x)]
+            return [np.array(on.get(found[v]), float) for v in sorted(found)]
 
-        return {m: (partial(value, m, {}), 1.0) for m in self._arguments if m != "observe"}
+        return {
+            m: Line(partial(values, m, 1), partial(values, m, 2) if m == "update" else None)
+            for m in self._arguments.keys() - {"observe", "after_step"}
+        }
+
+    def longest_step(self) -> float:
+        """A system's `time_step` holds too if it has one of its own."""
+        own = getattr(self.model.time_step, "__func__", None) is not System.time_step
+        return float(self.model.time_step()) if own else super().longest_step()
 
 
 def _broadcasts(shape: tuple[int, ...], to: tuple[int, ...]) -> bool:

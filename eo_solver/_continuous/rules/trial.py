@@ -52,7 +52,7 @@ class Trial(NamedTuple):
     """Values of all the rule's methods."""
     couplings: Gaussian | Spectrum | None
     """None for a system."""
-    moving: list[Any]
+    moving: list[bool]
     """As `Rule.moving`."""
     precise: bool
     """Whether a twin can be resolved: it displaces float64, and no method rounds to float32."""
@@ -128,7 +128,7 @@ def _tried(rule: Any, copies: int, couplings: Any, sizes: Any) -> Trial:
     law = agents.law_of(couplings) if couplings else []
     fingerprint = np.concatenate([law, *(each.values for each in probes)])
     moving = rule.moving(probes)
-    precise = probes[0].precise and any(map(np.any, moving))
+    precise = probes[0].precise and any(moving)
     return Trial(
         rule, copies, list(probes[0].series), fingerprint, couplings, moving, precise, sizes(rule)
     )

@@ -1,0 +1,252 @@
+"""Dormand-Prince steps, whose length follows an estimate of their error.
+
+A step's error is the mean over the agents of |estimate|/max(|x|, |x_new|), for the worst part of
+the state. That has no units, and a rare species counts as much as a common one.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._core.errors import BlownUp, InputError
+from ..rules.base import Member
+from .integrator import FLOORS, INSIDE, Group, Integrator, Stretch
+
+_NODES = (1 / 5, 3 / 10, 4 / 5, 8 / 9, 1 - INSIDE, 1 - INSIDE)
+_WEIGHTS = (
+    (1 / 5,),
+    (3 / 40, 9 / 40),
+    (44 / 45, -56 / 15, 32 / 9),
+    (19372 / 6561, -25360 / 2187, 64448 / 6561, -212 / 729),
+    (9017 / 3168, -355 / 33, 46732 / 5247, 49 / 176, -5103 / 18656),
+    (35 / 384, 0, 500 / 1113, 125 / 192, -2187 / 6784, 11 / 84),
+)
+_ESTIMATE = (71 / 57600, 0, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 525, -1 / 40)
+_FLOOR = 0.01
+"""As a share of the time between two records. Below it, errors count beside a part's largest size
+only: an agent that sits on a jump at x = 0 would shrink the step without end."""
+_ONE_AGENT = 300
+"""The tolerances by which a single agent may err. The mean would hide any error of one."""
+_TWIN = 10
+"""The tolerances by which a twin's displacement may err."""
+_TWIN_ROUNDING = 1e-12
+"""A displacement below this share of the state is mostly rounding."""
+_SHORTEST = 1e-13
+"""As a share of the time. A shorter step would be lost in its rounding."""
+_MOST_STEPS = 20_000
+"""Between two records, where a run cannot be stopped."""
+ESCAPE = 1000
+"""A state has run away once it is this many times its first size."""
+_STIFF = 2.5
+"""The step times the fastest rate, from which stability holds the step. Its limit is 3.3."""
+
+
+class Control(NamedTuple):
+    """What one step hands to the next. A file keeps it as one array."""
+
+    wanted: float
+    """The next step."""
+    error: float
+    """That of the last one, in tolerances."""
+    peaks: Sequence[float]
+    """For each flowing part of the state, the largest mean size that it has had."""
+
+    def as_array(self) -> Any:
+        return np.array([self.wanted, self.error, *self.peaks])
+
+    @classmethod
+    def of(cls, saved: Any) -> "Control":
+        wanted, error, *peaks = saved.tolist()
+        return cls(wanted, error, peaks)
+
+
+class Attempt(NamedTuple):
+    """One step of a group, which may yet be rejected. Its arrays are flat."""
+
+    members: list[Member]
+    starts: list[list[Any]]
+    ends: list[list[Any]]
+    estimates: list[list[Any]]
+    """Of the error of each member's flowing variables."""
+    before_last: list[Any]
+    """The system's state at the stage before the last."""
+
+
+class DormandPrince:
+    """The stages of a step. It keeps their rates, and so must not be shared by two stretches."""
+
+    def __init__(self, integrator: Integrator) -> None:
+        self._integrator, self._rule = integrator, integrator.rule
+        self._rates: list[list[Any]] = []
+        """For each member and flowing variable: (stages, entries)."""
+
+    def begin(self, group: Group, t: float) -> None:
+        """Find the first rates, which serve any attempt from that group."""
+        rule, zeros = self._rule, self._rule.processor.zeros
+        for k, member in enumerate(group):
+            rates = rule.drift(member.x, member.h, t, k)
+            if k == len(self._rates):
+                self._rates.append([zeros((len(_ESTIMATE), r.size), r.dtype) for r in rates])
+            for table, rate in zip(self._rates[k], rates, strict=True):
+                table[0] = rate
+
+    def go_on(self) -> None:
+        """From the end of the last attempt, whose last rates are the next one's first."""
+        for table in (each for own in self._rates for each in own):
+            table[0] = table[-1]
+
+    def attempt(self, group: Group, t: float, dt: float) -> Attempt:
+        rule, on = self._rule, self._rule.processor
+        starts = [[member.x[v].reshape(-1) for v in rule.flowing] for member in group]
+        members, ends, before_last = list(group), list(starts), starts[0]
+        for stage, (node, weights) in enumerate(zip(_NODES, _WEIGHTS, strict=True), 1):
+            time, shares, before_last = t + node * dt, dt * np.array(weights), ends[0]
+            for k, member in enumerate(group):
+                ends[k] = [
+                    on.combined(x, table, shares, FLOORS[x.dtype.name] * (stage == len(_NODES)))
+                    for x, table in zip(starts[k], self._rates[k], strict=True)
+                ]
+                x = self._integrator.whole(member, ends[k])
+                members[k] = Member(x, rule.field(x, time, k, member), *member[2:])
+                rates = rule.drift(x, members[k].h, time, k)
+                for table, rate in zip(self._rates[k], rates, strict=True):
+                    table[stage] = rate
+        shares = dt * np.array(_ESTIMATE)
+        tables = self._rates[: len(group)]
+        estimates = [[on.combined(None, table, shares, 0.0) for table in own] for own in tables]
+        return Attempt(members, starts, ends, estimates, before_last)
+
+    def fastest_rate(self, attempt: Attempt, units: Sequence[float]) -> float:
+        """Hairer's estimate, from the last two stages, which have one time."""
+
+        def apart(first: Sequence[Any], second: Sequence[Any]) -> float:
+            pairs = zip(*map(self._rule.split, (first, second)), units, strict=True)
+            return sum(float(abs(a - b).mean()) / unit for a, b, unit in pairs if unit)
+
+        rates = ([table[stage] for table in self._rates[0]] for stage in (-2, -1))
+        return apart(*rates) / (apart(attempt.before_last, attempt.ends[0]) or math.inf)
+
+
+class AdaptiveStretch(Stretch):
+    """What is left of it is always cut into equal steps, so that the last one ends on time."""
+
+    def __init__(
+        self,
+        stages: DormandPrince,
+        integrator: Integrator,
+        times: tuple[float, float],
+        limits: tuple[float, float, float],
+        control: Control | None,
+    ) -> None:
+        """`limits` are the tolerance, the longest step, and the time between two records."""
+        self._stages, self._integrator, self._rule = stages, integrator, integrator.rule
+        (self.now, self._end), self.span = times, times[1] - times[0]
+        self._tolerance, self._longest, self._spacing = limits
+        self.control = control or Control(_FLOOR * self._spacing, 1.0, ())
+        self.steps = self.floored = 0
+        """Those that were taken, and those of them in which the floor waived the tolerance."""
+        self.stiff = False
+        """Whether stability held its last step."""
+
+    @property
+    def done(self) -> bool:
+        return self.now == self._end
+
+    def go(self, group: Group, most: float) -> list[Member]:
+        last, fresh = self.steps + most, False
+        while self.steps < last and not self.done:
+            self._refuse_noise(group[0])
+            if fresh:
+                self._stages.go_on()
+            else:
+                self._stages.begin(group, self.now + INSIDE * self._next_step())
+            attempt, dt = self._accepted(group)
+            end = self._end if self.now + dt * (1 + 1e-6) >= self._end else self.now + dt
+            self.steps += 1
+            if end == self._end and self.steps > 1:
+                self.stiff = dt * self._stages.fastest_rate(attempt, self.control.peaks) > _STIFF
+            fresh = not self._rule.has_after_step
+            known = attempt.members if fresh else None
+            states = [each.x for each in attempt.members]
+            group, self.now = self._integrator.finish(group, states, end, dt, None, known), end
+        return self._integrator.detached(group)
+
+    def _next_step(self) -> float:
+        left = self._end - self.now
+        return left / math.ceil(left / min(self.control.wanted, self._longest) * (1 - 1e-9))
+
+    def _refuse_noise(self, system: Member) -> None:
+        if self._rule.has_noise(system.x, self.now):
+            raise InputError(
+                f"--dt auto is for flows without noise, and {self._rule.model.name} has some at "
+                f"t = {self.now:g}: give a number for --dt"
+            )
+
+    def _accepted(self, group: Group) -> tuple[Attempt, float]:
+        """The step's length follows Gustafsson's controller, which damps its swings."""
+        growth = 5.0
+        while True:
+            dt = self._next_step()
+            if dt < _SHORTEST * max(self.now, self._spacing) or self.steps > _MOST_STEPS:
+                raise self._failure(group[0], dt)
+            attempt = self._stages.attempt(group, self.now, dt)
+            error, waived, peaks = self._error(attempt, dt)
+            if error <= 1:
+                error = max(error, 1e-4)
+                factor = min(0.9 * error**-0.17 * self.control.error**0.04, growth)
+                self.control, self.floored = (
+                    Control(dt * factor, error, peaks),
+                    self.floored + waived,
+                )
+                return attempt, dt
+            factor = max(0.9 * error**-0.2, 0.2) if math.isfinite(error) else 0.2
+            self.control, growth = self.control._replace(wanted=dt * factor), 1.0
+
+    def _error(self, attempt: Attempt, dt: float) -> tuple[float, bool, list[float]]:
+        """In tolerances; whether the floor has waived some of it; and the new peaks."""
+        on, split = self._rule.processor, self._rule.split
+        arrays = (attempt.starts, attempt.ends, attempt.estimates)
+        own = list(zip(*(split(each[0]) for each in arrays), strict=True))
+        peaks = list(self.control.peaks) or [float(abs(part[0]).mean()) for part in own]
+        relative, absolute = [0.0], [0.0]
+        for p, part in enumerate(own):
+            mean_share, mean_error, size, worst = on.step_errors(*part, peaks[p])
+            relative.append(mean_share)
+            # A part that has just left 0 has no size yet, by which to judge it.
+            absolute += [mean_error / max(peaks[p], size), worst / _ONE_AGENT] if peaks[p] else []
+            absolute.append(0 * size)  # Not a number, if the state is not finite.
+            peaks[p] = max(peaks[p], size)
+        for k in range(1, len(attempt.members)):
+            errors, sizes = 0.0, _TWIN_ROUNDING
+            twin = zip(*(split(each[k]) for each in arrays), strict=True)
+            for ours, theirs, peak in zip(own, twin, peaks, strict=True):
+                apart = (b - a for a, b in zip(ours, theirs, strict=True))
+                _, mean_error, size, _ = on.step_errors(*apart, 0.0)
+                errors, sizes = errors + mean_error / (peak or 1), sizes + size / (peak or 1)
+            (absolute if self.steps or self.now else relative).append(errors / sizes / _TWIN)
+        wanted, needed = (float(np.max(each)) / self._tolerance for each in (relative, absolute))
+        allowed = (0.9 * dt / (_FLOOR * self._spacing)) ** 5
+        return float(np.max([needed, min(wanted, allowed)])), wanted > 1, peaks
+
+    def _failure(self, system: Member, dt: float) -> BlownUp:
+        rule, when = self._rule, f"at t = {self.now:.6g}"
+        for name, first, x in zip(rule.names, rule.first, system.x, strict=True):
+            size, was = float(abs(x).max()), float(abs(first).max())
+            if was and size > ESCAPE * was:
+                return BlownUp(
+                    f"model {rule.model.name}: {name or 'the state'} has reached {size:.2g} "
+                    f"{when}, and needs steps of {dt:.2g}. The likely cause is the model's own "
+                    "growth, without bound"
+                )
+        if self.steps > _MOST_STEPS:
+            return BlownUp(
+                f"model {rule.model.name} needs steps of {dt:.2g} {when}, which makes over "
+                f"{_MOST_STEPS:,} between two records. It is stiff, or its drift jumps: mend that, "
+                "or give a shorter --every"
+            )
+        return BlownUp(
+            f"model {rule.model.name}: no step is short enough {when}. The cause is its drift, "
+            "which is not finite at the state that it has reached, or just beyond"
+        )

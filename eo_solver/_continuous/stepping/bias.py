@@ -1,0 +1,75 @@
+"""A check on the side of a run: some of its steps, against twice as many of half the length.
+
+A bias builds up over the slowest relaxation. So the check doubles its length for as long as the
+difference keeps growing and could come to matter.
+"""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._core.arrays import Array
+from ..._core.errors import BlownUp
+from ..rules.base import Member, Rule
+from .integrator import Group
+
+_FIRST = 2
+"""The steps after which it first compares."""
+_FREE = 1 / 40
+"""The share of the run's steps so far that a check may take without good cause. It costs three
+times its steps, and the next one comes four times as late."""
+_GROWING, _LINEAR = 1.3, 1.8
+"""Factors by which a difference grows when the check doubles: at all, and as if it had no end."""
+_FELT, _LARGE = 0.003, 0.02
+"""Shares of a series: a difference that matters as it is, and one that may be forecast."""
+_NOISE = 2
+"""The agents' own differences, by chance, move a mean by up to this many of its errors."""
+
+Go = Callable[[Group, int, int, bool], tuple[Group, Mapping[str, float]]]
+"""Takes a group from one count of steps to another, in halves or not, and gives the series."""
+
+
+class Finding(NamedTuple):
+    """For each series."""
+
+    errors: Array
+    """Its value by whole steps, less that by halves."""
+    unfinished: Array
+    """Whether that may still have been growing."""
+
+
+def _chance(rule: Rule, whole: Member, halved: Member) -> float:
+    """The share of a series that the agents' differences could give it if they were random."""
+    shares = [0.0]
+    for first, second in zip(rule.parts(whole.x), rule.parts(halved.x), strict=True):
+        squares, apart = rule.processor.squares(first, second)
+        shares += [math.sqrt(apart / squares / len(first))] if squares and len(first) > 1 else []
+    return _NOISE * max(shares)
+
+
+def check(rule: Rule, group: Group, go: Go, past: Mapping[str, Array], so_far: float) -> Finding:
+    """`past` has the series until now, and `so_far` is the number of steps that they took.
+
+    A series that has changed its sign has no size of its own, and never makes a check longer.
+    """
+    sizes = np.array([abs(v[-1]) * (v.min() * v.max() >= 0) for v in past.values()])
+    groups, done, count, errors = [group, group], 0, _FIRST, np.zeros(len(past))
+    while True:
+        values: list[Any] = []
+        for halved in (False, True):
+            try:
+                groups[halved], found = go(groups[halved], done, count, halved)
+            except BlownUp:  # Adaptive steps have met the model's own end, which the run may not.
+                return Finding(errors, np.ones(len(past), bool))
+            values.append(np.array([found[name] for name in past]))
+        before, errors = errors, values[0] - values[1]
+        growth, share = errors / before, np.abs(errors) / np.maximum(sizes, np.abs(values[1]))
+        clear = (share > _chance(rule, groups[0][0], groups[1][0])) & (sizes > 0)
+        endless = (growth > _LINEAR) & (share * 4 * so_far / count > _LARGE)
+        worthwhile = (share > _FELT) | endless | (2 * count <= _FREE * so_far)
+        goes_on = (clear & worthwhile & (growth > _GROWING)).any() and count < so_far
+        if not np.isfinite(errors).all() or (done and not goes_on):
+            return Finding(errors, ~(clear & (growth <= _GROWING) & (growth > 0)))
+        done, count = count, 2 * count

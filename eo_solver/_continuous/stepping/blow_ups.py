@@ -1,0 +1,80 @@
+"""Why a flow with a fixed step has stopped being finite."""
+
+import math
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from ..._core.errors import Halted
+from ..rules.base import Member, Rule
+from .adaptive import ESCAPE
+from .integrator import Integrator, Stretch
+from .notes import WALL_ADVICE
+
+_MOST_STEPS = 20_000
+
+
+def size_of(x: Any) -> float:
+    return float(abs(x).max())
+
+
+def _is_finite(rule: Rule, values: Any) -> bool:
+    return all(np.isfinite(rule.processor.get(each)).all() for each in values)
+
+
+def undefined_at(rule: Rule, system: Member, t: float) -> str:
+    """A cause that no step could mend: a method is not finite at that state."""
+    found = {"output": rule.outputs(system.x, t), "drift": rule.drift(system.x, system.h, t, 0)}
+    for method, values in found.items():
+        if not _is_finite(rule, values):
+            return f"The cause is its {method}, which is not finite for the state at t = {t:g}"
+    return ""
+
+
+def undefined_noise(rule: Rule, system: Member, stretch: Stretch) -> str:
+    """The steps of the record that failed are taken again, while the state stays near."""
+    limits = [ESCAPE * (size_of(x) or math.inf) for x in system.x]
+    while not stretch.done and all(size_of(x) < y for x, y in zip(system.x, limits, strict=True)):
+        if not _is_finite(rule, rule.noise(system.x, stretch.now, 0)):
+            return (
+                f"The cause is its noise, which is not finite for the state at t = "
+                f"{stretch.now:g}, as the root of a number below 0 is not. {WALL_ADVICE}"
+            )
+        (system,) = stretch.go([system], 1)
+    return ""
+
+
+def _escape_time(
+    integrator: Integrator, system: Member, dt: float, t: float, horizon: float
+) -> float:
+    limits, random = [ESCAPE * (size_of(x) or 1) for x in system.x], np.random.default_rng(0)
+    limits = [max(limits)] * len(limits)
+    for step in range(min(math.ceil(horizon / dt), _MOST_STEPS)):
+        (system,) = integrator.run([system], t + step * dt, dt, 1, (random, random))
+        if not all(size_of(x) < limit for x, limit in zip(system.x, limits, strict=True)):
+            return (step + 1) * dt
+    return math.inf
+
+
+def likely_cause(
+    integrator: Integrator, system: Member, dt: float, t: float, elapsed: float
+) -> str:
+    """Why a flow blew up that long after this state at t. It is run again with shorter steps.
+
+    An unstable step blows up in a number of steps, so sooner if it is shorter, until it is stable.
+    A model's own growth takes its time, whatever the step.
+    """
+    horizon = 3 * elapsed
+    with suppress(Halted):
+        coarse = _escape_time(integrator, system, dt / 2, t, horizon)
+        if (
+            coarse < math.inf
+            and 0.7 * coarse <= _escape_time(integrator, system, dt / 8, t, horizon) < math.inf
+        ):
+            return (
+                "That happens with an eighth of the step too, so the likely cause is the model's "
+                "own growth, or a rule that is not defined there"
+            )
+    other = "" if integrator.rule.has_noise(system.x, t) else " or with --dt auto"
+    return f"The likely cause is the step of {dt:.3g}: start a run with --dt {dt / 4:.3g}{other}"

@@ -1,0 +1,144 @@
+"""What a summary says of the steps: their bias, walls, stiffness, and what the records miss."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..._solver.settings import Settings
+from ..._statistics.drift import Noise
+from ..._statistics.estimates import ROUNDING, estimate
+from ..replica import AUTO, Trajectory, checks_before
+
+WALL_ADVICE = 'The manual has the remedies, in docs/steps.md under "Noise at a wall or a threshold"'
+_BUILD_UP = 1.5
+"""The step's bias is about this many times what a check finds: its halves err too."""
+_ROUGH = 0.06
+"""The `roughness` of a step that is twice the time of the fastest decay: the limit of Heun's."""
+_MANY_STEPS = 20
+"""Between two records. Fewer make no run slow enough for a note."""
+_FEWEST_RECORDS, _SURE = 8, 3.5
+"""To tell whether a series moves between the records, and the errors by which it must."""
+_PHASES = 8
+"""The records that are advised for each one that there is."""
+
+
+class Fault(str):
+    """A note on an error that a comparison with half the step would not show."""
+
+
+def _seen(replicas: Sequence[Trajectory], name: str, first: int, last: int) -> list[Any]:
+    """For each replica, its looks within the window, or else its last one before."""
+    found = []
+    for each in replicas:
+        log = each.steps.get(name, np.zeros(0))[: last + 1]
+        looked = np.flatnonzero(log >= 0)
+        found.append(log[looked[looked >= first] if (looked >= first).any() else looked[-1:]])
+    return found
+
+
+def _in_window(replicas: Sequence[Trajectory], name: str, first: int, last: int) -> Any:
+    """(replicas, records, …). A file from release 1.0 has none of these logs."""
+    logs = (each.steps[name] for each in replicas if name in each.steps)
+    return np.array([log[max(first, 1) : last + 1] for log in logs])
+
+
+def _fault(replicas: Sequence[Trajectory], dt: Any, first: int, last: int) -> str:
+    rough = [each.max(initial=0) > _ROUGH for each in _seen(replicas, "roughness", first, last)]
+    noisy = any(each.any() for each in _seen(replicas, "noisy", first, last))
+    if any(rough):
+        other = f"--dt {dt / 8:.3g}" + ("" if noisy else ", or with --dt auto")
+        return (
+            f"do not trust these numbers: the step of {dt:.3g} is unstable, or too long for a jump "
+            f"in the drift. A clip or a threshold can hide that from the series. "
+            f"Run anew with {other}"
+        )
+    if any(each.any() for each in _seen(replicas, "wall", first, last)):
+        method = "after_step" if replicas[0].is_of_a_system else "constrain"
+        return (
+            f"the noise meets a wall or a threshold in {method}. The error of that falls as √dt, "
+            f"or hardly at all, so a shorter step will not settle it. {WALL_ADVICE}"
+        )
+    return ""
+
+
+def _bias(replicas: Sequence[Trajectory], options: Any, last: int, summary: Any) -> str:
+    """By the last check that began before the window's end."""
+    if (check := min(checks_before(last), *(len(each.step_errors) for each in replicas)) - 1) < 0:
+        return ""
+    errors = np.array([each.step_errors[check] for each in replicas])
+    flags = [each.steps["unfinished"][check] for each in replicas if "unfinished" in each.steps]
+    series, found = replicas[0].series, []
+    for k, (name, values) in enumerate(series.items()):
+        noise = Noise.rarely_fooled(len(errors), len(series), lone=0)
+        noise = noise.beyond(ROUNDING * np.abs(values).max())
+        level, own = summary[name], np.nan_to_num(errors[:, k], nan=1e100, posinf=1e100)
+        error, bias = estimate(own), _BUILD_UP * abs(own.mean())
+        # Checks of different lengths scatter, but they agree in their sign.
+        agreed = len(own) >= 8 and abs(np.sign(own).sum()) == len(own)
+        least = max(level.stderr or 0, 1e-4 * abs(level.mean), noise.floor)
+        if bias > least and (noise.sees(error, level) or (agreed and bias > 3 * least)):
+            is_bound = not flags or np.mean([each[k] for each in flags]) >= 0.5
+            size = f"by at least {abs(error.mean):.1g}" if is_bound else f"by about {bias:.1g}"
+            size = f"{size}, beyond its error bar" if bias < 1e50 else "wildly"
+            found.append((bias / (least or bias), f"may move {name} {size}"))
+    if not found:
+        return ""
+    if (dt := options["dt"]) == AUTO:
+        finer = f"--step-tolerance {options['step_tolerance'] / 100:.3g}"
+        return (
+            f"the adaptive steps {max(found)[1]}. Compare with a new run at {finer}, or with a "
+            "shorter time_step if the rule has resets"
+        )
+    return f"the step of {dt:.3g} {max(found)[1]}. Compare with a new run at --dt {dt / 2:.3g}"
+
+
+def _stiffness(replicas: Sequence[Trajectory], spacing: float, first: int, last: int) -> str:
+    steps, floored, stiff = (
+        _in_window(replicas, name, first, last) for name in ("steps", "floored", "stiff")
+    )
+    if not steps.size or steps.mean() < _MANY_STEPS:
+        return ""
+    needs = f"needs steps of about {spacing / steps.mean():.2g}, which makes the run slow"
+    if floored.sum() > steps.sum() / 2:
+        return (
+            f"the rule is stiff or its drift jumps, and it {needs}. Values far below a variable's "
+            "largest are not held to the tolerance, unless --every is shorter"
+        )
+    return f"the rule is stiff, and {needs}" if stiff.mean() > 0.5 else ""
+
+
+def _strobe(
+    replicas: Sequence[Trajectory], options: Any, first: int, last: int, summary: Any
+) -> str:
+    """Whether the series lie elsewhere between the records, and not just as their curves bend."""
+    first = max(min(first, last // 2), 1)
+    between = _in_window(replicas, "between", first, last)
+    if not between.size or between.shape[1] < _FEWEST_RECORDS:
+        return ""
+    for name, off in zip(replicas[0].series, between.mean(axis=0).T, strict=True):
+        curve = np.mean([each.series[name][first - 1 : last + 1] for each in replicas], axis=0)
+        level, gap = summary[name], float(off.mean())
+        least = max(level.stderr or 0, 1e-3 * abs(level.mean), ROUNDING * np.abs(curve).max())
+        chance = _SURE * off.std(ddof=1) / math.sqrt(len(off))
+        if abs(gap) > max(least, chance, abs(np.diff(curve, 2).mean())):
+            dt = options["dt"]
+            every = max(options["every"] / _PHASES, 0 if dt == AUTO else dt) if dt else 1
+            return (
+                f"{name} moves between the records, which always meet the same phases of a cycle: "
+                f"its mean over all times differs by about {gap:+.2g}. "
+                f"Run anew with --every {every:g}"
+            )
+    return ""
+
+
+def of(
+    replicas: Sequence[Trajectory], settings: Settings, first: int, last: int, summary: Any
+) -> list[str]:
+    """For a window of those records. Some may be empty."""
+    options = settings.options
+    fault = _fault(replicas, options["dt"], first, last)
+    accuracy = "" if fault else _bias(replicas, options, last, summary)
+    accuracy = accuracy or _stiffness(replicas, options["every"], first, last)
+    return [Fault(fault), accuracy, Fault(_strobe(replicas, options, first, last, summary))]
