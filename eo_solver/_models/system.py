@@ -62,7 +62,7 @@ class System(ModelBase, family="continuous"):
         """The numbers to report at one time, by name. They become the series."""
 
     def time_step(self) -> float:
-        """The default step of a flow's integrator: at most 1 over the fastest rate."""
+        """A flow's fixed step, at most 1 over the fastest rate; or its longest adaptive one."""
         return 0.1
 
 

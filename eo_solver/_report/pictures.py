@@ -157,8 +157,8 @@ def draw_sweep(
     for k, (label, members) in enumerate(families.items()):
         for ax, name in zip(axes, names, strict=True):
             look: Any = {"style": k, "label": label if ax is axes[0] else "", "linestyle": "-"}
-            places, *values = against(members, x, name)
-            if any(isinstance(table[x], str) for table in tables):  # As with --dt auto 0.1.
-                places = list(map(shortest, places))
-            drawing.points(ax, places, *values, **look)
+            places, means, errors = against(members, x, name)
+            words = any(isinstance(table[x], str) for table in tables)  # As with --dt auto 0.1.
+            ticks: Any = list(map(shortest, places)) if words else places
+            drawing.points(ax, ticks, means, errors, **look)
     return _finished(fig, path)

@@ -36,6 +36,10 @@ def in_columns(rows: Sequence[Sequence[str]]) -> list[str]:
     return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
 
 
+class Fault(str):
+    """A note on an error that may be of any size, and that would hide from a check by halves."""
+
+
 class Summary(Mapping[str, Estimate]):
     """Averages over a window of times. It maps the name of each quantity to its `Estimate`.
 

@@ -18,7 +18,7 @@ from .._models.base import ModelBase, labels_of
 from .._models.parameters import SOURCES, has_own_init, is_built_in, rebuild, rebuilt
 from .._report.curves import Curves
 from .._report.panels import Panel
-from .._report.summary import Summary, describe
+from .._report.summary import Fault, Summary, describe
 from .._run.job import Stored
 from .._statistics.estimates import estimate, mean_and_error
 from .._statistics.verdict import Evidence, Window
@@ -159,6 +159,7 @@ class Result(Curves):
         summary.notes += self._progress_notes(judged) + self._accuracy_notes(
             summary, judged, replicas
         )
+        summary.notes.sort(key=lambda note: not isinstance(note, Fault))
         return summary
 
     def _averages(self, replicas: list[Replica], first: int, last: int) -> dict[str, Array]:

@@ -21,7 +21,7 @@ _FEWEST_RECORDS = 32
 _GROWING = 1.1
 """A swing is growing if it gains this factor from one stretch to the next, twice in a row."""
 _FINEST = 1e-4
-"""The share of a swing's size that may stay in a mean which has no error bar, or is zero."""
+"""The share of its own size, or a swing's, that may stay in a mean which has no error bar."""
 _LAST_DIGIT = 1e-7
 """A creep below this share of a mean is lost in the float32 of the couplings, and draws no note."""
 
@@ -146,13 +146,17 @@ class Verdict(NamedTuple):
         return f"still to come is about {' and '.join(map(amount, names))}{guess}"
 
 
+def _unseen(swing: Swing, level: Estimate) -> float:
+    return max((level.stderr or 0) / 2, _FINEST * max(swing.amplitudes[0], abs(level.mean)))
+
+
 def _judge_swing(found: Verdict, name: str, values: Array, window: Window, strict: bool) -> None:
     """If `strict`, half of the window must hold enough cycles too, or a drift could hide."""
     swing, length = window.swings[name], window.length
-    finest, stderr = _FINEST * swing.amplitudes[0], found.levels[name].stderr
+    finest = _FINEST * swing.amplitudes[0]
     leak = swing.leak(length) if window.is_smooth else swing.amplitudes.sum()
     hides_a_drift = strict and swing.leak(length // 2) > max(found.allowed(name), finest)
-    if hides_a_drift or leak > max((stderr or 0) / 2, finest):
+    if hides_a_drift or leak > _unseen(swing, found.levels[name]):
         found.cut[name] = leak
     # Two earlier stretches, so that the beat of two periods is seldom taken for growth.
     stretch = max(length // 2, math.ceil(window.cycle))
@@ -197,7 +201,8 @@ class Evidence:
     def window(self, asked: tuple[float, float] | None = None) -> Window:
         """By default the last quarter, in whole cycles. It cuts one only if `asked` does.
 
-        Where no whole period fits, the default window begins early enough for a smooth mean.
+        Where no whole period fits, the default window begins early enough for a smooth mean, and
+        as early as half the run if that makes the mean as good as its error bar.
         """
         first, last = self.grid.window(asked, self.steps)
         period = cycles.period_of(self.series.values(), first, last, self._hold)
@@ -211,9 +216,18 @@ class Evidence:
             if asked is None:
                 enough = math.ceil(swings.CYCLES * Window(first, last, 1, found).cycle)
                 first = max(min(first, last + 1 - enough), start)
+                while first > last // 2 + 1 and self._leaks(Window(first, last, 1, found)):
+                    first = max(first - (last - first) // 4 - 1, last // 2 + 1)
             return Window(*self.fit(first, last, 1), 1, found)
         whole = asked is None or (last + 1 - first) % period == 0
         return Window(*self.fit(first, last, period if whole else 1), period)
+
+    def _leaks(self, window: Window) -> bool:
+        """Whether a swing would leave more in its smooth mean than the error bar hides."""
+        return any(
+            swing.leak(window.length) > _unseen(swing, estimate(window.means(self.series[name])))
+            for name, swing in window.swings.items()
+        )
 
     def verdict(self, window: Window, suspicious: bool = False) -> Verdict:
         """A `suspicious` verdict expects no decay faster than 1/t, and believes three standard

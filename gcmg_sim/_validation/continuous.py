@@ -13,11 +13,11 @@ import numpy as np
 import eo_solver as eo
 from eo_solver import InputError
 from eo_solver._continuous.replica import AUTO
-from eo_solver._continuous.stepping.notes import Fault
 from eo_solver._core import checks
 from eo_solver._core.console import say
 from eo_solver._core.time_grid import TimeGrid
 from eo_solver._report.curves import series_of
+from eo_solver._report.summary import Fault
 from eo_solver._statistics.estimates import ROUNDING
 
 from .report import LEAST_REPEATS, Check, Validation, windows

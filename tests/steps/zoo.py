@@ -25,6 +25,16 @@ def uniform(low=0.0, high=1.0):
     return lambda random, n: random.uniform(low, high, n)
 
 
+class Outcome(NamedTuple):
+    """The mean and its error are in natural units."""
+
+    mean: float
+    stderr: float
+    scale: float
+    """What turns a number in the notes into those."""
+    notes: str
+
+
 class Case(NamedTuple):
     right: float
     """The late mean of value(x), or the exponent if there is a twin."""
@@ -43,7 +53,7 @@ class Case(NamedTuple):
     more: dict = {}
 
     def solved(self, units, tick, as_system, **options):
-        """The mean and its error in natural units, and the notes. `tick` is the unit of time."""
+        """The last of the `units` is that of the series, and `tick` is that of the time."""
         is_map, rows = self.dt is None, self.start(np.random.default_rng(0), 4).shape[:-1]
         unit, tick = np.reshape(units[: int(np.prod(rows))], (*rows, 1)), 1 if is_map else tick
         timed = self.drift.__code__.co_argcount == 3
@@ -88,12 +98,19 @@ class Case(NamedTuple):
             model = written(self.couplings, first, step, value, kind, **methods)
         dt = self.dt * tick if isinstance(self.dt, float) else self.dt
         size = {"copies": 1024, "replicas": 8, "time": self.time * tick, "every": tick, "dt": dt}
+        # Agents without noise or couplings are all one, so more replicas would show nothing new.
+        size |= {} if self.noise or self.couplings.spread else {"replicas": 3}
         try:
             summary = eo.solve(model, **size | self.more | options).summary()
         except eo.RunError as error:
-            return np.nan, 0, str(error)
+            return Outcome(np.nan, 0, 1, str(error))
         name, scale = ("lyapunov", tick) if "lyapunov" in summary else ("v", 1 / units[-1])
-        return summary[name].mean * scale, summary[name].stderr * scale, " | ".join(summary.notes)
+        mean, stderr = summary[name]
+        return Outcome(mean * scale, stderr * scale, scale, " | ".join(summary.notes))
+
+    def is_met_by(self, found):
+        slack = 4 * found.stderr + (0.01 * abs(self.right) or 1e-6)
+        return abs(found.mean - self.right) <= slack < np.inf
 
 
 def boltzmann(value, potential, low=-9, high=9):
@@ -209,17 +226,9 @@ SOUND = {
         constrain=lambda x: x / sqrt((x * x).mean()),
         couplings=eo.Gaussian(1, 1),
     ),
-    "slow drive": driven(7.3, time=160),
+    "slow drive": driven(7.3, time=160, dt=0.2),
     "drive of five phases": driven(2.5),
-    "fast drive": driven(0.37, dt=0.02),
-    "short pulses": Case(
-        0.2 / 2.1,
-        uniform(),
-        lambda x, h, t: (t % 2.1 < 0.2) - x / 1.0 + 0 * x,
-        dt="auto",
-        time=168,
-        cause=RECORDS,
-    ),
+    "fast drive": driven(0.37, dt=0.025),
     "logistic map": Case(0.5, uniform(), lambda x, h: 4 * x * (1 - x), dt=None, more={"every": 3}),
     "clip that is never met": Case(
         0.5, uniform(), lambda x, h: -x, SQUARE, 0.05, noise=ONE, constrain=lambda x: clip(x, -9, 9)
@@ -284,11 +293,9 @@ UNSOUND = {
     "underdamped": Case(
         0.5, normal(2), oscillator(3, 0.16), SQUARE, 0.1, 120, STEP, on_second(0.4)
     ),
-    "hardly damped": Case(
-        0.5, circle, oscillator(1, 0.0025), SQUARE, 0.125, 1200, STEP, on_second(0.05)
-    ),
+    "hardly damped": Case(0.5, circle, oscillator(1, 0.01), SQUARE, 0.2, 300, STEP, on_second(0.1)),
     "energy that leaks": Case(0.5, circle, oscillator(1.5), SQUARE, 0.5, 200, STEP),
-    "energy that leaks adaptively": Case(0.5, circle, oscillator(5), SQUARE, "auto", 300, STEP),
+    "energy that leaks adaptively": Case(0.5, circle, oscillator(5), SQUARE, "auto", 70, STEP),
     "coarse noise": Case(0.125, normal(), lambda x, h: -4 * x, SQUARE, 0.25, cause=STEP, noise=ONE),
     "floor": Case(
         0.5,
@@ -325,6 +332,9 @@ UNSOUND = {
         lambda x, h, t: pi * cos(pi * t) + 0 * x,
         SQUARE,
         cause=RECORDS,
+    ),
+    "short pulses": Case(
+        0.2 / 2.1, uniform(), lambda x, h, t: (t % 2.1 < 0.2) - x, dt="auto", time=126, cause=STEP
     ),
     "two-cycle": Case(
         4.2 / 6.4,

@@ -26,8 +26,11 @@ def fault_of(
 def _with_flag(value: Any, writeable: bool) -> Any:
     if type(value) is np.ndarray and value.flags.writeable != writeable:
         value = value.view()
+        if not writeable:
+            value.setflags(False)
+            return value
         with suppress(ValueError):  # A broadcast constant may stay read-only.
-            value.flags.writeable = writeable
+            value.setflags(True)
     return value
 
 

@@ -105,7 +105,7 @@ class DormandPrince:
             time, shares, before_last = t + node * dt, dt * np.array(weights), ends[0]
             for k, member in enumerate(group):
                 ends[k] = [
-                    on.combined(x, table, shares, FLOORS[x.dtype.name] * (stage == len(_NODES)))
+                    on.combined(x, table, shares, FLOORS[x.dtype] * (stage == len(_NODES)))
                     for x, table in zip(starts[k], self._rates[k], strict=True)
                 ]
                 x = self._integrator.whole(member, ends[k])

@@ -52,6 +52,7 @@ def _chance(rule: Rule, whole: Member, halved: Member) -> float:
 def check(rule: Rule, group: Group, go: Go, past: Mapping[str, Array], so_far: float) -> Finding:
     """`past` has the series until now, and `so_far` is the number of steps that they took.
 
+    It is never longer than that, so that what it finds has had the time to build up in the run.
     A series that has changed its sign has no size of its own, and never makes a check longer.
     """
     sizes = np.array([abs(v[-1]) * (v.min() * v.max() >= 0) for v in past.values()])
@@ -69,7 +70,7 @@ def check(rule: Rule, group: Group, go: Go, past: Mapping[str, Array], so_far: f
         clear = (share > _chance(rule, groups[0][0], groups[1][0])) & (sizes > 0)
         endless = (growth > _LINEAR) & (share * 4 * so_far / count > _LARGE)
         worthwhile = (share > _FELT) | endless | (2 * count <= _FREE * so_far)
-        goes_on = (clear & worthwhile & (growth > _GROWING)).any() and count < so_far
+        goes_on = (clear & worthwhile & (growth > _GROWING)).any() and 2 * count <= so_far
         if not np.isfinite(errors).all() or (done and not goes_on):
             return Finding(errors, ~(clear & (growth <= _GROWING) & (growth > 0)))
         done, count = count, 2 * count

@@ -14,7 +14,7 @@ import numpy as np
 from ..rules.base import Member, Rule, State
 from .events import Event
 
-FLOORS = {"float64": 1e-280, "float32": 1e-30}
+FLOORS = {np.dtype(np.float64): 1e-280, np.dtype(np.float32): 1e-30}
 """A state that decays is held at this size. Subnormal numbers would be many times slower, and from
 0 a species could not come back."""
 _RUNGE_KUTTA: Sequence[tuple[int, int]] = ((6, 2), (3, 2), (3, 1))
@@ -142,7 +142,7 @@ class Integrator:
             so_far = totals
         for own, last in zip(totals, rates, strict=True):
             for total, rate in zip(own, last, strict=True):
-                on.last_stage(total, rate, dt / stages[0][0], FLOORS[total.dtype.name])
+                on.last_stage(total, rate, dt / stages[0][0], FLOORS[total.dtype])
         return [self.whole(*pair) for pair in zip(group, totals, strict=True)]
 
 

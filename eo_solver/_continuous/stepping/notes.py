@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._report.summary import Fault
 from ..._solver.settings import Settings
 from ..._statistics.drift import Noise
 from ..._statistics.estimates import ROUNDING, estimate
@@ -14,6 +15,8 @@ from ..replica import AUTO, Trajectory, checks_before
 WALL_ADVICE = 'The manual has the remedies, in docs/steps.md under "Noise at a wall or a threshold"'
 _BUILD_UP = 1.5
 """The step's bias is about this many times what a check finds: its halves err too."""
+_UNFELT, _TOLERANCES = 1e-4, 20
+"""No note is on a bias below this share of a mean, or below this many of the steps' tolerance."""
 _ROUGH = 0.06
 """The `roughness` of a step that is twice the time of the fastest decay: the limit of Heun's."""
 _MANY_STEPS = 20
@@ -22,10 +25,6 @@ _FEWEST_RECORDS, _SURE = 8, 3.5
 """To tell whether a series moves between the records, and the errors by which it must."""
 _PHASES = 8
 """The records that are advised for each one that there is."""
-
-
-class Fault(str):
-    """A note on an error that a comparison with half the step would not show."""
 
 
 def _seen(replicas: Sequence[Trajectory], name: str, first: int, last: int) -> list[Any]:
@@ -70,6 +69,7 @@ def _bias(replicas: Sequence[Trajectory], options: Any, last: int, summary: Any)
     errors = np.array([each.step_errors[check] for each in replicas])
     flags = [each.steps["unfinished"][check] for each in replicas if "unfinished" in each.steps]
     series, found = replicas[0].series, []
+    unfelt = max(_UNFELT, _TOLERANCES * options.get("step_tolerance", 0))
     for k, (name, values) in enumerate(series.items()):
         noise = Noise.rarely_fooled(len(errors), len(series), lone=0)
         noise = noise.beyond(ROUNDING * np.abs(values).max())
@@ -77,7 +77,7 @@ def _bias(replicas: Sequence[Trajectory], options: Any, last: int, summary: Any)
         error, bias = estimate(own), _BUILD_UP * abs(own.mean())
         # Checks of different lengths scatter, but they agree in their sign.
         agreed = len(own) >= 8 and abs(np.sign(own).sum()) == len(own)
-        least = max(level.stderr or 0, 1e-4 * abs(level.mean), noise.floor)
+        least = max(level.stderr or 0, unfelt * abs(level.mean), noise.floor)
         if bias > least and (noise.sees(error, level) or (agreed and bias > 3 * least)):
             is_bound = not flags or np.mean([each[k] for each in flags]) >= 0.5
             size = f"by at least {abs(error.mean):.1g}" if is_bound else f"by about {bias:.1g}"
@@ -139,6 +139,10 @@ def of(
     """For a window of those records. Some may be empty."""
     options = settings.options
     fault = _fault(replicas, options["dt"], first, last)
-    accuracy = "" if fault else _bias(replicas, options, last, summary)
-    accuracy = accuracy or _stiffness(replicas, options["every"], first, last)
-    return [Fault(fault), accuracy, Fault(_strobe(replicas, options, first, last, summary))]
+    if fault:
+        return [Fault(fault)]
+    return [
+        Fault(_strobe(replicas, options, first, last, summary)),
+        _bias(replicas, options, last, summary),
+        _stiffness(replicas, options["every"], first, last),
+    ]

@@ -27,9 +27,9 @@ class Watch:
         """It looks for `walls` that a noise meets, and for `resets` that a twin would miss."""
         self._rule, (self._begin, self._end) = rule, times
         self._walls, self._resets = (each and rule.has_after_step for each in (walls, resets))
-        self._due = self._begin + (record * _GOLDEN % 1) * (self._end - self._begin)
-        self._between: tuple[float, dict[str, float]] | None = None
-        """A share of the way, and the series there."""
+        self._phase = record * _GOLDEN % 1
+        self._between: tuple[float, float, dict[str, float]] | None = None
+        """A share of the way, the share of the steps that end in between, and the series there."""
         self._stopped: tuple[Event, list[int]] | None = None
         self.sharpest: Event | None = None
         """The step with the largest correction."""
@@ -38,12 +38,13 @@ class Watch:
 
     def __call__(self, event: Event) -> None:
         rule = self._rule
-        if self._due <= event.t < self._end:
-            self._due = math.inf
+        span = self._end - self._begin
+        share, inner = (event.t - self._begin) / span, 1 - event.dt / span
+        if self._phase * inner <= share < 1 - INSIDE:
+            self._phase = math.inf
             # `observe` may be written for the records' times alone.
             with rule.aside(), suppress(LookupError, TypeError, ValueError, InputError):
-                share = (event.t - self._begin) / (self._end - self._begin)
-                self._between = share, rule.observe(event.now.x, event.now.h, event.t)
+                self._between = share, inner, rule.observe(event.now.x, event.now.h, event.t)
         if self._walls and not self._stopped and (parts := events.stopped_parts(rule, event)):
             self._stopped = event, parts
         if self._resets:
@@ -56,11 +57,14 @@ class Watch:
                         self.sharpest, self.sharpness = event, sharpness
 
     def off_the_line(self, name: str, first: float, last: float) -> float:
-        """How far a series lay, at one time in between, from the line between its two records."""
-        if not self._between or name not in self._between[1]:
+        """How far a series lay, at one time in between, from the line between its two records.
+
+        The mean of this is that over all the steps, less that over the records.
+        """
+        if not self._between or name not in self._between[2]:
             return 0.0
-        share, values = self._between
-        found = values[name] - first - share * (last - first)
+        share, inner, values = self._between
+        found = inner * (values[name] - first - share * (last - first))
         return found if math.isfinite(found) else 0.0
 
     def met_a_wall(self) -> bool:
