@@ -56,7 +56,9 @@ class _Separation(NamedTuple):
 
         A part that is 0 but for rounding takes its unit from its distance.
         """
-        peaks = map(max, self.sizes, before or self.sizes)
+        peaks = list(map(max, self.sizes, before or self.sizes))
+        if len(peaks) == 1:
+            return peaks
         return [
             apart / (_DISTANCE * _FADED) if 0 < peak * _STRAY < apart < math.inf else peak
             for peak, apart in zip(peaks, self.distances, strict=True)
@@ -137,6 +139,10 @@ class Twins:
             part += self._processor.put(
                 _DISTANCE * scale * mask * random.standard_normal(len(part))
             )
+        kept, where = self._rule.parts(self._rule.admissible(x, t)), self._processor.arrays.where
+        for part, own, scale in zip(self._rule.parts(x), kept, scales, strict=True):
+            # The system's own start may break the constraint, or a phase may wrap.
+            part[...] = where(abs(own - part) > _STRAY * scale, part, own)
         return self._rule.twin_at(x, t, system)._replace(units=units)
 
     def _without_strays(self, system: Member, twin: Member, t: float) -> Member:

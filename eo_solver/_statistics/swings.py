@@ -175,6 +175,15 @@ def _lines(curve: Array) -> Swing:
     return Swing(np.array(frequencies), np.array(amplitudes))
 
 
+def slip_in(values: Array, period: int) -> float:
+    """How far the means over whole cycles swing, if their true period is a little off that."""
+    if period <= 2 or values.shape[1] < period + _FEWEST_RECORDS:
+        return 0.0
+    unit = unit_of(values)
+    left = _straightened(moving_mean((values - values[:, -1:]) / unit, period)).mean(axis=0)
+    return float(unit * np.ptp(left)) if _slips(values / unit, period) else 0.0
+
+
 def found_in(values: Array, recent: int, period: int) -> Swing | None:
     """What whole cycles of `period` would leave oscillating in the mean of the `recent` records.
 

@@ -250,6 +250,8 @@ class Evidence:
                 continue
             swing = window.swings.get(name)
             own_noise = noise.beyond(ROUNDING * np.abs(window.of(values)).max())
+            later = values[:, window.last // 3 : window.last + 1]
+            own_noise = own_noise.beyond(swings.slip_in(later, window.period))
             if self.replicas == 1 and not swing:
                 alone = drift.lone_noise(values, window.length, window.period, self.lone_noise)
                 own_noise = own_noise.beyond(alone)

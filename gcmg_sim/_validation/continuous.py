@@ -12,7 +12,6 @@ import numpy as np
 
 import eo_solver as eo
 from eo_solver import InputError
-from eo_solver._continuous.replica import AUTO
 from eo_solver._core import checks
 from eo_solver._core.console import say
 from eo_solver._core.time_grid import TimeGrid
@@ -91,7 +90,7 @@ def validate(
         else:
             found += _compared(method, small, solve(method, method=method, **size), large)
     sizes = f"the methods at {small.copies:,} copies, with an allowance from {large.copies:,}"
-    if (dt := large.dt) == AUTO:
+    if (dt := large.dt) == "auto":
         finer = max(large.step_tolerance / 100, 1e-9)
         half = solve("finer steps", copies=copies, replicas=replicas, step_tolerance=finer)
         found += _compared("finer steps", large, half, large)

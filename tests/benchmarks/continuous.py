@@ -9,7 +9,6 @@ from functools import partial
 import numpy as np
 
 import eo_solver as eo
-from eo_solver._continuous import steps
 from tests.benchmarks.measure import in_turns, ours, timed
 from tests.benchmarks.spectral import bare_transform
 
@@ -23,9 +22,8 @@ def _solving(copies, time, model=CHAOS, replicas=1, threads=1):
 
 
 def _stage(copies, time):
-    """The seconds for each stage of a whole solve, with its records and its checks of the step."""
-    checked = 3 * steps.STEPS_OF_A_CHECK * steps.checks_before(time)
-    return _solving(copies, time) / (4 * (time / DT + checked))
+    """The seconds for each stage of a whole solve. Its records and its checks count as overhead."""
+    return _solving(copies, time) / (4 * time / DT)
 
 
 def dense_stage(agents):
@@ -99,6 +97,20 @@ def continuous():
     print(f"species that die out: {dying:.2f} s; with immigration {living:.2f} s")
     flags = "--model network --gain 3 --lyapunov --until-stationary"
     print(flags, ours("eo_solver", flags))
+
+
+def adaptive():
+    """Chaotic Lotka-Volterra by `--dt auto`, against its default step."""
+    _solving(256, 1)
+    for mu, time in ((10, 600), (200, 100)):
+        model = eo.LotkaVolterra(mu, 2, immigration=1e-4)
+        eo.solve(model, copies=256, replicas=1, time=1, dt="auto")
+        size = {"time": time, "replicas": 4, "backend": "cpu"}
+        (fixed, slow), (auto, fast) = (
+            timed(eo.solve, model, **size, dt=dt) for dt in (None, "auto")
+        )
+        means = (each.summary()["abundance"] for each in (fixed, auto))
+        print(f"mu = {mu}: {slow:.1f} s, auto {fast:.1f} s; {slow / fast:.1f}x;", *means)
 
 
 def continuous_bias():

@@ -248,4 +248,5 @@ def test_species_that_die_out_never_become_subnormal():
     states = eo.solve(Dying(10, 1), **SMALL, time=100, out="a.h5").states
     assert np.finfo(float).tiny < states.min() <= states.max() < 1e-200
     with h5py.File("a.h5") as file:
-        assert not file["replicas/0/state/waiting"][-1].any()
+        kept = file["replicas/0/state/waiting"][()]
+    assert kept[kept != 0].min() > np.finfo(np.float32).tiny

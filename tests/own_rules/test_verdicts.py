@@ -172,3 +172,10 @@ def test_a_fading_oscillation_is_not_taken_for_the_nearest_whole_period(period, 
             evidence = Evidence({"x": 1 + offsets + 0.9 * wave})
             mean = evidence.window().means(evidence.series["x"]).mean()
             assert not evidence.is_stationary() or abs(mean - 1) < 1e-3
+
+
+def test_a_period_just_off_a_whole_one_is_no_drift():
+    offsets = 0.007 * np.linspace(-1.5, 1.5, 8)[:, None]
+    for phase in range(6):
+        evidence = Evidence({"x": 0.46 + offsets + 0.08 * np.sin(0.6 * np.arange(201) + phase)})
+        assert not evidence.verdict(evidence.window()).moving

@@ -147,8 +147,8 @@ def squares(first: Any, second: Any) -> tuple[float, float]:
     """Σ first² and Σ (second - first)², in float64."""
     own, apart = splat(0.0, 16), splat(0.0, 16)
     for at in range(0, len(first) - 15, 16):
-        value = load(first, at, 16)
-        difference = load(second, at, 16) - value
+        value = as_float64(load(first, at, 16))
+        difference = as_float64(load(second, at, 16)) - value
         own += value * value
         apart += difference * difference
     own_sum, apart_sum = total(own), total(apart)

@@ -151,8 +151,10 @@ class AgentRule(Rule):
             field += twin.push
         return field
 
+    def admissible(self, x: State, t: float) -> State:
+        return self.after_step(x, t, 1, 0, None)
+
     def twin_at(self, x: State, t: float, system: Member) -> Member:
-        x = self.after_step(x, t, 1, 0, None)
         change = self.outputs(x, t)[0] - self.outputs(system.x, t)[0]
         return Member(x, system.h + self._coupled(self.couplings.apply, change, 0))
 

@@ -85,6 +85,10 @@ class Rule(ABC):
         """Valid until the next call for that member. It goes with x into the other methods."""
         return None
 
+    def admissible(self, x: State, t: float) -> State:
+        """A displaced state, within any constraint that takes no time to apply."""
+        return x
+
     def twin_at(self, x: State, t: float, system: Member) -> Member:
         """A new twin of the system, from a state that has been displaced."""
         return Member(x)

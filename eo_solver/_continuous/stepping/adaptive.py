@@ -167,8 +167,8 @@ class AdaptiveStretch(Stretch):
             self.steps += 1
             if end == self._end and self.steps > 1:
                 self.stiff = dt * self._stages.fastest_rate(attempt, self.control.peaks) > _STIFF
-            fresh = not self._rule.has_after_step
-            known = attempt.members if fresh else None
+            known = None if self._rule.has_after_step else attempt.members
+            fresh = bool(known) and not self._rule.is_timed  # A drive may switch just there.
             states = [each.x for each in attempt.members]
             group, self.now = self._integrator.finish(group, states, end, dt, None, known), end
         return self._integrator.detached(group)
