@@ -39,6 +39,7 @@ class ContinuousEngine(Engine):
         records = 8 * (last + 1) * (4 * series + 3 + variables * last.bit_length() + sizes.paths)
         lane = 100 * (1 + twins) * (sizes.state + sizes.outputs) + 2 * snapshot
         lane += sum(settings.method.memory(*shape, last) for shape in sizes.matrices)
+        lane += 80 * (1 + twins) * sizes.state  # The stages of a Dormand-Prince step.
         lane += 2 * sum(sizes.named.values())
         kept = (settings.replicas + 2) * (24 * sizes.state + records) + 2e8
         if (options.path and world.size > 1) or (settings.max_steps and not options.path):

@@ -70,5 +70,6 @@ def found_in(rule: Rule, event: events.Event) -> Any:
     found = np.zeros(len(JUMPING), np.uint8)
     with rule.aside(), suppress(Exception):
         jumps = _has_a_jump(Line(lambda share: event.corrected(rule, share)))
-        found[-1] = jumps and not events.only_renames(rule, event)
+        parts = range(len(rule.parts(event.flowed)))
+        found[-1] = jumps and not all(events.only_renames(rule, event, each) for each in parts)
     return found

@@ -174,7 +174,7 @@ class ContinuousPopulation:
         if way.looks:
             system, time = self._group[0], self._grid.time(self.t)
             found["roughness"] = roughness(rule, self._pace.stages, system, time, self._dt)
-            found |= {"wall": way.watch.met_a_wall(), "noisy": rule.has_noise(system.x, time)}
+            found |= {"wall": way.watch.wall(), "noisy": rule.has_noise(system.x, time)}
         return found
 
     def _look_for_jumps(self, way: _Way, time: float, closer_look: bool) -> None:

@@ -35,8 +35,8 @@ def of(
     if methods := [name for name, jumping in zip(names, found, strict=True) if jumping]:
         return [
             f"do not trust {' or '.join(twins)}: the model's {' and '.join(methods)} can jump, and "
-            "a twin is so near that it hardly ever meets a jump. Make the rule smooth, "
-            "as tanh(20 x) is in place of sign(x)"
+            "a twin is so near that it hardly ever meets a jump. It takes a rule "
+            "without resets, and a smooth one, such as tanh(20 x) in place of sign(x)"
         ]
     notes = []
     if LYAPUNOV in twins:
@@ -65,10 +65,16 @@ def _too_few(model: Any, copies: int, exponent: Estimate) -> str | None:
     bias = _BIAS / copies * exponent.mean
     if exponent.stderr is None or bias <= 2 * exponent.stderr:
         return None
+    if type(model) is Network:
+        return (
+            f"lyapunov may be too low with {copies:,} copies, beyond its error bar: it is 5% to "
+            "10% low with 1024, and 2% to 3% with 4096. Compare with a new run at "
+            f"--copies {4 * copies}"
+        )
     return (
-        f"lyapunov may be {'too low' if type(model) is Network else 'off'} with {copies:,} copies, "
-        "beyond its error bar: that of a chaotic network is 5% to 10% low with 1024, and 2% to 3% "
-        f"with 4096. Compare with a new run at --copies {4 * copies}"
+        f"lyapunov may be off with {copies:,} copies, beyond its error bar. With so few, that of a "
+        "chaotic network is low, and that of agents which are chaotic each by itself is high, for "
+        f"a long time. Compare with a longer run at --copies {4 * copies}"
     )
 
 

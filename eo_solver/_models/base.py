@@ -71,6 +71,8 @@ class ModelBase(ABC):
         for field in dataclasses.fields(self):
             if not field.init and not is_number(getattr(self, field.name, None)):
                 continue  # The model works it out for itself, perhaps only after this call.
+            if field.name == "inputs" and isinstance(getattr(self, field.name), tuple | list | str):
+                raise InputError("inputs is no field: write `inputs = (…)` without an annotation")
             value = checks.real(key_of(field), getattr(self, field.name))
             if field.type in (int, "int"):
                 value = checks.whole(key_of(field), value, -(2**62))

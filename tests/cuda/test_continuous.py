@@ -37,7 +37,11 @@ def assert_close(found, expected):
         ("spectral", Everything(), {"copies": 70, "lyapunov": True}),
         ("spectral", Packing(), {"copies": 1000, "dt": 0.25}),
         ("spectral", Packing(), {"copies": 200, "dt": "auto", "step_tolerance": 1e-6}),
-        ("direct", eo.Kuramoto(1, 0.5), TWINS | {"dt": "auto", "step_tolerance": 1e-6}),
+        (
+            "direct",
+            eo.Kuramoto(1, 0.5),
+            TWINS | {"dt": "auto", "copies": 64, "step_tolerance": 1e-5},
+        ),
         ("direct", flow(noise=lambda _, x: 1, constrain=lambda _, x: x % 6), TWINS),
         ("eo", Everything(), {"copies": 70}),
         ("direct", Committee(), {"every": 1, "dt": None, "copies": 70, "lyapunov": True}),

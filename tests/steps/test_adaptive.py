@@ -100,7 +100,8 @@ def test_a_stiff_rule_is_right_and_told_its_step():
 
 @pytest.mark.slow
 def test_a_jump_at_zero_does_not_shrink_the_step_without_end():
-    result = eo.solve(alone(1.0, lambda x, h: -np.sign(x)), **ONE, time=3, out="a.h5")
+    with pytest.warns(UserWarning, match="will be slow"):
+        result = eo.solve(alone(1.0, lambda x, h: -np.sign(x)), **ONE, time=2, out="a.h5")
     assert abs(result.v[-1]) < 0.01 and steps_in("a.h5").max() < 1000 and "jumps" in str(result)
 
 

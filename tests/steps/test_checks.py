@@ -58,7 +58,9 @@ def assert_told(case, found):
 )
 def test_rules_that_were_wrong_in_silence(name):
     found = HARD[name].solved(np.ones(3), 1, False)
-    assert not HARD[name].is_met_by(found)
+    assert abs(found.mean / HARD[name].right - 1) > 0.05 and re.search(
+        HARD[name].cause, found.notes
+    )
     assert_told(HARD[name], found)
 
 
@@ -133,6 +135,16 @@ def test_a_step_that_turns_unstable_late_spoils_the_late_windows_only():
 
     result = eo.solve(clocked(drift), copies=256, replicas=2, time=100)
     assert "unstable" in str(result) and "unstable" not in str(result.summary((41, 60)))
+
+
+@pytest.mark.parametrize("dt", [0.5, "auto"])
+def test_a_drive_from_a_table_that_ends_with_the_run(dt):
+    table = np.ones(5)
+    model = written(eo.Gaussian(0), uniform(), lambda x, h, t: table[int(t)] + 0 * x, np.positive)
+    result = eo.solve(model, copies=256, replicas=2, time=5, dt=dt)
+    assert result.v[5] - result.v[0] == pytest.approx(5) and "step" not in str(
+        result.summary().notes
+    )
 
 
 def twinned(model, **options):

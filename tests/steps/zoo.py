@@ -211,6 +211,14 @@ SOUND = {
     "mirror": Case(
         0.5, uniform(), lambda x, h: 0 * x - 1, dt=0.01, time=24, noise=ONE, constrain=abs
     ),
+    "mirror beside a phase": Case(
+        0.5,
+        lambda random, n: random.uniform(size=(2, n)),
+        lambda x, h: stack([-x[0], sin(x[1])]),
+        *(lambda x: x[0] ** 2, 0.05, 24),
+        noise=ONE,
+        constrain=lambda x: stack([abs(x[0]), wrapped(x[1])]),
+    ),
     "multiplicative noise": Case(1, uniform(), lambda x, h: 1 - x, dt=0.05, noise=lambda x: x / 2),
     "van der Pol": Case(
         2.0006,
@@ -335,6 +343,14 @@ UNSOUND = {
     ),
     "short pulses": Case(
         0.2 / 2.1, uniform(), lambda x, h, t: (t % 2.1 < 0.2) - x, dt="auto", time=126, cause=STEP
+    ),
+    "records that alternate": Case(
+        1,
+        uniform(),
+        lambda x, h, t: 1 + sin(2 * pi * t) + 4 * sin(pi * t) - x,
+        time=40,
+        dt=0.05,
+        cause=RECORDS,
     ),
     "two-cycle": Case(
         4.2 / 6.4,

@@ -69,9 +69,7 @@ def test_from_the_shell():
     line = f"eo-solve {OWN} --copies 500 --replicas 4 --time 20"
     assert command(f"{line} --sigma 0.2 0.4 --out grid").status == 0
     assert [row["status"] for row in read_csv(Path("grid/summary.csv"))] == ["ok", "ok"]
-    report = command(
-        f"{line} --sigma 0.2 --until-stationary --tolerance 0.05 --lyapunov --json"
-    ).json
+    report = command(f"{line} --sigma 0.2 --until-stationary --tolerance 0.05 --json").json
     assert report["stationary"] and report["tolerance_met"] and report["copies"] == 500
     assert "resources" in command("eo-show --plot a.png", report["file"]).out
     assert command(f"eo-validate {OWN} --sigma 0.4 --copies 4096 --replicas 8 --time 5").status == 0

@@ -13,6 +13,10 @@ from ..processors.cpu import Processor
 Method = Callable[..., Any]
 
 
+UNDEFINED = (ArithmeticError, LookupError, ValueError)
+"""What a rule may raise at a state or a time that its run never reaches, as a table does."""
+
+
 class BrokenContract(InputError):
     """A rule does what none may do, in whatever state it is."""
 

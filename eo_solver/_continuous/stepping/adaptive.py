@@ -12,6 +12,7 @@ import numpy as np
 
 from ..._core.errors import BlownUp, InputError
 from ..rules.base import Member
+from ..rules.guard import UNDEFINED
 from .integrator import FLOORS, INSIDE, Group, Integrator, Stretch
 
 _NODES = (1 / 5, 3 / 10, 4 / 5, 8 / 9, 1 - INSIDE, 1 - INSIDE)
@@ -191,8 +192,13 @@ class AdaptiveStretch(Stretch):
             dt = self._next_step()
             if dt < _SHORTEST * max(self.now, self._spacing) or self.steps > _MOST_STEPS:
                 raise self._failure(group[0], dt)
-            attempt = self._stages.attempt(group, self.now, dt)
-            error, waived, peaks = self._error(attempt, dt)
+            try:
+                attempt = self._stages.attempt(group, self.now, dt)
+                error, waived, peaks = self._error(attempt, dt)
+            except UNDEFINED as fault:  # A step that is too long can lead anywhere.
+                if isinstance(fault, InputError) or dt < _FLOOR**3 * self._spacing:
+                    raise
+                error = math.inf
             if error <= 1:
                 error = max(error, 1e-4)
                 factor = min(0.9 * error**-0.17 * self.control.error**0.04, growth)
@@ -225,7 +231,7 @@ class AdaptiveStretch(Stretch):
                 apart = (b - a for a, b in zip(ours, theirs, strict=True))
                 _, mean_error, size, _ = on.step_errors(*apart, 0.0)
                 errors, sizes = errors + mean_error / (peak or 1), sizes + size / (peak or 1)
-            (absolute if self.steps or self.now else relative).append(errors / sizes / _TWIN)
+            absolute.append(errors / sizes / _TWIN)
         wanted, needed = (float(np.max(each)) / self._tolerance for each in (relative, absolute))
         allowed = (0.9 * dt / (_FLOOR * self._spacing)) ** 5
         return float(np.max([needed, min(wanted, allowed)])), wanted > 1, peaks

@@ -13,6 +13,7 @@ import numpy as np
 from ..._core.arrays import Array
 from ..._core.errors import BlownUp
 from ..rules.base import Member, Rule
+from ..rules.guard import UNDEFINED
 from .integrator import Group
 
 _FIRST = 2
@@ -62,9 +63,11 @@ def check(rule: Rule, group: Group, go: Go, past: Mapping[str, Array], so_far: f
         for halved in (False, True):
             try:
                 groups[halved], found = go(groups[halved], done, count, halved)
-            except BlownUp:  # Adaptive steps have met the model's own end, which the run may not.
-                return Finding(errors, np.ones(len(past), bool))
+            except (BlownUp, *UNDEFINED):
+                found = dict.fromkeys(past, math.nan)
             values.append(np.array([found[name] for name in past]))
+        if not np.isfinite(values[1]).all():  # The rule ends there, perhaps after the run does.
+            return Finding(errors, np.ones(len(past), bool))
         before, errors = errors, values[0] - values[1]
         growth, share = errors / before, np.abs(errors) / np.maximum(sizes, np.abs(values[1]))
         clear = (share > _chance(rule, groups[0][0], groups[1][0])) & (sizes > 0)

@@ -59,10 +59,11 @@ def _acts_alike(rule: Rule, first: State, second: State, t: float) -> bool:
     return all(np.abs(a - b).max() <= _ALIKE * np.abs(a).max() for a, b in pairs)
 
 
-def only_renames(rule: Rule, event: Event) -> bool:
-    """Whether the correction is a shift that the rule cannot tell, as of a phase by 2π."""
-    shifts = all(_slope(rule, event, part) == 1 for part in range(len(rule.parts(event.flowed))))
-    return shifts and _acts_alike(rule, event.flowed, event.now.x, event.t)
+def only_renames(rule: Rule, event: Event, part: int) -> bool:
+    """Whether its correction is a shift that the rule cannot tell, as of a phase by 2π."""
+    undone = [each.copy() for each in event.now.x]
+    rule.parts(undone)[part][...] = rule.parts(event.flowed)[part]
+    return _slope(rule, event, part) == 1 and _acts_alike(rule, undone, event.now.x, event.t)
 
 
 def stopped_parts(rule: Rule, event: Event) -> list[int]:
@@ -80,9 +81,9 @@ def stopped_parts(rule: Rule, event: Event) -> list[int]:
     return found
 
 
-def meets_a_wall(rule: Rule, event: Event, parts: Sequence[int]) -> bool:
-    """Of the `stopped_parts`. A mirror for a constant noise is as good as any step, and so is a
-    threshold that the rule moves with the step."""
+def parts_at_a_wall(rule: Rule, event: Event, parts: Sequence[int]) -> list[int]:
+    """Of the `stopped_parts`. A mirror for a constant noise errs as dt, which a check by halves
+    can see, and so does a threshold that the rule moves with the step."""
     amplitudes, flowed = (
         rule.amplitudes(event.was.x, event.t - event.dt),
         on_host(rule, event.flowed),
@@ -93,4 +94,4 @@ def meets_a_wall(rule: Rule, event: Event, parts: Sequence[int]) -> bool:
         mirrored = np.ptp(amplitudes[part]) == 0 and _slope(rule, event, part) == -1
         return counts[1] > counts[0] or mirrored
 
-    return not (all(map(is_treated, parts)) or only_renames(rule, event))
+    return [each for each in parts if not (is_treated(each) or only_renames(rule, event, each))]

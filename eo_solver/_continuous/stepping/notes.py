@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._core.arrays import Array
 from ..._report.summary import Fault
 from ..._solver.settings import Settings
 from ..._statistics.drift import Noise
@@ -21,8 +22,9 @@ _ROUGH = 0.06
 """The `roughness` of a step that is twice the time of the fastest decay: the limit of Heun's."""
 _MANY_STEPS = 20
 """Between two records. Fewer make no run slow enough for a note."""
-_FEWEST_RECORDS, _SURE = 8, 3.5
-"""To tell whether a series moves between the records, and the errors by which it must."""
+_CYCLES, _FEWEST_CYCLES, _SURE = (1, 2, 3, 4), 8, 3.5
+"""To tell that a series moves between the records: the lengths of the records' own cycles that are
+allowed for, how many of those it takes, and the errors by which it must move."""
 _PHASES = 8
 """The records that are advised for each one that there is."""
 
@@ -53,11 +55,16 @@ def _fault(replicas: Sequence[Trajectory], dt: Any, first: int, last: int) -> st
             f"in the drift. A clip or a threshold can hide that from the series. "
             f"Run anew with {other}"
         )
-    if any(each.any() for each in _seen(replicas, "wall", first, last)):
-        method = "after_step" if replicas[0].is_of_a_system else "constrain"
+    if part := int(max(each.max(initial=0) for each in _seen(replicas, "wall", first, last))):
+        states, method = replicas[0].states, "constrain"
+        if replicas[0].is_of_a_system:
+            names = [name for name, x in states.items() if x.dtype.kind == "f"]
+            name, method = names[part - 1], "after_step"
+        else:
+            name = f"x[{part - 1}]" if states.ndim > 1 else "x"
         return (
-            f"the noise meets a wall or a threshold in {method}. The error of that falls as √dt, "
-            f"or hardly at all, so a shorter step will not settle it. {WALL_ADVICE}"
+            f"the noise of {name} meets a wall or a threshold in {method}. The error of that falls "
+            f"as √dt, or hardly at all, so a shorter step will not settle it. {WALL_ADVICE}"
         )
     return ""
 
@@ -75,8 +82,9 @@ def _bias(replicas: Sequence[Trajectory], options: Any, last: int, summary: Any)
         noise = noise.beyond(ROUNDING * np.abs(values).max())
         level, own = summary[name], np.nan_to_num(errors[:, k], nan=1e100, posinf=1e100)
         error, bias = estimate(own), _BUILD_UP * abs(own.mean())
-        # Checks of different lengths scatter, but they agree in their sign.
-        agreed = len(own) >= 8 and abs(np.sign(own).sum()) == len(own)
+        # Checks of different lengths scatter, and few replicas ask much of Student's test.
+        agreed = len(own) >= 4 and abs(np.sign(own).sum()) == len(own)
+        agreed = agreed and (len(own) >= 8 or abs(error.mean) > 2 * (error.stderr or 0))
         least = max(level.stderr or 0, unfelt * abs(level.mean), noise.floor)
         if bias > least and (noise.sees(error, level) or (agreed and bias > 3 * least)):
             is_bound = not flags or np.mean([each[k] for each in flags]) >= 0.5
@@ -109,28 +117,41 @@ def _stiffness(replicas: Sequence[Trajectory], spacing: float, first: int, last:
     return f"the rule is stiff, and {needs}" if stiff.mean() > 0.5 else ""
 
 
+def _gap(off: Array, curve: Array, least: float) -> float:
+    """The mean of `off`, if that is beyond its scatter and the bend of the records' `curve`.
+
+    The records may have a short cycle of their own, so whole ones of each length are tried.
+    """
+    for cycle in (each for each in _CYCLES if len(off) >= _FEWEST_CYCLES * each):
+        length = len(off) // cycle * cycle
+        means = off[-length:].reshape(-1, cycle).mean(axis=1)
+        bend = np.diff(curve[-(length if len(curve) > length + 1 else length - cycle) - 2 :], 2)
+        chance = _SURE * means.std(ddof=1) / math.sqrt(len(means))
+        if abs(means.mean()) > max(least, chance, abs(bend.mean())):
+            return float(means.mean())
+    return 0.0
+
+
 def _strobe(
     replicas: Sequence[Trajectory], options: Any, first: int, last: int, summary: Any
 ) -> str:
     """Whether the series lie elsewhere between the records, and not just as their curves bend."""
-    first = max(min(first, last // 2), 1)
-    between = _in_window(replicas, "between", first, last)
-    if not between.size or between.shape[1] < _FEWEST_RECORDS:
+    first, moves = max(min(first, last // 2), 1), []
+    if not (between := _in_window(replicas, "between", first, last)).size:
         return ""
     for name, off in zip(replicas[0].series, between.mean(axis=0).T, strict=True):
         curve = np.mean([each.series[name][first - 1 : last + 1] for each in replicas], axis=0)
-        level, gap = summary[name], float(off.mean())
+        level = summary[name]
         least = max(level.stderr or 0, 1e-3 * abs(level.mean), ROUNDING * np.abs(curve).max())
-        chance = _SURE * off.std(ddof=1) / math.sqrt(len(off))
-        if abs(gap) > max(least, chance, abs(np.diff(curve, 2).mean())):
-            dt = options["dt"]
-            every = max(options["every"] / _PHASES, 0 if dt == AUTO else dt) if dt else 1
-            return (
-                f"{name} moves between the records, which always meet the same phases of a cycle: "
-                f"its mean over all times differs by about {gap:+.2g}. "
-                f"Run anew with --every {every:g}"
-            )
-    return ""
+        moves += [f"{name} by about {gap:+.2g}"] if (gap := _gap(off, curve, least)) else []
+    if not moves:
+        return ""
+    dt = options["dt"]
+    every = max(options["every"] / _PHASES, 0 if dt == AUTO else dt) if dt else 1
+    return (
+        "the series move between the records, which always meet the same phases of a cycle. A mean "
+        f"over all times would move {' and '.join(moves)}. Run anew with --every {every:g}"
+    )
 
 
 def of(

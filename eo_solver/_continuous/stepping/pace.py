@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+from ..._core import console
 from ..replica import AUTO
 from ..rules.base import Rule
 from .adaptive import AdaptiveStretch, Control, DormandPrince
@@ -11,6 +12,8 @@ from .integrator import FixedStretch, Integrator, Stretch
 
 _FINER = 32
 """Adaptive steps are of the fifth order, so this factor in the tolerance halves them."""
+_SLOW = 100
+"""This many steps below the floor, between two records, draw a warning before the run's end."""
 _KEY = "step_control"
 
 
@@ -50,6 +53,7 @@ class AdaptivePace(Pace):
         super().__init__(rule, options)
         self._tolerance, self._longest = options["step_tolerance"], rule.longest_step()
         self._control: Control | None = None
+        self._has_warned = False
 
     @property
     def step(self) -> float:
@@ -69,6 +73,12 @@ class AdaptivePace(Pace):
 
     def commit(self, stretch: Any) -> dict[str, float]:
         self._control = stretch.control
+        if stretch.floored > _SLOW and not self._has_warned:
+            self._has_warned = True
+            console.warn(
+                f"model {self.integrator.rule.model.name} needs very short steps, so this run will "
+                "be slow. If its drift jumps, as sign(x) does, docs/steps.md has a faster way"
+            )
         return {"steps": stretch.steps, "floored": stretch.floored, "stiff": stretch.stiff}
 
     def saved(self) -> dict[str, Any]:

@@ -5,8 +5,8 @@ from contextlib import suppress
 
 import numpy as np
 
-from ..._core.errors import InputError
 from ..rules.base import Member, Rule
+from ..rules.guard import UNDEFINED
 from . import events
 from .adaptive import DormandPrince
 from .events import Event
@@ -14,6 +14,8 @@ from .integrator import INSIDE
 
 _GOLDEN = (5**0.5 - 1) / 2
 """Its multiples, less their whole parts, spread over an interval as evenly as any can."""
+_STEPS_APART, _MOST_MEASURED = 3, 4
+"""The series are measured between two records at most this often, to cost little."""
 _AT_REST = 1e-3
 """A move below this share of a part's size may be rounding, or a chaos of no account."""
 
@@ -28,8 +30,10 @@ class Watch:
         self._rule, (self._begin, self._end) = rule, times
         self._walls, self._resets = (each and rule.has_after_step for each in (walls, resets))
         self._phase = record * _GOLDEN % 1
-        self._between: tuple[float, float, dict[str, float]] | None = None
-        """A share of the way, the share of the steps that end in between, and the series there."""
+        self._due: list[float] | None = None
+        """The shares of the way at which the series are yet to be measured."""
+        self._between: list[tuple[float, float, dict[str, float]]] = []
+        """Each has a share of the way, the share of steps that end in between, and the series."""
         self._stopped: tuple[Event, list[int]] | None = None
         self.sharpest: Event | None = None
         """The step with the largest correction."""
@@ -38,13 +42,7 @@ class Watch:
 
     def __call__(self, event: Event) -> None:
         rule = self._rule
-        span = self._end - self._begin
-        share, inner = (event.t - self._begin) / span, 1 - event.dt / span
-        if self._phase * inner <= share < 1 - INSIDE:
-            self._phase = math.inf
-            # `observe` may be written for the records' times alone.
-            with rule.aside(), suppress(LookupError, TypeError, ValueError, InputError):
-                self._between = share, inner, rule.observe(event.now.x, event.now.h, event.t)
+        self._measure_if_due(event)
         if self._walls and not self._stopped and (parts := events.stopped_parts(rule, event)):
             self._stopped = event, parts
         if self._resets:
@@ -56,20 +54,36 @@ class Watch:
                     if sharpness > self.sharpness:
                         self.sharpest, self.sharpness = event, sharpness
 
+    def _measure_if_due(self, event: Event) -> None:
+        span = self._end - self._begin
+        share, inner = (event.t - self._begin) / span, 1 - event.dt / span
+        if self._due is None:
+            count = min(max(int(span / event.dt / _STEPS_APART + 0.01), 1), _MOST_MEASURED)
+            self._due = [(self._phase + k) / count for k in reversed(range(count))]
+        if self._due and self._due[-1] * inner <= share < 1 - INSIDE:
+            self._due.pop()
+            # `observe` may be written for the records' times alone.
+            with self._rule.aside(), suppress(TypeError, *UNDEFINED):
+                values = self._rule.observe(event.now.x, event.now.h, event.t)
+                self._between.append((share, inner, values))
+
     def off_the_line(self, name: str, first: float, last: float) -> float:
-        """How far a series lay, at one time in between, from the line between its two records.
+        """How far a series lay, at some times in between, from the line between its two records.
 
         The mean of this is that over all the steps, less that over the records.
         """
-        if not self._between or name not in self._between[2]:
-            return 0.0
-        share, inner, values = self._between
-        found = inner * (values[name] - first - share * (last - first))
-        return found if math.isfinite(found) else 0.0
+        gaps = [
+            inner * (values[name] - first - share * (last - first))
+            for share, inner, values in self._between
+            if name in values
+        ]
+        return sum(gaps) / len(gaps) if gaps and math.isfinite(sum(gaps)) else 0.0
 
-    def met_a_wall(self) -> bool:
+    def wall(self) -> int:
+        """The number of the first part whose noise has met one, counted from 1; or 0."""
         with self._rule.aside():
-            return bool(self._stopped and events.meets_a_wall(self._rule, *self._stopped))
+            found = events.parts_at_a_wall(self._rule, *self._stopped) if self._stopped else []
+        return found[0] + 1 if found else 0
 
 
 def roughness(rule: Rule, stages: DormandPrince, system: Member, t: float, dt: float) -> float:
@@ -77,9 +91,12 @@ def roughness(rule: Rule, stages: DormandPrince, system: Member, t: float, dt: f
 
     A clip or a threshold can hide an unstable step from the series, and even from the state.
     """
-    with rule.aside():
-        stages.begin([system], t + INSIDE * dt)
-        attempt = stages.attempt([system], t, dt)
+    try:
+        with rule.aside():
+            stages.begin([system], t + INSIDE * dt)
+            attempt = stages.attempt([system], t, dt)
+    except UNDEFINED:
+        return 0.0
     shares = [0.0]
     arrays = (attempt.starts, attempt.ends, attempt.estimates)
     for start, end, estimate in zip(*(rule.split(each[0]) for each in arrays), strict=True):
