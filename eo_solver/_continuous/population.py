@@ -146,7 +146,7 @@ class ContinuousPopulation:
 
     def _stretch(self) -> Stretch:
         times = (self._grid.time(self.t), self._grid.time(self.t + 1))
-        return self._pace.to_record(*times, self._draws(NOISE))
+        return self._pace.to_record(*times, None if self._dt == AUTO else self._draws(NOISE))
 
     def _next_record(self) -> _Way:
         self._origin = self._origin or (self.t, self._group[0])
@@ -173,7 +173,7 @@ class ContinuousPopulation:
         }
         if way.looks:
             system, time = self._group[0], self._grid.time(self.t)
-            found["roughness"] = roughness(rule, self._pace.stages, system, time, self._dt)
+            found["roughness"] = roughness(self._pace.integrator, system, time, self._dt)
             found |= {"wall": way.watch.wall(), "noisy": rule.has_noise(system.x, time)}
         return found
 
@@ -196,6 +196,8 @@ class ContinuousPopulation:
     def _check_step(self, group: Group) -> bias.Finding:
         draws, step = [self._draws(STEP_CHECK) for _ in range(2)], self._pace.step
         begin = self._grid.time(self.t)
+        if not self._pace.may_have_erred(begin):
+            return bias.Finding(np.zeros(len(self._series)), np.ones(len(self._series), bool))
 
         def go(group: Group, done: int, count: int, halved: bool) -> tuple[Group, Any]:
             t = time_after(begin, done, step)

@@ -104,7 +104,7 @@ def adaptive():
     _solving(256, 1)
     for mu, time in ((10, 600), (200, 100)):
         model = eo.LotkaVolterra(mu, 2, immigration=1e-4)
-        eo.solve(model, copies=256, replicas=1, time=1, dt="auto")
+        eo.solve(model, copies=256, replicas=1, time=20, dt="auto")  # Compiles.
         size = {"time": time, "replicas": 4, "backend": "cpu"}
         (fixed, slow), (auto, fast) = (
             timed(eo.solve, model, **size, dt=dt) for dt in (None, "auto")

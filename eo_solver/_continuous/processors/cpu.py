@@ -78,9 +78,14 @@ class Processor:
 
     def combined(self, base: Any, rates: Any, weights: Any, floor: float) -> Any:
         """As `vectors.combine`, in a new array."""
-        out = np.empty(rates.shape[1], rates.dtype)
-        vectors.combine(out, base, rates, weights, floor)
+        out = np.empty_like(rates[0])
+        vectors.combine(out, base, (*rates, *[out] * (6 - len(rates))), weights, floor)
         return out
+
+    def kept(self, values: Any, overwritten: Any) -> Any:
+        """It, or a copy if it may be a part of an array that will be overwritten."""
+        shared = overwritten is not None and np.may_share_memory(values, overwritten)
+        return values.copy() if shared or not values.flags.writeable else values
 
     # Sums, and weights of rows, are on the host on either processor.
     dot = staticmethod(vectors.dot)

@@ -91,9 +91,12 @@ class GpuProcessor(Processor):
         total[...] = self.arrays.sign(total) * self.arrays.maximum(abs(total), floor)
 
     def combined(self, base: Any, rates: Any, weights: Any, floor: float) -> Any:
-        terms = (weight * rates[k] for k, weight in enumerate(weights.tolist()) if weight)
+        terms = (weight * rate for weight, rate in zip(weights.tolist(), rates, strict=True))
         total = sum(terms, 0.0 if base is None else base)
         return self.arrays.sign(total) * self.arrays.maximum(abs(total), floor) if floor else total
+
+    def kept(self, values: Any, overwritten: Any) -> Any:
+        return values if overwritten is None else values.copy()
 
     def step_errors(
         self, start: Any, end: Any, estimate: Any, peak: float

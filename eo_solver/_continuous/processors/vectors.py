@@ -100,21 +100,35 @@ def last_stage(total: Any, rate: Any, weight: float, floor: float) -> None:
 
 @jit
 def combine(out: Any, base: Any, rates: Any, weights: Any, floor: float) -> None:
-    """out ← base + weights·rates, with a `floor` as in `last_stage`. `base` may be None."""
-    for stop in range(len(out), 0, -_PIECE // 4):
-        piece = slice(max(stop - _PIECE // 4, 0), stop)
-        own = out[piece]
-        if base is None:
-            own[:] = 0
-            _combine(own, own, weights[0], rates[0][piece])
-        else:
-            _combine(own, base[piece], weights[0], rates[0][piece])
-        for k in range(1, len(weights)):
-            if weights[k]:
-                _combine(own, own, weights[k], rates[k][piece])
-        if floor:
-            for i in range(len(own)):
-                own[i] = math.copysign(floor, own[i]) if 0 < abs(own[i]) < floor else own[i]
+    """out ← base + weights·rates, with a `floor` as in `last_stage`.
+
+    `base` may be None. `rates` is a tuple of six, of which `weights` may need only the first few.
+    """
+    a, b, c, d, e, f = rates
+    count, whole = len(weights), len(out) // 16 * 16
+    for at in range(whole - 16, -1, -16):  # As in `stage`, from the end.
+        value = _weighted(weights, 0, a, at)
+        value = value + _weighted(weights, 1, b, at) if count > 1 else value
+        value = value + _weighted(weights, 2, c, at) if count > 2 else value
+        value = value + _weighted(weights, 3, d, at) if count > 3 else value
+        value = value + _weighted(weights, 4, e, at) if count > 4 else value
+        value = value + _weighted(weights, 5, f, at) if count > 5 else value
+        if base is not None:
+            value = value + load(base, at, 16)
+        store(out, at, value)
+    for at in range(whole, len(out)):
+        change = 0.0
+        for k in range(count):
+            change += weights[k] * rates[k][at]
+        out[at] = change if base is None else base[at] + change
+    if floor:
+        for at in range(len(out)):
+            out[at] = math.copysign(floor, out[at]) if 0 < abs(out[at]) < floor else out[at]
+
+
+@inlined
+def _weighted(weights: Any, k: int, rate: Any, at: int) -> Any:
+    return splat(rate.dtype.type(weights[k]), 16) * load(rate, at, 16)
 
 
 @jit

@@ -105,6 +105,8 @@ class AgentRule(Rule):
     def _call(self, name: str, t: float, *arguments: Any, random: Any = None) -> Any:
         method = getattr(self.model, name)
         method = partial(method, t=t) if name in self.timed else method
+        if self.guard.trusted:
+            return method(*arguments)
         x = arguments[0]
         if self.is_map and name != "start" and x.dtype.kind in "iu" and not self.guard.checking:
             # Arithmetic on narrow whole numbers would wrap around, unseen, within the rule.

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._core.errors import BlownUp, InputError
-from ..rules.base import Member
+from ..rules.base import Member, Rule
 from ..rules.guard import UNDEFINED
 from .integrator import FLOORS, INSIDE, Group, Integrator, Stretch
 
@@ -73,61 +73,55 @@ class Attempt(NamedTuple):
     """Of the error of each member's flowing variables."""
     before_last: list[Any]
     """The system's state at the stage before the last."""
+    rates: list[list[Any]]
+    """Each member's at the last two stages. The last ones are the next step's first."""
 
 
-class DormandPrince:
-    """The stages of a step. It keeps their rates, and so must not be shared by two stretches."""
+def first_rates(rule: Rule, group: Group, t: float) -> list[list[Any]]:
+    """For each member and flowing variable. They serve any attempt from that group."""
+    return [_rates(rule, member, t, k) for k, member in enumerate(group)]
 
-    def __init__(self, integrator: Integrator) -> None:
-        self._integrator, self._rule = integrator, integrator.rule
-        self._rates: list[list[Any]] = []
-        """For each member and flowing variable: (stages, entries)."""
 
-    def begin(self, group: Group, t: float) -> None:
-        """Find the first rates, which serve any attempt from that group."""
-        rule, zeros = self._rule, self._rule.processor.zeros
+def _rates(rule: Rule, member: Member, t: float, k: int) -> list[Any]:
+    return [rule.processor.kept(each, member.h) for each in rule.drift(member.x, member.h, t, k)]
+
+
+def _weighted(rule: Rule, bases: Any, stages: Any, weights: Any, dt: float, last: bool) -> Any:
+    """For each flowing variable: its base, plus dt times the weighted rates of the stages."""
+    used = [k for k, weight in enumerate(weights) if weight]
+    shares = np.array([dt * weights[k] for k in used])
+    return [
+        rule.processor.combined(
+            base, [stages[k][v] for k in used], shares, FLOORS[rate.dtype] * last
+        )
+        for v, (base, rate) in enumerate(zip(bases, stages[0], strict=True))
+    ]
+
+
+def attempted(integrator: Integrator, group: Group, first: Any, t: float, dt: float) -> Attempt:
+    """From the group's `first_rates`."""
+    rule, rates = integrator.rule, [[own] for own in first]
+    starts = [[member.x[v].reshape(-1) for v in rule.flowing] for member in group]
+    members, ends, before_last = list(group), list(starts), starts[0]
+    for node, weights in zip(_NODES, _WEIGHTS, strict=True):
+        time, before_last = t + node * dt, ends[0]
         for k, member in enumerate(group):
-            rates = rule.drift(member.x, member.h, t, k)
-            if k == len(self._rates):
-                self._rates.append([zeros((len(_ESTIMATE), r.size), r.dtype) for r in rates])
-            for table, rate in zip(self._rates[k], rates, strict=True):
-                table[0] = rate
+            ends[k] = _weighted(rule, starts[k], rates[k], weights, dt, weights is _WEIGHTS[-1])
+            x = integrator.whole(member, ends[k])
+            members[k] = Member(x, rule.field(x, time, k, member), *member[2:])
+            rates[k].append(_rates(rule, members[k], time, k))
+    estimates = [_weighted(rule, [None] * len(ends[0]), own, _ESTIMATE, dt, False) for own in rates]
+    return Attempt(members, starts, ends, estimates, before_last, [own[-2:] for own in rates])
 
-    def go_on(self) -> None:
-        """From the end of the last attempt, whose last rates are the next one's first."""
-        for table in (each for own in self._rates for each in own):
-            table[0] = table[-1]
 
-    def attempt(self, group: Group, t: float, dt: float) -> Attempt:
-        rule, on = self._rule, self._rule.processor
-        starts = [[member.x[v].reshape(-1) for v in rule.flowing] for member in group]
-        members, ends, before_last = list(group), list(starts), starts[0]
-        for stage, (node, weights) in enumerate(zip(_NODES, _WEIGHTS, strict=True), 1):
-            time, shares, before_last = t + node * dt, dt * np.array(weights), ends[0]
-            for k, member in enumerate(group):
-                ends[k] = [
-                    on.combined(x, table, shares, FLOORS[x.dtype] * (stage == len(_NODES)))
-                    for x, table in zip(starts[k], self._rates[k], strict=True)
-                ]
-                x = self._integrator.whole(member, ends[k])
-                members[k] = Member(x, rule.field(x, time, k, member), *member[2:])
-                rates = rule.drift(x, members[k].h, time, k)
-                for table, rate in zip(self._rates[k], rates, strict=True):
-                    table[stage] = rate
-        shares = dt * np.array(_ESTIMATE)
-        tables = self._rates[: len(group)]
-        estimates = [[on.combined(None, table, shares, 0.0) for table in own] for own in tables]
-        return Attempt(members, starts, ends, estimates, before_last)
+def _fastest_rate(rule: Rule, attempt: Attempt, units: Sequence[float]) -> float:
+    """Hairer's estimate, from the last two stages, which have one time."""
 
-    def fastest_rate(self, attempt: Attempt, units: Sequence[float]) -> float:
-        """Hairer's estimate, from the last two stages, which have one time."""
+    def apart(first: Sequence[Any], second: Sequence[Any]) -> float:
+        pairs = zip(rule.split(first), rule.split(second), units, strict=True)
+        return sum(float(abs(a - b).mean()) / unit for a, b, unit in pairs if unit)
 
-        def apart(first: Sequence[Any], second: Sequence[Any]) -> float:
-            pairs = zip(*map(self._rule.split, (first, second)), units, strict=True)
-            return sum(float(abs(a - b).mean()) / unit for a, b, unit in pairs if unit)
-
-        rates = ([table[stage] for table in self._rates[0]] for stage in (-2, -1))
-        return apart(*rates) / (apart(attempt.before_last, attempt.ends[0]) or math.inf)
+    return apart(*attempt.rates[0]) / (apart(attempt.before_last, attempt.ends[0]) or math.inf)
 
 
 class AdaptiveStretch(Stretch):
@@ -135,14 +129,13 @@ class AdaptiveStretch(Stretch):
 
     def __init__(
         self,
-        stages: DormandPrince,
         integrator: Integrator,
         times: tuple[float, float],
         limits: tuple[float, float, float],
         control: Control | None,
     ) -> None:
         """`limits` are the tolerance, the longest step, and the time between two records."""
-        self._stages, self._integrator, self._rule = stages, integrator, integrator.rule
+        self._integrator, self._rule = integrator, integrator.rule
         (self.now, self._end), self.span = times, times[1] - times[0]
         self._tolerance, self._longest, self._spacing = limits
         self.control = control or Control(_FLOOR * self._spacing, 1.0, ())
@@ -156,20 +149,18 @@ class AdaptiveStretch(Stretch):
         return self.now == self._end
 
     def go(self, group: Group, most: float) -> list[Member]:
-        last, fresh = self.steps + most, False
+        last, rates = self.steps + most, None
         while self.steps < last and not self.done:
             self._refuse_noise(group[0])
-            if fresh:
-                self._stages.go_on()
-            else:
-                self._stages.begin(group, self.now + INSIDE * self._next_step())
-            attempt, dt = self._accepted(group)
+            rates = rates or first_rates(self._rule, group, self.now + INSIDE * self._next_step())
+            attempt, dt = self._accepted(group, rates)
             end = self._end if self.now + dt * (1 + 1e-6) >= self._end else self.now + dt
             self.steps += 1
-            if end == self._end and self.steps > 1:
-                self.stiff = dt * self._stages.fastest_rate(attempt, self.control.peaks) > _STIFF
+            if end == self._end and self.steps > 9:
+                self.stiff = dt * _fastest_rate(self._rule, attempt, self.control.peaks) > _STIFF
             known = None if self._rule.has_after_step else attempt.members
-            fresh = bool(known) and not self._rule.is_timed  # A drive may switch just there.
+            carried = known and not self._rule.is_timed  # A drive may switch just there.
+            rates = [own[-1] for own in attempt.rates] if carried else None
             states = [each.x for each in attempt.members]
             group, self.now = self._integrator.finish(group, states, end, dt, None, known), end
         return self._integrator.detached(group)
@@ -185,7 +176,7 @@ class AdaptiveStretch(Stretch):
                 f"t = {self.now:g}: give a number for --dt"
             )
 
-    def _accepted(self, group: Group) -> tuple[Attempt, float]:
+    def _accepted(self, group: Group, rates: Any) -> tuple[Attempt, float]:
         """The step's length follows Gustafsson's controller, which damps its swings."""
         growth = 5.0
         while True:
@@ -193,7 +184,7 @@ class AdaptiveStretch(Stretch):
             if dt < _SHORTEST * max(self.now, self._spacing) or self.steps > _MOST_STEPS:
                 raise self._failure(group[0], dt)
             try:
-                attempt = self._stages.attempt(group, self.now, dt)
+                attempt = attempted(self._integrator, group, rates, self.now, dt)
                 error, waived, peaks = self._error(attempt, dt)
             except UNDEFINED as fault:  # A step that is too long can lead anywhere.
                 if isinstance(fault, InputError) or dt < _FLOOR**3 * self._spacing:

@@ -119,7 +119,7 @@ class Integrator:
         """Its state, with these flat arrays in the place of the variables that flow."""
         state = list(member.x)
         for v, values in zip(self.rule.flowing, flowing, strict=True):
-            state[v] = values.reshape(state[v].shape)
+            state[v] = values if state[v].ndim == 1 else values.reshape(state[v].shape)
         return state
 
     def _stages(self, group: Group, starts: Any, t: float, dt: float, stages: Any) -> list[State]:

@@ -7,11 +7,13 @@ from typing import Any
 from ..._core import console
 from ..replica import AUTO
 from ..rules.base import Rule
-from .adaptive import AdaptiveStretch, Control, DormandPrince
+from .adaptive import AdaptiveStretch, Control
 from .integrator import FixedStretch, Integrator, Stretch
 
 _FINER = 32
 """Adaptive steps are of the fifth order, so this factor in the tolerance halves them."""
+_FEW = 50
+"""So many steps, each within the tolerance, leave too small an error to be worth a check."""
 _SLOW = 100
 """This many steps below the floor, between two records, draw a warning before the run's end."""
 _KEY = "step_control"
@@ -22,7 +24,7 @@ class Pace:
 
     def __init__(self, rule: Rule, options: Mapping[str, Any]) -> None:
         self.integrator, self._spacing = Integrator(rule), options["every"]
-        self.stages, self._dt = DormandPrince(self.integrator), options["dt"]
+        self._dt = options["dt"]
 
     @property
     def step(self) -> float:
@@ -36,6 +38,10 @@ class Pace:
         if halved:
             return FixedStretch(self.integrator, t, self._dt / 2, 2 * steps, draws)
         return FixedStretch(self.integrator, t, self._dt, steps, draws, merged=2)
+
+    def may_have_erred(self, t: float) -> bool:
+        """Whether the steps up to that time are worth a check."""
+        return True
 
     def commit(self, stretch: Any) -> dict[str, float]:
         """After a record is whole. Returns what is to be kept of its steps."""
@@ -62,14 +68,17 @@ class AdaptivePace(Pace):
 
     def to_record(self, t: float, end: float, draws: Any) -> Stretch:
         limits = (self._tolerance, self._longest, self._spacing)
-        return AdaptiveStretch(self.stages, self.integrator, (t, end), limits, self._control)
+        return AdaptiveStretch(self.integrator, (t, end), limits, self._control)
 
     def on_the_side(self, t: float, steps: int, halved: bool, draws: Any) -> Stretch:
         longest, times = min(self._longest, self._spacing), (t, t + steps * self.step)
         tolerance = self._tolerance / _FINER if halved else self._tolerance
         limits = (tolerance, longest / (1 + halved), self._spacing)
         control = self._control and self._control._replace(wanted=self.step / (1 + halved))
-        return AdaptiveStretch(self.stages, self.integrator, times, limits, control)
+        return AdaptiveStretch(self.integrator, times, limits, control)
+
+    def may_have_erred(self, t: float) -> bool:
+        return self.integrator.rule.has_after_step or t > _FEW * self.step
 
     def commit(self, stretch: Any) -> dict[str, float]:
         self._control = stretch.control

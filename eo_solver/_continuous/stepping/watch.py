@@ -8,13 +8,13 @@ import numpy as np
 from ..rules.base import Member, Rule
 from ..rules.guard import UNDEFINED
 from . import events
-from .adaptive import DormandPrince
+from .adaptive import attempted, first_rates
 from .events import Event
-from .integrator import INSIDE
+from .integrator import INSIDE, Integrator
 
 _GOLDEN = (5**0.5 - 1) / 2
 """Its multiples, less their whole parts, spread over an interval as evenly as any can."""
-_STEPS_APART, _MOST_MEASURED = 3, 4
+_STEPS_APART, _MOST_MEASURED = 5, 4
 """The series are measured between two records at most this often, to cost little."""
 _AT_REST = 1e-3
 """A move below this share of a part's size may be rounding, or a chaos of no account."""
@@ -86,15 +86,16 @@ class Watch:
         return found[0] + 1 if found else 0
 
 
-def roughness(rule: Rule, stages: DormandPrince, system: Member, t: float, dt: float) -> float:
+def roughness(integrator: Integrator, system: Member, t: float, dt: float) -> float:
     """The error of one step without noise or correction, over its move, for the worst part.
 
     A clip or a threshold can hide an unstable step from the series, and even from the state.
     """
+    rule = integrator.rule
     try:
         with rule.aside():
-            stages.begin([system], t + INSIDE * dt)
-            attempt = stages.attempt([system], t, dt)
+            rates = first_rates(rule, [system], t + INSIDE * dt)
+            attempt = attempted(integrator, [system], rates, t, dt)
     except UNDEFINED:
         return 0.0
     shares = [0.0]
