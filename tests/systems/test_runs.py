@@ -87,11 +87,11 @@ def test_a_killed_process_resumes():
     assert_same_files("run.h5", "whole.h5")
 
 
-@pytest.mark.parametrize("method", ["spectral", "eo"])
-def test_format_5_opens_and_resumes(method):
+@pytest.mark.parametrize(("method", "dt"), [("spectral", "auto"), ("eo", 0.25)])
+def test_format_5_opens_and_resumes(method, dt):
     shutil.copy(DATA / f"consumers_{method}_v5.h5", "old.h5")
     resumed = command(f"eo-solve {OWN} --resume old.h5 --time 2 --json").json
-    line = f"eo-solve {OWN} --sigma 0.4 --method {method} --copies 20 --replicas 1 --dt 0.25"
+    line = f"eo-solve {OWN} --sigma 0.4 --method {method} --copies 20 --replicas 1 --dt {dt}"
     fresh = command(f"{line} --time 2 --lyapunov --json").json
     for name in ("species", "resources", "lyapunov"):
         assert resumed[name]["mean"] == pytest.approx(fresh[name]["mean"], abs=1e-4)

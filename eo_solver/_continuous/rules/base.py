@@ -199,11 +199,11 @@ class Rule(ABC):
             self.outputs(x, t)
             self.observe(x, h, t)
             self.after_step(x, t, 0, dt, random)
-            if self.is_map:
-                self.update(x, h, t, 0, random)
+            if self.is_map:  # A drive need not be defined beyond the run's last step.
+                self.update(x, h, max(t - 1, 0), 0, random)
             else:
-                self.drift(x, h, t, 0)
-                self.noise(x, t, 0)
+                self.drift(x, h, max(t - dt / 2, 0), 0)
+                self.noise(x, max(t - dt / 2, 0), 0)
 
     @contextmanager
     def guard_checking(self) -> Iterator[None]:
