@@ -115,6 +115,7 @@ def test_each_integrator_shows_its_order(temperature, order):
     assert math.log2(long / short) == pytest.approx(order, abs=0.3)
 
 
+@pytest.mark.slow
 def test_the_noise_is_itos():
     """dx = x·dW/2 keeps ⟨x⟩ = 1, where Stratonovich's rule would give exp(t/8)."""
 
@@ -162,6 +163,7 @@ def test_the_couplings_have_their_moments(method, symmetry):
     assert agrees(result.summary((2, 2))["overlap"], symmetry, allowance=2 / 512)
 
 
+@pytest.mark.slow
 def test_a_step_that_is_too_long_draws_a_note_and_one_that_is_not_draws_none():
     """Heun's step of 0.5 makes ⟨x²⟩ 1.9% too low at gain 3."""
     size = {"copies": 2**13, "time": 64, "dt": 0.5}

@@ -38,6 +38,7 @@ def table():
     return read_csv(Path("grid/summary.csv"))
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize(("make", "name"), [(Plain, "half"), (made, "level")])
 def test_models_that_differ_in_no_field(make, name):

@@ -34,6 +34,7 @@ def verdicts(values):
     return window[:3], window.is_smooth, evidence.is_stationary(), len(split), *map(bool, flags)
 
 
+@pytest.mark.slow
 @settings(max_examples=60)
 @given(
     st.sampled_from(list(CURVES)),
@@ -109,6 +110,7 @@ def driven(*periods):
     return clocked(lambda x, h, t: 1 + 4 * sum(np.sin(2 * np.pi * t / p) for p in periods) + h - x)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("periods", [(23.14,), (7.3, 17.9)])
 def test_the_mean_is_right_for_any_period(periods):
     size = SETTLE | {"copies": 256, "replicas": 4, "dt": 0.5, "max_steps": 2000}
@@ -117,6 +119,7 @@ def test_the_mean_is_right_for_any_period(periods):
     assert summary.info["period"] == pytest.approx(periods[-1], rel=0.01)
 
 
+@pytest.mark.slow
 def test_a_settled_cycle_does_not_drift_and_a_short_window_is_called_short():
     result = eo.solve(driven(11.7), copies=1024, replicas=4, time=500, dt=0.5)
     summary = result.summary()

@@ -68,6 +68,7 @@ def test_a_short_pulse_is_not_passed_over():
         eo.solve(pulsed(time_step=lambda: 0.01), **ONE, time=5, out="a.h5")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["spectral", "eo"])
 def test_stops_extensions_and_threads_change_no_bit(method):
     model = eo.LotkaVolterra(10, 2, 0.3)
@@ -90,6 +91,7 @@ def test_twins_of_a_system_at_rest():
     assert result.response[2:] == pytest.approx(0.2 * (1 - np.exp([-5, -10, -15])), 0.01)
 
 
+@pytest.mark.slow
 def test_a_stiff_rule_is_right_and_told_its_step():
     result = eo.solve(alone(1.0, lambda x, h: 200 * (0.5 - x)), **ONE, time=4)
     assert result.v[-1] == pytest.approx(0.5, 1e-3)
@@ -105,6 +107,7 @@ def test_a_jump_at_zero_does_not_shrink_the_step_without_end():
     assert abs(result.v[-1]) < 0.01 and steps_in("a.h5").max() < 1000 and "jumps" in str(result)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("drift", "message"),
     [

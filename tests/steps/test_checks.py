@@ -53,9 +53,8 @@ def assert_told(case, found):
         assert ratio < 3 and (ratio > 1 / 3 or size[1] == "at least"), found
 
 
-@pytest.mark.parametrize(
-    "name", [pytest.param(n, marks=[pytest.mark.slow] * (n != "clipped")) for n in HARD]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("name", HARD)
 def test_rules_that_were_wrong_in_silence(name):
     found = HARD[name].solved(np.ones(3), 1, False)
     assert abs(found.mean / HARD[name].right - 1) > 0.05 and re.search(
@@ -129,6 +128,7 @@ def test_a_noise_that_is_not_a_number_is_named():
         eo.solve(model, copies=256, replicas=1, time=9)
 
 
+@pytest.mark.slow
 def test_a_step_that_turns_unstable_late_spoils_the_late_windows_only():
     def drift(x, h, t):
         return np.where(t > 70, 50, 1) * np.tanh(np.sin(t) - x)
@@ -142,9 +142,7 @@ def test_a_drive_from_a_table_that_ends_with_the_run(dt):
     table = np.ones(5)
     model = written(eo.Gaussian(0), uniform(), lambda x, h, t: table[int(t)] + 0 * x, np.positive)
     result = eo.solve(model, copies=256, replicas=2, time=5, dt=dt)
-    assert result.v[5] - result.v[0] == pytest.approx(5) and "step" not in str(
-        result.summary().notes
-    )
+    assert result.v[5] - result.v[0] == pytest.approx(5) and not re.search(STEP, str(result))
 
 
 def twinned(model, **options):

@@ -18,6 +18,7 @@ SMALL = {"copies": 100, "replicas": 2}
 slow = pytest.mark.slow
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "options", "values"),
     [
@@ -94,6 +95,7 @@ def test_the_methods_agree_in_any_order_and_at_any_size():
     assert found[0]["overlap"].stderr < 0.02 * found[0]["overlap"].mean
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("rows", "columns"), [(4096, 4096), (8192, 2048), (2100, 5000), (3000, 3000)]
 )
@@ -164,6 +166,7 @@ def test_an_argument_t_with_a_default_keeps_it():
         assert eo.solve(model, **SMALL, time=1).v[1] == pytest.approx(3)
 
 
+@pytest.mark.slow
 def test_noise_is_itos_and_a_rate_may_be_another_variable():
     """An oscillator keeps ⟨x² + v²⟩, and dy = y dW/2 keeps ⟨y⟩ and gives ⟨y²⟩ = exp(t/4)."""
     model = system(
@@ -178,6 +181,7 @@ def test_noise_is_itos_and_a_rate_may_be_another_variable():
     assert not agrees(found["y"], math.exp(0.125))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 def test_a_twin_in_any_unit(method):
     size = {"method": method, "copies": 200, "replicas": 2, "time": 4, "dt": 0.25}
@@ -193,6 +197,7 @@ def test_a_twin_in_any_unit(method):
     assert method == "eo" or (plain.q == twinned[0].q).all()
 
 
+@pytest.mark.slow
 def test_a_twin_leaves_inputs_and_clocks_alone_and_sees_jumps():
     def exponent(**more):
         start = lambda random, n: {"x": np.zeros(n), "u": random.normal(size=n), "clock": 0}  # noqa: E731

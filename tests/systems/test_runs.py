@@ -25,6 +25,7 @@ def own_path(monkeypatch):
     monkeypatch.setattr(sys, "path", [*sys.path])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("model", [Everything(), Committee()], ids=["flow", "map"])
 def test_stops_extensions_and_threads_change_no_bit(method, model):
@@ -40,6 +41,7 @@ def test_stops_extensions_and_threads_change_no_bit(method, model):
     assert_same_files("run.h5", "whole.h5")
 
 
+@pytest.mark.slow
 def test_states_paths_correlations_the_file_and_the_plot():
     eo.solve(Everything(), **SMALL, time=12, dt=0.25, out="a.h5")
     result = eo.load("a.h5")
