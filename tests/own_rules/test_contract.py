@@ -37,6 +37,7 @@ def late_write(x, h, t):
     return h - x
 
 
+@pytest.mark.slow
 def test_a_write_that_begins_late():
     assert eo.solve(clocked(late_write), **SMALL, time=50).complete
     with pytest.raises(eo.InputError, match="drift changes its arguments"):
@@ -156,6 +157,7 @@ def test_a_fixed_seed_draws_a_warning():
     assert eo.solve(derived, **SMALL, time=1).complete
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["spectral", "eo", "direct"])
 def test_outputs_beyond_the_range_of_float32(method):
     def run(unit):

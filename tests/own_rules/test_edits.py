@@ -175,6 +175,7 @@ NO_EDITS = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("with_source", [True, False])
 def test_an_edit_is_refused_by_its_name(with_source):
     first = eo.solve(model(with_source=with_source), **SIZE).summary()
@@ -243,6 +244,7 @@ def test_the_code_that_runs_counts_and_not_a_file_that_was_edited_since():
         eo.solve(model("t > 50, 1, 0", "t > 50, 33, 0"), **SIZE)
 
 
+@pytest.mark.slow
 def test_the_record_is_that_of_another_version_of_python():
     """The kept file is from Python 3.11. Any others that are installed digest the long source."""
     with h5py.File(DATA / "two_kinds_v5.h5") as file:

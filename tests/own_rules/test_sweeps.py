@@ -104,6 +104,7 @@ def test_response_from_is_swept_and_is_a_column():
     assert begins == [0, 3] and responses[0] > 1.3 * responses[1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("threads", [1, 2])
 def test_a_replica_that_blows_up_is_named_and_the_others_are_kept(threads):
     """Of this seed's replicas, number 3 is the first to start above 1."""

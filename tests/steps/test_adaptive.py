@@ -26,6 +26,7 @@ def steps_in(path):
         return file["replicas/0/steps/steps"][()]
 
 
+@pytest.mark.slow
 def test_the_error_falls_with_the_tolerance():
     def rate(x):
         return np.stack([x[1], 3 * (1 - x[0] ** 2) * x[1] - x[0]])
@@ -45,6 +46,7 @@ def test_any_units_take_the_same_steps():
     assert steps_in("1.h5")[1:].max() < 10
 
 
+@pytest.mark.slow
 def test_a_rare_species_and_a_single_fast_agent_are_followed():
     def start(random, n):
         return {"x": np.where(np.arange(n) % 2, 1, 1e-30), "y": np.ones(n)}

@@ -47,6 +47,7 @@ def test_operations(kind, rows, columns):
         assert np.abs(found - expected).max() <= 1e-4 * (1 + np.abs(expected).max()), text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("symmetry", [0, 0.5, -1, 1])
 def test_the_entries_are_unit_gaussians_with_that_symmetry(kind, symmetry):
@@ -56,6 +57,7 @@ def test_the_entries_are_unit_gaussians_with_that_symmetry(kind, symmetry):
         assert abs(values.mean() - mean) < 4 * values.std() / len(values) ** 0.5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", [(40_000, 300), (20_000, 33_000), (2**17, 2**15), (700, 2100)])
 def test_a_large_matrix_and_its_transpose_fit(shape):
     random = draws(SpectralSample)
