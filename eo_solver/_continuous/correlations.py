@@ -26,7 +26,7 @@ class Correlation:
         on, flat = self._processor, self._processor.arrays.asarray(output, order="C").reshape(-1)
         flat = flat if flat.dtype.kind == "f" else flat.astype(float)
         size = float(abs(flat).max()) if self._in_own_units else outlying_size(flat, _SAFE_SIZE)
-        unit = float(unit_of(size)) if size != 1 or self._in_own_units else 1.0
+        unit = float(unit_of(size))
         now, self._length = on.narrowed(on.padded(flat), 1 / unit), padded_length(flat.size)
         waiting = (
             self._waiting
