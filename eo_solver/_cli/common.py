@@ -11,7 +11,7 @@ from collections.abc import Callable
 from contextlib import nullcontext, redirect_stdout
 from typing import Any
 
-from .._core import console, signals
+from .._core import advice, console, signals
 from .._core.errors import InputError, Interrupted, RunError
 from .._machine import seats
 from .launch import Launch
@@ -71,6 +71,7 @@ def run_command(prog: str, body: Callable[[], int], launch: Launch | None = None
     try:
         with (
             warnings.catch_warnings(),
+            advice.within_command(prog),
             signals.handled_by(_interrupt),
             redirect_stdout(output or io.StringIO()),
             seats.sharing() if launch and launch.farm else nullcontext(),

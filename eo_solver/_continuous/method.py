@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from .._core import checks
+from .._core import advice, checks
 from .._core.arrays import Array, Variable
 from .._core.errors import FileRefused, InputError
 from .._core.names import flag_of
@@ -348,7 +348,7 @@ class ContinuousSpectral(_Continuous):
             notes.append(
                 "this run began with the couplings of release 1.0, by which the answer can depend "
                 "on the order of the agents. Unless its rule draws them all alike and at random, "
-                "make the run again, with --overwrite"
+                f"make the run again, with {advice.options(overwrite=True)}"
             )
         return notes
 

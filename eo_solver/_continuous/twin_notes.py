@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from .._core import advice
 from .._models.network import Network
 from .._solver.settings import Settings
 from .._statistics.estimates import Estimate
@@ -65,16 +66,16 @@ def _too_few(model: Any, copies: int, exponent: Estimate) -> str | None:
     bias = _BIAS / copies * exponent.mean
     if exponent.stderr is None or bias <= 2 * exponent.stderr:
         return None
+    more = advice.options(copies=4 * copies)
     if type(model) is Network:
         return (
             f"lyapunov may be too low with {copies:,} copies, beyond its error bar: it is 5% to "
-            "10% low with 1024, and 2% to 3% with 4096. Compare with a new run at "
-            f"--copies {4 * copies}"
+            f"10% low with 1024, and 2% to 3% with 4096. Compare with a new run at {more}"
         )
     return (
         f"lyapunov may be off with {copies:,} copies, beyond its error bar. With so few, that of a "
         "chaotic network is low, and that of agents which are chaotic each by itself is high, for "
-        f"a long time. Compare with a longer run at --copies {4 * copies}"
+        f"a long time. Compare with a longer run at {more}"
     )
 
 

@@ -2,6 +2,7 @@
 
 import math
 
+from .._core import advice
 from .._core.errors import InputError
 from .._models.two_state import Model, ensemble_of
 
@@ -20,7 +21,7 @@ def other_method(model: Model | None) -> str:
     """A sentence to end a message with, for the models that the spectral method takes."""
     if not ensemble_of(model):
         return ""
-    return ". For long runs use --method spectral, whose cost is linear in time"
+    return f". For long runs use {advice.options(method='spectral')}, whose cost is linear in time"
 
 
 def check_enough_copies(model: Model, copies: int, steps: int) -> None:
@@ -38,5 +39,5 @@ def few_copies_warning(model: Model, copies: int, steps: int) -> str | None:
         return None
     return (
         f"too few copies for {steps} steps: there may be a bias beyond the error bars. "
-        f"--copies {needed} would do{other_method(model)}"
+        f"{advice.options(copies=needed)} would do{other_method(model)}"
     )

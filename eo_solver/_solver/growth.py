@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._core import advice
 from .._models.base import ModelBase, TimeScales
 from .._statistics.cycles import whole_cycles
 from .._statistics.verdict import SHARE, Evidence, least_steps
@@ -68,7 +69,7 @@ def plan(evidence: Evidence, settings: Settings) -> Plan:
         return Plan(settings)
     need = tolerance.need(evidence, evidence.window(settings.window), settings)
     more = dataclasses.replace(settings, replicas=tolerance.next_replicas(settings, need))
-    beyond = f", but --max-replicas is {settings.max_replicas}"
+    beyond = f", but {advice.option('max_replicas')} is {settings.max_replicas}"
     news = need.outlook + beyond * (need.replicas > settings.max_replicas)
     return Plan(more, min(need.replicas, settings.max_replicas), news)
 
@@ -80,7 +81,8 @@ def too_short(model: ModelBase, settings: Settings) -> str:
         return ""
     return (
         f"this run cannot become stationary by its limit of {grid.length(limit)}: it "
-        f"takes {grid.time(least)} to outlast the model's start and its memory. Raise --max-steps"
+        f"takes {grid.time(least)} to outlast the model's start and its memory. "
+        f"Raise {advice.option('max_steps')}"
     )
 
 

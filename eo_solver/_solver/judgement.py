@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
+from .._core import advice
 from .._core.arrays import Array
 from .._statistics import groups
 from .._statistics.drift import is_dying
@@ -86,13 +87,11 @@ class Judgement:
                 why = doubt and f", by its stricter test: {doubt}"
             notes.append(
                 f"not stationary by the limit of {evidence.grid.length(limit)}{why}. "
-                "Raise --max-steps"
+                f"Raise {advice.option('max_steps')}"
             )
         if (fault := self._fault(self._window)) and not self._fault(default):
-            later = "The last quarter is free of that: --window {} {}".format(
-                *evidence.times(default)
-            )
-            return [*notes, f"{fault}. {later}"]
+            later = advice.options(window=evidence.times(default))
+            return [*notes, f"{fault}. The last quarter is free of that: {later}"]
         if fault:
             steps = max(2 * evidence.steps, least * evidence.shows_the_start(default))
             notes.append(f"{fault}. To extend the run: {going_on(steps)}")
@@ -108,7 +107,7 @@ class Judgement:
         period = evidence.grid.length(self._window.period)
         return (
             f"the window cuts a cycle of {period}, and the error bars do not "
-            f"allow for that. For whole cycles: --window {first} {last}"
+            f"allow for that. For whole cycles: {advice.options(window=(first, last))}"
         )
 
     def groups_note(self, by_replica: Mapping[str, Array]) -> str | None:

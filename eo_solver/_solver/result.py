@@ -10,6 +10,7 @@ import numpy as np
 
 from .._code.reach import Reach
 from .._code.record import changes
+from .._core import advice
 from .._core.arrays import Array, Variable
 from .._core.errors import InputError
 from .._core.names import flattened, unused_name
@@ -189,19 +190,18 @@ class Result(Curves):
         model, method, time = self.model, self._method, self._grid.time(steps)
         if model and steps >= (most := method.step_capacity(model, self.copies)):
             copies = math.ceil(10 * self.copies * steps / most)
-            return f"start a new one with --steps {time} --copies {copies}"
-        flags = f" --steps {time}" * bool(steps) + " --until-stationary" * until_stationary
+            return f"start a new one with {advice.options(steps=time, copies=copies)}"
+        more = advice.options(steps=time or None, until_stationary=until_stationary)
         if not self.path:
-            return f"rerun with{flags}"
-        command = f"eo-solve --resume {for_shell(self.path)}"
-        if is_built_in(model):
-            return command + flags
-        if source := SOURCES.get(type(model)):
-            return f"{command} --model {for_shell(source)}{flags}"
+            return f"rerun with {more}"
+        if advice.is_for_shell():
+            source = SOURCES.get(type(model))
+            own = "" if is_built_in(model) else f"--model {for_shell(source or 'FILE.py:Class')}"
+            return " ".join(filter(None, (f"eo-solve --resume {for_shell(self.path)}", own, more)))
         if model and has_own_init(model):
-            return f"call eo_solver.solve as before{f', with time={time}' * bool(steps)}"
-        call = f"eo_solver.resume({str(self.path)!r}{f', steps={time}' * bool(steps)})"
-        return call if model else f"{call}, or {command} --model FILE.py:Class{flags}"
+            return "call eo_solver.solve as before" + (f", with {more}" if more else "")
+        call = f"eo_solver.resume({', '.join(filter(None, (repr(str(self.path)), more)))})"
+        return call if model else f"define the model's class, and call {call}"
 
     def _progress_notes(self, judged: Judgement) -> list[str]:
         settings = self._settings
@@ -213,12 +213,12 @@ class Result(Curves):
                 self._grid.time(each.t) for each in self._parts.values()
             ).items()
         )
-        advice = f"To finish: {self._going_on()}"
+        sequel = f"To finish: {self._going_on()}"
         if self._failure:
-            advice = f"The averages are biased, since they lack one that blew up: {self._failure}"
+            sequel = f"The averages are biased, since they lack one that blew up: {self._failure}"
         return [
             f"unfinished: {settings.replicas} replicas of {self._grid.length(settings.steps)} "
-            f"are planned, and have reached t = {reached}. {advice}"
+            f"are planned, and have reached t = {reached}. {sequel}"
         ]
 
     def _accuracy_notes(
@@ -232,8 +232,9 @@ class Result(Curves):
             tolerance.bias_warning(model, settings) if model else None,
             judged.tolerance_note(),
             *method.notes(model, settings, furthest(dict(enumerate(replicas))), summary),
-            "one replica gives no error bars: use --replicas 4" * (settings.replicas == 1),
         ]
+        if settings.replicas == 1:
+            notes.append(f"one replica gives no error bars: use {advice.options(replicas=4)}")
         return [note for note in notes if note]
 
     def _averaged(self, window: tuple[float, float] | None) -> tuple[Summary, Any]:

@@ -4,6 +4,7 @@ import bisect
 import math
 from typing import NamedTuple
 
+from .._core import advice
 from .._models.base import ModelBase, labels_of
 from .._statistics.estimates import estimate, student
 from .._statistics.verdict import Evidence, Window
@@ -73,11 +74,12 @@ def unmet_note(evidence: Evidence, need: Need, settings: Settings) -> str:
         return (
             f"tolerance not met: the mean of {next(iter(evidence.series))} may be zero, and no "
             "number of replicas gives a zero a relative accuracy. Quote its interval, and narrow "
-            "that with more --replicas in place of a --tolerance"
+            f"that with more {advice.option('replicas')} in place of a {advice.option('tolerance')}"
         )
     early = f". The limit of {settings.max_replicas} plainly cannot suffice, so it stopped early"
     stopped = need.hopeless and evidence.replicas < (settings.max_replicas or 0)
-    return f"tolerance not met: {need.outlook}{early * stopped}. Raise --max-replicas or --copies"
+    sizes = f"{advice.option('max_replicas')} or {advice.option('copies')}"
+    return f"tolerance not met: {need.outlook}{early * stopped}. Raise {sizes}"
 
 
 def bias_warning(model: ModelBase, settings: Settings) -> str | None:
@@ -89,5 +91,6 @@ def bias_warning(model: ModelBase, settings: Settings) -> str | None:
     first, *_ = labels_of(model)
     return (
         f"bias, not noise, may limit the answer: up to {bias:.2g} of {first}, beyond the tolerance "
-        f"of {settings.tolerance:g}. More replicas do not help, and --copies {copies} would do"
+        f"of {settings.tolerance:g}. More replicas do not help, and "
+        f"{advice.options(copies=copies)} would do"
     )

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from .._core import advice
 from .._core.arrays import Array
 from .._core.errors import InputError
 from .._core.time_grid import TimeGrid, waiting_records
@@ -151,7 +152,7 @@ class Spectral(Method):
         ):
             notes.append(
                 "phi0 and phi1 have no meaning here: with noise in ever more decisions, they fall "
-                "slowly to 0. Give --interval for those of a game"
+                f"slowly to 0. Give {advice.option('interval')} for those of a game"
             )
         return [note for note in notes if note]
 
@@ -183,8 +184,8 @@ def _limit_note(replicas: Sequence[Trace], summary: Any) -> str | None:
     first, second = limits[0].intervals
     return (
         f"sigma2 is {long:.4g} and {short:.4g} at the intervals {first:.3g} and {second:.3g}, so "
-        f"its limit may be off by {left:.1g}, beyond its error bar: check it with --interval "
-        f"{second / 2:.3g}"
+        f"its limit may be off by {left:.1g}, beyond its error bar: check it with "
+        + advice.options(interval=advice.rounded(second / 2))
     )
 
 
@@ -193,10 +194,10 @@ def _bias_note(game: Game, mean: float, stderr: float | None) -> str | None:
     allowed = stderr / mean if stderr and mean else 0.01
     if bias <= allowed or not mean:
         return None
+    more = advice.options(copies=_power_of_two(game.copies * bias / allowed))
     return (
         f"with P = {game.patterns} patterns, sigma2 may have a bias of {100 * bias:.2g}%, beyond "
-        f"its error bar: --copies {_power_of_two(game.copies * bias / allowed)} would do, with "
-        "fewer --replicas"
+        f"its error bar: {more} would do, with fewer {advice.option('replicas')}"
     )
 
 
@@ -224,7 +225,8 @@ def _window_note(replicas: Sequence[Trace], summary: Any, settings: Settings) ->
     change = estimate(whole - half)
     if abs(change.mean) <= max(3 * (change.stderr or 0), 0.02 * abs(1 + whole.mean())):
         return None
+    remedy = "" if online else f", which {advice.options(method='eo')} gives"
     return (
         f"{doubt} here it moves from {half.mean():.3g} to {whole.mean():.3g} as the window grows: "
-        f"it is not the row sum of G{'' if online else ', which --method eo gives'}"
+        f"it is not the row sum of G{remedy}"
     )

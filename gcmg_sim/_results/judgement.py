@@ -2,6 +2,7 @@
 
 import math
 
+from eo_solver._core import advice
 from eo_solver._core.arrays import Array
 from eo_solver._core.time_grid import TimeGrid
 from eo_solver._models.base import TimeScales, time_scales
@@ -67,7 +68,7 @@ class GameJudgement:
             harm = f"so the means of the series begin at t = {burn_in + 1}, but the others cannot"
         return (
             f"the measured steps cut a cycle of {self.period}, {harm}. For whole cycles, start "
-            f"again with --burn-in {burn_in}"
+            f"again with {advice.options(burn_in=burn_in)}"
         )
 
     def time_note(self) -> str | None:
@@ -75,15 +76,16 @@ class GameJudgement:
         if scales.hold > 1 and run.measured < 2 * scales.hold:
             return (
                 "the measured steps span less than two intervals between decisions. Start again "
-                f"with --burn-in {24 * scales.hold} --steps {96 * scales.hold}"
+                f"with {advice.options(burn_in=24 * scales.hold, steps=96 * scales.hold)}"
             )
         if self.verdict.moving:
-            longer = f"--burn-in {run.steps} --steps {2 * run.steps}"
+            longer = advice.options(burn_in=run.steps, steps=2 * run.steps)
             return f"{self.verdict.note()}. Start again with a longer burn-in: {longer}"
         if scales.plateau and run.settings.burn_in + 1 < scales.transient:
             end = math.ceil(scales.transient)
             return (
                 "the measured steps may lie on a plateau of the initial scores, which can last "
-                f"until about t = {end}. Start again with --burn-in {2 * end} --steps {4 * end}"
+                f"until about t = {end}. Start again with "
+                + advice.options(burn_in=2 * end, steps=4 * end)
             )
         return self.verdict.creep_note()

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from eo_solver._core import advice
 from eo_solver._core.arrays import Array
 from eo_solver._files.paths import for_shell
 from eo_solver._models.base import Label, labels_of
@@ -77,11 +78,10 @@ def _burst_note(run: Measures, mean: float) -> str | None:
     if excess.max() <= 0 or last >= len(curve) - 1:
         return None
     after, end = sums[last + 1 :].sum() / lengths[last + 1 :].sum(), int(edges[last + 1])
+    longer = advice.options(burn_in=2 * end, steps=4 * end if run.steps < 4 * end else None)
     return (
         f"the start-up burst is in the averages: it lasts until about t = {end}, and sigma2 is "
-        f"{after:.3g} after it. Start again with --burn-in {2 * end}"
-        + f" --steps {4 * end}"
-        * (run.steps < 4 * end)
+        f"{after:.3g} after it. Start again with {longer}"
     )
 
 
@@ -112,9 +112,10 @@ def summarise(run: Measures, fits: Fits, path: Path | None) -> Summary:
     by_sample: dict[str, Array] = {}
     notes = []
     if not run.complete:
+        command = f"gcmg-sim --resume {for_shell(str(path))}"
         notes.append(
             f"unfinished: {settings.samples} samples of {settings.steps} steps are planned. "
-            f"To finish: gcmg-sim --resume {for_shell(str(path))}"
+            f"To finish: {command if advice.is_for_shell() else f'gcmg_sim.resume({str(path)!r})'}"
         )
     if run.measured:
         judged = GameJudgement(run)

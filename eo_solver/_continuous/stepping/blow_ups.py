@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._core import advice
 from ..._core.errors import Halted
 from ..rules.base import Member, Rule
 from .adaptive import ESCAPE
@@ -76,5 +77,8 @@ def likely_cause(
                 "That happens with an eighth of the step too, so the likely cause is the model's "
                 "own growth, or a rule that is not defined there"
             )
-    other = "" if integrator.rule.has_noise(system.x, t) else " or with --dt auto"
-    return f"The likely cause is the step of {dt:.3g}: start a run with --dt {dt / 4:.3g}{other}"
+    other = (
+        "" if integrator.rule.has_noise(system.x, t) else f" or with {advice.options(dt='auto')}"
+    )
+    shorter = advice.options(dt=advice.rounded(dt / 4))
+    return f"The likely cause is the step of {dt:.3g}: start a run with {shorter}{other}"

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._core import advice
 from ..._core.arrays import Array
 from ..._report.summary import Fault
 from ..._solver.settings import Settings
@@ -49,7 +50,8 @@ def _fault(replicas: Sequence[Trajectory], dt: Any, first: int, last: int) -> st
     rough = [each.max(initial=0) > _ROUGH for each in _seen(replicas, "roughness", first, last)]
     noisy = any(each.any() for each in _seen(replicas, "noisy", first, last))
     if any(rough):
-        other = f"--dt {dt / 8:.3g}" + ("" if noisy else ", or with --dt auto")
+        other = advice.options(dt=advice.rounded(dt / 8))
+        other += "" if noisy else f", or with {advice.options(dt=AUTO)}"
         return (
             f"do not trust these numbers: the step of {dt:.3g} is unstable, or too long for a jump "
             f"in the drift. A clip or a threshold can hide that from the series. "
@@ -94,12 +96,13 @@ def _bias(replicas: Sequence[Trajectory], options: Any, last: int, summary: Any)
     if not found:
         return ""
     if (dt := options["dt"]) == AUTO:
-        finer = f"--step-tolerance {options['step_tolerance'] / 100:.3g}"
+        finer = advice.options(step_tolerance=advice.rounded(options["step_tolerance"] / 100))
         return (
             f"the adaptive steps {max(found)[1]}. Compare with a new run at {finer}, or with a "
             "shorter time_step if the rule has resets"
         )
-    return f"the step of {dt:.3g} {max(found)[1]}. Compare with a new run at --dt {dt / 2:.3g}"
+    half = advice.options(dt=advice.rounded(dt / 2))
+    return f"the step of {dt:.3g} {max(found)[1]}. Compare with a new run at {half}"
 
 
 def _stiffness(replicas: Sequence[Trajectory], spacing: float, first: int, last: int) -> str:
@@ -112,7 +115,7 @@ def _stiffness(replicas: Sequence[Trajectory], spacing: float, first: int, last:
     if floored.sum() > steps.sum() / 2:
         return (
             f"the rule is stiff or its drift jumps, and it {needs}. Values far below a variable's "
-            "largest are not held to the tolerance, unless --every is shorter"
+            f"largest are not held to the tolerance, unless {advice.option('every')} is shorter"
         )
     return f"the rule is stiff, and {needs}" if stiff.mean() > 0.5 else ""
 
@@ -150,7 +153,8 @@ def _strobe(
     every = max(options["every"] / _PHASES, 0 if dt == AUTO else dt) if dt else 1
     return (
         "the series move between the records, which always meet the same phases of a cycle. A mean "
-        f"over all times would move {' and '.join(moves)}. Run anew with --every {every:g}"
+        f"over all times would move {' and '.join(moves)}. "
+        f"Run anew with {advice.options(every=every)}"
     )
 
 
