@@ -26,13 +26,13 @@ if TYPE_CHECKING:
     from ._report.summary import Summary
     from ._solve import load, load_sweep, resume, solve, sweep
     from ._solver.result import Result
-    from ._statistics.estimates import Estimate
+    from ._statistics.estimates import Curve, Estimate
 
 __getattr__ = lazy.loader(
     __name__,
     {
         **dict.fromkeys(("load", "load_sweep", "resume", "solve", "sweep"), "_solve"),
-        "Estimate": "_statistics.estimates",
+        **dict.fromkeys(("Curve", "Estimate"), "_statistics.estimates"),
         "Summary": "_report.summary",
         "Result": "_solver.result",
         "Sweep": "_report.points",
@@ -45,6 +45,7 @@ __all__ = [
     "GCMG",
     "MG",
     "SK",
+    "Curve",
     "Estimate",
     "Flow",
     "Gaussian",

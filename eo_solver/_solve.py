@@ -43,6 +43,8 @@ def solve(
     every: float | None = None,
     lyapunov: bool = False,
     response_from: float | None = None,
+    response_to: str | None = None,
+    keep: int | None = None,
     replicas: int | None = None,
     seed: int = 0,
     estimator: str = "matched",
@@ -84,6 +86,10 @@ def solve(
         lyapunov: Add the series `lyapunov`, the largest Lyapunov exponent of continuous agents.
         response_from: Add the series `response`, that of continuous agents to a small field which
             is on from this time.
+        response_to: For a `System`, the name of the constant that is displaced from then on. Each
+            variable X of its shape gives a series `response_X`.
+        keep: How many continuous agents of each variable have their paths kept, in each replica.
+            By default it is as many as fit 20 MB.
         replicas: How many independent populations of copies there are. They give the error bars.
         seed: The seed of all random numbers.
         estimator: "matched", or the paper's "plain", for two-state agents by "eo".
@@ -116,11 +122,8 @@ def solve(
         ['second_moment', 'lyapunov']
     """
     asked = {"mode": mode, "interval": interval, "estimator": estimator, "dt": dt, "every": every}
-    asked |= {
-        "lyapunov": lyapunov,
-        "response_from": response_from,
-        "step_tolerance": step_tolerance,
-    }
+    asked |= {"lyapunov": lyapunov, "response_from": response_from, "response_to": response_to}
+    asked |= {"step_tolerance": step_tolerance, "keep": keep}
     chosen = METHODS.choose(check_model(model), method, asked)
     untried = Reach(model)
     slips.check(model, untried)

@@ -16,8 +16,10 @@ from eo_solver import __version__
 from eo_solver._core import lazy
 
 if TYPE_CHECKING:
+    from eo_solver import Curve
+
     from ._results.facts import Fit
-    from ._results.result import Curve, Simulation
+    from ._results.result import Simulation
     from ._simulate import load, load_sweep, resume, simulate, sweep
 
 __getattr__ = lazy.loader(

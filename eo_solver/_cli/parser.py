@@ -18,6 +18,8 @@ from .own_models import Models
 
 _PARAMETER = "parameter "
 """Before its key among the flags that were read, where no other flag can have that name."""
+_YIELDING = ("--keep", "--precision", "--response-to", "--same-rule", "--step-tolerance")
+"""Release 1.0 left these to users' parameters, which keep them. Ours then gain an underscore."""
 
 
 class ModelFlags(NamedTuple):
@@ -49,6 +51,7 @@ class Parser(argparse.ArgumentParser):
         self._sweeps = self._own = False
         self._flags: dict[str, str] = {}
         """The flag of each parameter."""
+        self._yielding: list[tuple[Any, str, dict[str, Any]]] = []
 
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message} (see {self.prog} --help)")
@@ -60,7 +63,10 @@ class Parser(argparse.ArgumentParser):
         self._section = self._sections[title]
 
     def flag(self, *names: str, **more: Any) -> None:
-        self._section.add_argument(*names, **more)
+        if names[0] in _YIELDING:
+            self._yielding.append((self._section, names[0], more))
+        else:
+            self._section.add_argument(*names, **more)
 
     def switch(self, flag: str, help: str) -> None:
         self.flag(flag, action="store_true", help=help)
@@ -124,6 +130,9 @@ class Parser(argparse.ArgumentParser):
         if self._own:
             arguments, self.models = own_models.among(arguments, self.models)
         self._add_parameters()
+        for section, flag, more in self._yielding:
+            spelt = unused_name(flag, self._option_string_actions)
+            section.add_argument(spelt, dest=flag[2:].replace("-", "_"), **more)
         flags = vars(self.parse_args([numbers.protect(each) for each in arguments]))
         flags.pop("no_mpi", None)  # `Launch` has seen it.
         return flags

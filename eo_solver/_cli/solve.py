@@ -37,15 +37,18 @@ def _with_defaults(meaning: str, name: str) -> str:
 def _add_method_flags(parser: Parser) -> None:
     for family in dict.fromkeys(each.family for each in METHODS):
         parser.section(f"{family} agents")
-        for name, (default, text, choices, *_, word) in METHODS.of_family(family).flags.items():
-            if choices:
-                parser.flag(flag_of(name), choices=choices, help=f"{text} (default: {default})")
-            elif default is False:
-                parser.switch(flag_of(name), text)
+        for name, flag in METHODS.of_family(family).flags.items():
+            spelt, text = flag_of(name), flag.help
+            if flag.choices:
+                parser.flag(spelt, choices=flag.choices, help=f"{text} (default: {flag.default})")
+            elif flag.default is False:
+                parser.switch(spelt, text)
+            elif flag.takes == "name":
+                parser.flag(spelt, metavar="NAME", help=text)
+            elif flag.takes == "count":
+                parser.count(spelt, text)
             else:
-                parser.real(
-                    flag_of(name), text, word=word, nargs="+" if name in SWEEPABLE else None
-                )
+                parser.real(spelt, text, word=flag.word, nargs="+" if name in SWEEPABLE else None)
 
 
 def _parser() -> Parser:

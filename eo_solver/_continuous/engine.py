@@ -12,9 +12,10 @@ from .._solver.method import Engine
 from .._solver.settings import Settings
 from .choice import choose
 from .couplers.base import Streams
+from .kept import MOST_BYTES
 from .population import ContinuousPopulation
 from .processors.gpu import GpuProcessor
-from .replica import AUTO, Extras, twins_of
+from .replica import AUTO, PATHS, Extras, twins_of
 from .rules.trial import trial
 
 _GPU_LANES = 4
@@ -37,6 +38,8 @@ class ContinuousEngine(Engine):
         )
         series, variables = len(self._trial.series) + 2 * twins, len(self._trial.rule.names)
         records = 8 * (last + 1) * (4 * series + 3 + variables * last.bit_length() + sizes.paths)
+        records += 8 * (last + 1) * sum(each.size for each in self._trial.arrays.values())
+        records += self._kept_bytes(last)
         lane = 100 * (1 + twins) * (sizes.state + sizes.outputs) + 2 * snapshot
         lane += sum(settings.method.memory(*shape, last) for shape in sizes.matrices)
         lane += 80 * (1 + twins) * sizes.state  # The stages of a Dormand-Prince step.
@@ -45,6 +48,8 @@ class ContinuousEngine(Engine):
         if (options.path and world.size > 1) or (settings.max_steps and not options.path):
             kept += own * snapshot
         remedy = "use fewer --copies or --replicas, a shorter --time, or a longer --every"
+        if settings.options.get("keep"):
+            remedy = f"--keep fewer agents, or {remedy}"
         resources.require_space(lane + kept, available, "memory", remedy)
         self.lanes = resources.lanes(min(options.threads, own), lane, available - kept)
         self._processor = choose(backend, self._trial, settings, lane, world.node_rank)
@@ -53,6 +58,14 @@ class ContinuousEngine(Engine):
             # A few lanes, so that the host's work for one overlaps the device's for another.
             self.lanes = resources.lanes(min(self.lanes, _GPU_LANES), lane, cuda.free_bytes())
             self.lane_setup = cuda.thread_setup()
+
+    def _kept_bytes(self, last: int) -> float:
+        """Of one replica's paths."""
+        settings, sizes = self._settings, self._trial.footprint
+        if (asked := settings.options.get("keep")) is None:
+            most = len(self._trial.rule.names) * MOST_BYTES / settings.replicas
+            return min(most, 5 * (last + 1) * sizes.state)
+        return 5 * (last + 1) * min(asked * sizes.paths / PATHS, sizes.state)
 
     def begin(self, shared: Any) -> None:
         # Once it has freed a block this large, glibc keeps the memory of a rule's temporary arrays.

@@ -20,7 +20,8 @@ from .._report.panels import Panel
 from .._run.job import Options
 from .._solver.method import Engine, Flag, Method
 from .._solver.settings import Settings
-from . import panels, twin_notes
+from .._statistics.paths import SampledPaths
+from . import kept, panels, twin_notes
 from .replica import (
     AUTO,
     FINGERPRINT_COPIES,
@@ -37,7 +38,7 @@ from .stepping import notes as step_notes
 _MOST_STEPS = 10**7
 """Between two records, where a run cannot be stopped."""
 _FORMAT_WITH_TWINS, _FORMAT_WITH_SIGNED_BLOCKS, _FORMAT_WITH_SYSTEMS = 4, 5, 5
-"""The last has adaptive steps too."""
+"""The last has adaptive steps too, and every other option that release 1.0 lacks."""
 STEP_TOLERANCE = 1e-4
 _TOLERANCES = (1e-9, 0.01)
 """Below them lies the rounding of float32, and above them the estimate of an error is wrong."""
@@ -75,6 +76,26 @@ def _tolerance(asked: Mapping[str, Any]) -> float:
     return tolerance
 
 
+def _constant_to_displace(model: Any, asked: Mapping[str, Any]) -> str | None:
+    name, responds = asked["response_to"], asked["response_from"] is not None
+    if not isinstance(model, System):
+        if name is not None:
+            raise InputError(
+                "--response-to names a constant of a System. A Flow or a Map responds to its field "
+                "h: give --response-from alone"
+            )
+    elif responds != (name is not None):
+        raise InputError(
+            "the response of a System is to one of its constants, from some time on: give both "
+            "--response-to and --response-from"
+        )
+    elif responds and not isinstance(name, str):
+        raise InputError(f"response_to must be the name of a constant, not {name!r}")
+    elif responds and not name:
+        raise InputError("response_to must be the name of a constant, and is empty")
+    return name
+
+
 def _overflow_note(replicas: Sequence[Trajectory]) -> str | None:
     """NumPy's whole numbers wrap around in silence, which leaves some of them near their limit."""
     for each in replicas:
@@ -106,6 +127,16 @@ class _Continuous(Method):
         "response_from": Flag(
             None, "measure the response to a small field that is on from this time", extra=True
         ),
+        "response_to": Flag(
+            None, "for a System, the constant that this field displaces", extra=True, takes="name"
+        ),
+        "keep": Flag(
+            None,
+            "the agents of each variable whose paths each replica keeps (default: as many as fit "
+            "20 MB)",
+            extra=True,
+            takes="count",
+        ),
     }
     arrays: ClassVar[Mapping[str, tuple[str, ...]]] = {
         "waiting_times": ("waiting_times",),
@@ -130,11 +161,11 @@ class _Continuous(Method):
         options = self._times(model, asked)
         if asked["lyapunov"]:
             options["lyapunov"] = True
+        if asked["keep"] is not None:
+            options["keep"] = checks.whole("keep", asked["keep"], 0)
+        if constant := _constant_to_displace(model, asked):
+            options["response_to"] = constant
         if (begin := asked["response_from"]) is not None:
-            if isinstance(model, System):
-                raise InputError(
-                    "--response-from pushes the field h of a Flow or a Map, and a System has none"
-                )
             begin, grid = checks.real("response_from", begin, minimum=0), self.grid(options)
             options["response_from"] = on_grid = grid.time(grid.first_from(begin))
             if not math.isclose(on_grid, begin):
@@ -186,7 +217,7 @@ class _Continuous(Method):
 
     def name_parts(self, asked: Mapping[str, Any]) -> dict[str, Any]:
         parts = {"": self.name + "_lyapunov" * ("lyapunov" in asked)}
-        keys = ("dt", "step_tolerance", "every", "response_from")
+        keys = ("dt", "step_tolerance", "every", "response_from", "response_to", "keep")
         return parts | {key: asked[key] for key in keys if key in asked}
 
     def describe(self, options: Mapping[str, Any]) -> str:
@@ -196,7 +227,8 @@ class _Continuous(Method):
         elif options["dt"]:
             parts.append(f"dt = {options['dt']:.4g}")
         if "response_from" in options:
-            parts.append(f"response from t = {options['response_from']}")
+            to = f" to {options['response_to']}" if "response_to" in options else ""
+            parts.append(f"response{to} from t = {options['response_from']}")
         return ", ".join(parts)
 
     def grid(self, options: Mapping[str, Any]) -> TimeGrid:
@@ -208,16 +240,21 @@ class _Continuous(Method):
         begin = options.get("response_from", 0)
         return scales._replace(transient=scales.transient + 1.25 * begin)
 
-    def series_begins(self, options: Mapping[str, Any]) -> dict[str, int]:
-        return twins_of(options, self.grid(options))
+    def series_begins(self, settings: Settings, replica: Trajectory) -> dict[str, int]:
+        begin = twins_of(settings.options, settings.grid).get(RESPONSE, 0)
+        return dict.fromkeys(replica.responses, begin)
 
     def step_limit(self, model: Any, copies: int) -> int:
         return self.defaults["max_steps"]
 
     def check(self, model: Any, settings: Settings) -> None:
-        trial, twins = _trial(model, settings), self.series_begins(settings.options)
+        from .twins import series_of_twins  # Imports numba.
+
+        trial, twins = _trial(model, settings), twins_of(settings.options, settings.grid)
         trial.refuse_memory()
-        for name in twins.keys() & trial.series:
+        for name in {*trial.series, *trial.arrays}.intersection(
+            series_of_twins(trial.rule, settings)
+        ):
             raise InputError(f"model {model.name} has a series {name} of its own: rename that")
         if twins and not trial.precise:
             raise InputError(
@@ -242,6 +279,7 @@ class _Continuous(Method):
 
     def gives_saved_values(self, model: Any, settings: Settings, path: Path, index: int) -> bool:
         from .._files import reading  # Imports h5py, unlike --help.
+        from .twins import series_of_twins
 
         def saved(file: Any) -> tuple[list[str], Array, Any]:
             longest = file["rule/longest_step"][0] if "rule/longest_step" in file else None
@@ -254,13 +292,14 @@ class _Continuous(Method):
                 f"{path} has adaptive steps of at most {longest:g}, and the time_step of "
                 f"{model.name} now gives another limit"
             )
-        names = [*now.series, *self.series_begins(settings.options)]
+        names = [*now.series, *series_of_twins(now.rule, settings)]
         return series == names and now.has(fingerprint)
 
     def format_of(self, model: Any, settings: Settings) -> int:
-        if isinstance(model, System) or settings.options["dt"] == AUTO:
+        options = settings.options
+        if isinstance(model, System) or options["dt"] == AUTO or "keep" in options:
             return _FORMAT_WITH_SYSTEMS
-        return _FORMAT_WITH_TWINS if self.series_begins(settings.options) else self.format_version
+        return _FORMAT_WITH_TWINS if twins_of(options, settings.grid) else self.format_version
 
     def read_replica(self, group: Any, series: dict[str, Array]) -> Trajectory:
         return Trajectory.read(group, series)
@@ -311,6 +350,19 @@ class _Continuous(Method):
     ) -> dict[str, Panel]:
         return panels.of_variables(replicas, grid)
 
+    def settled_panels(
+        self, replicas: Sequence[Trajectory], first: int, last: int, settings: Settings
+    ) -> dict[str, Panel]:
+        return panels.of_a_settled_window(replicas, first, last, settings)
+
+    def sampled_paths(
+        self, replicas: Sequence[Trajectory], of: Any, first: int, last: int, settings: Settings
+    ) -> SampledPaths:
+        return kept.sampled(replicas, of, first, last, settings)
+
+    def whole_paths(self, replicas: Sequence[Trajectory], of: Any, settings: Settings) -> Array:
+        return kept.whole(replicas, of, settings)
+
     def bias(self, model: Any, settings: Settings) -> float:
         return 0.0
 
@@ -320,7 +372,8 @@ class _Continuous(Method):
         window = settings.grid.window(summary.info["window"], replicas[0].t)
         of_steps = step_notes.of(replicas, settings, *window, summary)
         notes = [*twin_notes.of(model, replicas, settings, *window, summary), *of_steps]
-        return [note for note in (*notes, _overflow_note(replicas)) if note]
+        floor = kept.floor_note(replicas, settings, window[1], summary.info["drifting"])
+        return [note for note in (*notes, floor, _overflow_note(replicas)) if note]
 
 
 class ContinuousSpectral(_Continuous):

@@ -7,10 +7,14 @@ import numpy as np
 
 from .._core.time_grid import TimeGrid
 from .._report.panels import Panel, ageing
-from .._statistics.estimates import mean_and_error
+from .._solver.settings import Settings
+from .._statistics.paths import FEWEST_RECORDS, SampledPaths, histogram
+from . import kept
 from .replica import Trajectory, agents_axis, by_name, key_of
 
-_FEW, _BINS = 5, 60
+_FEW = 5
+_DECADES = 8
+"""Of a spectrum, below its peak."""
 
 
 def _first_row(values: Any, axis: int) -> Any:
@@ -20,16 +24,7 @@ def _first_row(values: Any, axis: int) -> Any:
 
 
 def _distribution(states: Sequence[Any], label: str) -> Panel:
-    low, high = np.min(states), np.max(states)
-    # NumPy cannot cut a range that is only rounding into bins.
-    ends = (
-        (low, high)
-        if high - low > 1e-9 * abs(high)
-        else (low - (abs(low) or 1) / 2, high + (abs(high) or 1) / 2)
-    )
-    edges = np.linspace(*ends, _BINS + 1)
-    densities = [np.histogram(each, edges, density=True)[0] for each in states]
-    density: Any = ((edges[1:] + edges[:-1]) / 2, *mean_and_error(densities))
+    density: Any = histogram(np.array(states))
     across = {"xlabel": label, "ylabel": "density"}
     if density[1].max() > 30 * np.median(density[1]):  # A peak would flatten all the rest.
         across["yscale"], seen = "log", density[1] > 0
@@ -53,4 +48,33 @@ def of_variables(replicas: Sequence[Trajectory], grid: TimeGrid) -> dict[str, Pa
     for key, panel in ageing([by_name(each.C_waiting)[first] for each in replicas], grid).items():
         label = panel.axes["ylabel"] + (f" of {first}" if first else "")
         panels[key] = panel._replace(axes=panel.axes | {"ylabel": label})
+    return panels
+
+
+def _spectrum(paths: SampledPaths) -> Panel:
+    curve = paths.power_spectrum()
+    shown = curve.mean > curve.mean.max() / 10**_DECADES
+    axes = {"xlabel": "frequency $f$", "ylabel": f"$S(f)$ of {paths.name}", "yscale": "log"}
+    if paths.is_aliased():
+        axes["title"] = "the records are too far apart"
+    return Panel(
+        axes, {"": tuple(each if each is None else each[shown] for each in curve)}, plain=True
+    )
+
+
+def of_a_settled_window(
+    replicas: Sequence[Trajectory], first: int, last: int, settings: Settings
+) -> dict[str, Panel]:
+    """The autocorrelation and the spectrum of each variable's first row, if it keeps moving."""
+    if last + 1 - first < FEWEST_RECORDS or not kept.has_paths(replicas):
+        return {}
+    panels = {}
+    for name, few in by_name(replicas[0].paths).items():
+        of = (name, *[0] * (few.ndim - 2)) if name else 0
+        paths = kept.sampled(replicas, of, first, last, settings)
+        if paths.is_at_rest() or paths.is_drifting() or np.abs(paths.values).max() > 1e100:
+            continue
+        axes = {"xlabel": r"lag $\tau$", "ylabel": f"autocorrelation of {paths.name}"}
+        panels[key_of("autocorrelation", name)] = Panel(axes, {"": paths.autocorrelation()}, True)
+        panels[key_of("spectrum", name)] = _spectrum(paths)
     return panels

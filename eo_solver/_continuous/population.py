@@ -12,10 +12,22 @@ from .._core.errors import BlownUp, Halted, InputError
 from .._solver.settings import Settings
 from . import jumps
 from .correlations import Correlation
-from .couplers.base import NOISE, STEP_CHECK, Streams
+from .couplers.base import KEPT, NOISE, STEP_CHECK, Streams
+from .kept import Keeper
 from .processors.cpu import Processor
-from .replica import AUTO, JUMPING, PATHS, Extras, Trajectory, by_name, checks_before, key_of, named
-from .rules.base import Member
+from .replica import (
+    AUTO,
+    FLOORS,
+    JUMPING,
+    PATHS,
+    Extras,
+    Trajectory,
+    by_name,
+    checks_before,
+    key_of,
+    named,
+)
+from .rules.base import Member, Observation, State
 from .rules.trial import Trial
 from .stepping import bias, blow_ups
 from .stepping.integrator import Group, Stretch, time_after
@@ -63,10 +75,14 @@ class ContinuousPopulation:
             self._group: Group = [Member(list(map(processor.put, rule.first)))]
         self._twins = Twins(settings, trial, rule, streams)
         self._pace = pace_of(rule, settings.options)
-        self._series = {name: np.zeros(last + 1) for name in (*trial.series, *self._twins.names)}
-        self._health = {name: np.zeros(last + 1) for name in self._twins.names}
+        self._series = {name: np.zeros(last + 1) for name in (*trial.series, *self._twins.series)}
+        self._health = {name: np.zeros(last + 1) for name in self._twins.logs}
         self._jumps = np.zeros(len(JUMPING), np.uint8)
         self._paths = [np.zeros((last + 1, *self._few(x).shape), x.dtype) for x in rule.first]
+        first = dict(zip(rule.names, self._agents_last(rule.first), strict=True))
+        self._keeper = Keeper(first, settings, last, streams.of(KEPT).random(), processor)
+        self._arrays: dict[str, Any] = dict.fromkeys(trial.arrays)
+        """From `observe`, at each record. The first record gives them their shapes."""
         self._correlations = [Correlation(last, processor, rule.in_own_units) for _ in rule.names]
         self._coordinates: dict[int, Any] = {}
         self._log = StepLog(last, len(self._series))
@@ -81,6 +97,10 @@ class ContinuousPopulation:
             values[: self.t + 1] = saved.twins[name]
         self._jumps = saved.twins.get("jumps", self._jumps)
         self._log.restore(saved)
+        self._keeper.restore(saved.kept)
+        for name, values in saved.observed.items():
+            self._arrays[name] = np.zeros((self._last + 1, *values.shape[1:]))
+            self._arrays[name][: self.t + 1] = values
         self._pace.restore(extras)
         self._coordinates = dict(enumerate(saved.coordinates)) if saved.coordinates.size else {}
         with self._processor.working():
@@ -114,16 +134,22 @@ class ContinuousPopulation:
             shared_random = _place_of_shared_generator()
             way = self._next_record() if t else None
             passage = way.passage if way else self._first_record()
-            system, values = passage.group[0], self._observe(passage, time)
+            system, (values, arrays) = passage.group[0], self._observe(passage, time)
             rule.guard.refuse_changes()
             closer_look = t.bit_count() == 1 or t == self._last  # As the states spread: 1, 2, 4, …
             if closer_look or shared_random != _place_of_shared_generator():
                 rule.check_contract(system, time, self._pace.step)
             self._refuse_infinities(system, values)
+            self._keep_arrays(t, arrays)
             noticed = self._noticed(way, values) if way else {}
+            if closer_look and self._dt and self._feels_floor(system, time):
+                noticed["feels_floor"] = 1
             if self._health and way:
                 self._look_for_jumps(way, time, closer_look)
             self._measure(t, system, time)
+            if way and way.watch.inside:
+                share, state = way.watch.inside
+                self._keeper.keep(t, self._agents_last(state), share)
         for name, series in self._series.items():
             series[t] = values[name]
         for name, value in passage.health.items():
@@ -186,12 +212,43 @@ class ContinuousPopulation:
         if watch.sharpest and (closer_look or watch.sharpness > 1.01):
             self._jumps = self._jumps | jumps.found_in(self._rule, watch.sharpest)
 
-    def _observe(self, passage: Passage, time: float) -> dict[str, float]:
-        values = self._rule.observe(*passage.group[0][:2], time)
-        if values.keys() != set(self._names):
+    def _observe(self, passage: Passage, time: float) -> Observation:
+        values, arrays = self._rule.observation(*passage.group[0][:2], time)
+        if values.keys() != set(self._names) or arrays.keys() != self._arrays.keys():
             name = self._rule.model.name
             raise InputError(f"model {name}: observe must always give the same names")
-        return values | passage.series
+        return Observation(values | passage.series, arrays)
+
+    def _keep_arrays(self, t: int, arrays: dict[str, Any]) -> None:
+        model, time = self._rule.model.name, self._grid.time(t)
+        for name, values in arrays.items():
+            if not t:
+                self._arrays[name] = np.zeros((self._last + 1, *values.shape))
+            if values.shape != (shape := self._arrays[name].shape[1:]):
+                raise InputError(
+                    f"model {model}: observe returns the shape {values.shape} for {name} at t = "
+                    f"{time}, and {shape} at first. It must keep its shape, as fixed bins do"
+                )
+            if not np.isfinite(values).all():
+                raise BlownUp(
+                    f"model {model}: the array {name} is not finite at t = {time}. The state is "
+                    "finite, so the cause lies in observe"
+                )
+            self._arrays[name][t] = values
+
+    def _feels_floor(self, system: Member, time: float) -> bool:
+        """Whether `observe` would change if what is held at the floor had gone on falling."""
+        rule, where, lower = self._rule, self._processor.arrays.where, list(system.x)
+        for v in rule.flowing:
+            if (held := abs(lower[v]) == FLOORS[lower[v].dtype]).sum():
+                lower[v] = where(held, lower[v] / 1e6, lower[v])
+        if all(a is b for a, b in zip(lower, system.x, strict=True)):
+            return False
+        with rule.aside():
+            now, then = (rule.observation(x, system.h, time).values() for x in (system.x, lower))
+        # A mean of what has died away moves too, but only by about the floor.
+        least = 1e3 * max(FLOORS[system.x[v].dtype] for v in rule.flowing)
+        return not all(np.allclose(a, b, 1e-6, least) for a, b in zip(now, then, strict=True))
 
     def _check_step(self, group: Group) -> bias.Finding:
         draws, step = [self._draws(STEP_CHECK) for _ in range(2)], self._pace.step
@@ -203,7 +260,7 @@ class ContinuousPopulation:
             t = time_after(begin, done, step)
             stretch = self._pace.on_the_side(t, count - done, halved, draws[halved])
             passage = self._twins.run(group, self.t, stretch)
-            return passage.group, self._observe(passage, stretch.now)
+            return passage.group, self._observe(passage, stretch.now).series
 
         past = {name: each[: self.t + 1] for name, each in self._series.items()}
         with self._rule.aside():
@@ -241,10 +298,14 @@ class ContinuousPopulation:
         raise BlownUp(f"model {self._rule.model.name}: {what} is not finite at t = {time}. {cause}")
 
     def _few(self, x: Any) -> Any:
-        """The agents whose paths are kept."""
+        """The agents of `Result.paths`."""
         return self._rule.agents_last(x)[..., :PATHS] if x.ndim else x
 
+    def _agents_last(self, state: State) -> list[Any]:
+        return list(map(self._rule.agents_last, state))
+
     def _measure(self, t: int, system: Member, time: float) -> None:
+        self._keeper.keep(t, self._agents_last(system.x))
         for paths, x in zip(self._paths, system.x, strict=True):
             paths[t] = self._processor.get(self._few(x))
         outputs = self._rule.outputs(system.x, time)
@@ -290,6 +351,8 @@ class ContinuousPopulation:
             step_errors,
             twins and twins | {"jumps": self._jumps},
             steps,
+            self._keeper.up_to(self.t),
+            {name: values[:times] for name, values in self._arrays.items()},
         )
         return [(measured, extras)]
 

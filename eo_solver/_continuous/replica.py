@@ -16,6 +16,14 @@ PATHS = 8
 LYAPUNOV, RESPONSE = "lyapunov", "response"
 PUSH_SIZE = 1e-6
 """Of the field on the twin that measures the response, in ordinary units."""
+DISTANCE = "distance"
+"""Among the logs of a system's twins: how far that of the response is, over the state's size."""
+FLOORS = {np.dtype(np.float64): 1e-280, np.dtype(np.float32): 1e-30}
+"""A state that decays is held at this size. Subnormal numbers would be many times slower, and from
+0 a species could not come back."""
+MOST_OBSERVED = 4096
+"""The numbers in all the arrays that `observe` returns at one time."""
+_LOGS = ("twins", "steps", "kept", "observed")
 AUTO = "auto"
 """In the place of a step, for steps that choose themselves."""
 JUMPING = ("output", "drift", "update", "noise", "constrain")
@@ -49,7 +57,7 @@ def checks_before(record: int) -> int:
 
 
 def twins_of(options: Mapping[str, Any], grid: TimeGrid) -> dict[str, int]:
-    """The series that a run has from twins, each with the record at which its twin begins."""
+    """Those that a run has, each with the record at which it begins."""
     begins = {LYAPUNOV: 0} if "lyapunov" in options else {}
     if "response_from" in options:
         begins[RESPONSE] = grid.first_from(options["response_from"])
@@ -74,6 +82,18 @@ class Trajectory(Replica):
     """Empty without any. Otherwise each one's `Passage.health` at each record, and the `jumps`."""
     steps: dict[str, Any]
     """What was noticed of the steps. docs/file-format.md lists it."""
+    kept: dict[str, Any]
+    """The paths of a sample of the agents, as a `Keeper` holds them."""
+    observed: dict[str, Array]
+    """The arrays from `observe`, with the records first."""
+
+    def observed_arrays(self) -> Mapping[str, Array]:
+        return self.observed
+
+    @property
+    def responses(self) -> list[str]:
+        """The names of those series."""
+        return [name for name in self.series if name in self.twins and name.startswith(RESPONSE)]
 
     def averages(self, model: Any, first: int, last: int) -> dict[str, float]:
         return self.series_means(first, last)
@@ -81,7 +101,7 @@ class Trajectory(Replica):
     def arrays(self) -> dict[str, Any]:
         found = {
             f"{part}/{name}" if name else part: values
-            for part in (*ARRAYS, "twins", "steps")
+            for part in (*ARRAYS, *_LOGS)
             for name, values in by_name(getattr(self, part)).items()
         }
         if self.is_of_a_system:  # A group of a file forgets their order.
@@ -101,7 +121,7 @@ class Trajectory(Replica):
 
         logs: dict[str, Any] = {
             part: {name: values[()] for name, values in group.get(part, {}).items()}
-            for part in ("twins", "steps")
+            for part in _LOGS
         }
         return cls(series, **{part: read(part) for part in ARRAYS}, **logs)
 

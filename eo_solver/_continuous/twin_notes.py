@@ -10,12 +10,14 @@ from .._core import advice
 from .._models.network import Network
 from .._solver.settings import Settings
 from .._statistics.estimates import Estimate
-from .replica import JUMPING, LYAPUNOV, PUSH_SIZE, RESPONSE, Trajectory, twins_of
+from .replica import DISTANCE, JUMPING, LYAPUNOV, PUSH_SIZE, RESPONSE, Trajectory, twins_of
 
 _BIAS = 100
 """About the share by which a positive exponent is too low, times the copies."""
 _FAR = 0.01
 """A twin whose outputs are this far from the system's no longer responds in proportion."""
+_ROUNDING = 1e-12
+"""A twin that stays this near, as a share of the state's size, has too few digits of its own."""
 _RUNAWAY = 5
 """A spread that gains this factor when its time doubles grows faster than a settling one can."""
 
@@ -45,7 +47,8 @@ def of(
             _merged(replicas, first, last) or _too_few(model, settings.copies, summary[LYAPUNOV])
         ]
     if RESPONSE in twins:
-        notes += [_drowned(replicas, settings, last)]
+        drowned = (_drowned(replicas, name, settings, last) for name in replicas[0].responses)
+        notes += [next(filter(None, drowned), None) or _out_of_scale(replicas, settings, last)]
     for name, begin in twins.items():
         if first <= begin:
             time = settings.grid.time(begin)
@@ -79,19 +82,50 @@ def _too_few(model: Any, copies: int, exponent: Estimate) -> str | None:
     )
 
 
-def _drowned(replicas: Sequence[Trajectory], settings: Settings, last: int) -> str | None:
+def _drowned(
+    replicas: Sequence[Trajectory], name: str, settings: Settings, last: int
+) -> str | None:
     """The response is a mean over the copies, whose noise is their spread over √copies.
 
     It may also be small beside a spread that has settled, which is no fault of the twin.
     """
-    spread = np.mean([each.twins[RESPONSE][: last + 1] for each in replicas], axis=0)
-    response = np.mean([each.series[RESPONSE][: last + 1] for each in replicas], axis=0)
+    spread = np.mean([each.twins[name][: last + 1] for each in replicas], axis=0)
+    response = np.mean([each.series[name][: last + 1] for each in replicas], axis=0)
     allowed = max(10, math.sqrt(settings.copies) / 4) * np.maximum.accumulate(np.abs(response))
-    drowned = np.flatnonzero(spread > np.minimum(allowed, _FAR / PUSH_SIZE))
+    if name == RESPONSE:
+        allowed = np.minimum(allowed, _FAR / PUSH_SIZE)
+    drowned = np.flatnonzero(spread > allowed)
     begin = twins_of(settings.options, settings.grid)[RESPONSE]
     if not (spread[drowned] > _RUNAWAY * spread[(begin + drowned + 1) // 2]).any():
         return None
     return (
-        f"response is drowned in noise from t = {settings.grid.time(int(drowned[0]))} on: the twin "
+        f"{name} is drowned in noise from t = {settings.grid.time(int(drowned[0]))} on: the twin "
         "has run away from the system, as it does in chaos. Use the earlier times only"
     )
+
+
+def _out_of_scale(replicas: Sequence[Trajectory], settings: Settings, last: int) -> str | None:
+    """The push on a system's constant is a share of that constant, which may not suit the state."""
+    if not (name := settings.options.get("response_to")):
+        return None
+    distance = np.mean([each.twins[DISTANCE][: last + 1] for each in replicas], axis=0)
+    if len(far := np.flatnonzero(distance > _FAR)):
+        return (
+            f"do not trust the response from t = {settings.grid.time(int(far[0]))} on: the twin is "
+            f"too far from the system to respond in proportion. The response grows without bound, "
+            f"or a millionth of {name} is a large push"
+        )
+    begin = twins_of(settings.options, settings.grid)[RESPONSE]
+    if last > begin and distance.max() < _ROUNDING and not _has_no_size(replicas, last):
+        return (
+            f"do not trust the response: the twin stays within rounding of the system. If {name} "
+            "is tiny, add a constant of zeros to it in the equations, and take the response to that"
+        )
+    return None
+
+
+def _has_no_size(replicas: Sequence[Trajectory], last: int) -> bool:
+    """Whether the system is exactly 0, so that any push is resolved, and shows in the response."""
+    twins = replicas[0].twins
+    responds = any(twins[name][: last + 1].any() for name in replicas[0].responses)
+    return responds and not twins[DISTANCE][: last + 1].any()

@@ -3,7 +3,8 @@
 - `lyapunov`: the twin starts at a small distance, and is brought back to it again and again. The
   series is the rate at which that distance has grown since the record before.
 - `response`: from the time S on, the twin's field has a small push of fixed random signs ζ. The
-  series is χ(t, S) = ⟨ζ·(o′ - o)⟩/push, summed over the rows.
+  series is χ(t, S) = ⟨ζ·(o′ - o)⟩/push, summed over the rows. In a system the push is on a
+  constant, and each variable X of its shape has the series ⟨ζ·(X′ - X)⟩/push.
 """
 
 import math
@@ -12,10 +13,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._core.errors import InputError
 from .._models.continuous import Gaussian
 from .._solver.settings import Settings
 from .couplers.base import DISPLACEMENT, PUSH, Streams
-from .replica import LYAPUNOV, PUSH_SIZE, RESPONSE, key_of, twins_of
+from .replica import DISTANCE, LYAPUNOV, PUSH_SIZE, RESPONSE, key_of, twins_of
 from .rules.base import SCATTER, Member, Rule
 from .rules.trial import Trial
 from .stepping.integrator import Group, Stretch
@@ -71,12 +73,39 @@ class _Separation(NamedTuple):
         return math.hypot(*(a / (b or 1) for a, b in zip(self.distances, units, strict=True)))
 
 
+def responding(rule: Rule, constant: str) -> dict[str, int]:
+    """The series of the response to a system's constant, each with the number of its variable."""
+    shape = rule.constant(constant).shape
+    pairs = enumerate(zip(rule.names, rule.first, strict=True))
+    found = {
+        key_of(RESPONSE, n): v for v, (n, x) in pairs if x.shape == shape and x.dtype.kind == "f"
+    }
+    if not found:
+        raise InputError(
+            f"model {rule.model.name} has no real variable of the shape of {constant}, to respond "
+            "to it. Let start give each agent its own, as np.full(n, 1.0) does"
+        )
+    return found
+
+
+def series_of_twins(rule: Rule, settings: Settings) -> list[str]:
+    names = list(twins_of(settings.options, settings.grid))
+    if constant := settings.options.get("response_to"):
+        return [*names[:-1], *responding(rule, constant)]
+    return names
+
+
 class Twins:
     """Those that a run has asked for, which may be none. In a group they follow the system."""
 
     def __init__(self, settings: Settings, trial: Trial, rule: Rule, streams: Streams) -> None:
         self._grid, self._begins = settings.grid, twins_of(settings.options, settings.grid)
         self.names, self._moving = list(self._begins), trial.moving
+        self._constant = settings.options.get("response_to")
+        self._responding = responding(rule, self._constant) if self._constant else {}
+        self.series = series_of_twins(rule, settings)
+        self.logs = [*self.series, DISTANCE] if self._constant else self.series
+        """The names in a passage's `health`."""
         self._rule, self._processor, self._streams = rule, rule.processor, streams
         # Without any symmetry, nothing of an agent's response comes back to it but noise.
         self._echoes = not isinstance(trial.couplings, Gaussian) or trial.couplings.symmetry != 0
@@ -88,11 +117,28 @@ class Twins:
         if self._begins.get(LYAPUNOV) == record:
             units = self._separation(system, system).sizes
             group = [system, self._displaced(system, record, t, units)]
-        if self._begins.get(RESPONSE) == record:
+        if self._begins.get(RESPONSE) == record and self._constant:
+            push = self._push_on_constant(system)
+            self._rule.displace(len(group), self._constant, push)
+            group = [*group, Member(system.x, push=push)]
+        elif self._begins.get(RESPONSE) == record:
             signs = self._streams.of(PUSH).choice([-1.0, 1.0], system.h.shape)
             push = self._processor.put(self._push_size(system, t) * signs)
             group = [*group, Member(system.x, system.h + push, push, self._echoes)]
         return group
+
+    def _size_of(self, system: Member, v: int) -> float:
+        """A variable may have died away, so its first size counts too."""
+        first = self._processor.put(self._rule.first[v])
+        return max(self._roots(each, each)[0] for each in (system.x[v], first))
+
+    def _push_on_constant(self, system: Member) -> Any:
+        """A constant that is 0 is taken for a field in the units of the smallest that responds."""
+        values = self._rule.constant(self._constant or "")
+        sizes = filter(None, (self._size_of(system, v) for v in self._responding.values()))
+        size = float(np.abs(values).mean()) or min(sizes, default=1.0)
+        signs = self._streams.of(PUSH).choice([-1.0, 1.0], values.shape)
+        return self._processor.put(np.asarray(PUSH_SIZE * size * signs))
 
     def _push_size(self, system: Member, t: float) -> float:
         """The field may be 0, or have died away, so the outputs now and at first count too."""
@@ -182,7 +228,7 @@ class Twins:
 
     def run(self, group: Group, record: int, stretch: Stretch) -> Passage:
         """Along a stretch that begins at that record, or on the side of it."""
-        series, health = dict.fromkeys(self.names, 0.0), dict.fromkeys(self.names, 0.0)
+        series, health = dict.fromkeys(self.series, 0.0), dict.fromkeys(self.logs, 0.0)
         leg = math.inf if LYAPUNOV not in series else 1 if self._rule.is_map else _STEPS_APART
         while not stretch.done:
             before, group = group, stretch.go(group, leg)
@@ -190,7 +236,15 @@ class Twins:
                 group[1], growth = self._brought_back(before, group, record, stretch.now)
                 series[LYAPUNOV] += math.log(growth) / stretch.span
                 health[LYAPUNOV] += growth == _MERGED
-        if (push := group[-1].push) is not None:
+        if (push := group[-1].push) is not None and self._constant:
+            for name, v in self._responding.items():
+                ours, theirs = group[0].x[v], group[-1].x[v]
+                apart, moved = self._roots(ours, theirs)[1], (theirs - ours) / push
+                series[name] = float(moved.mean())
+                health[name] = math.sqrt(float((moved * moved).mean()))
+                share = apart / (self._size_of(group[0], v) or math.inf)
+                health[DISTANCE] = max(health[DISTANCE], share)
+        elif push is not None:
             ours, theirs = (self._rule.outputs(group[k].x, stretch.now)[0] for k in (0, -1))
             moved, copies = (theirs - ours) / push, push.shape[-1]
             series[RESPONSE] = float(moved.sum()) / copies
@@ -215,6 +269,8 @@ class Twins:
             x = [put(saved.get(key_of(f"{name}_state", v))) for v in self._rule.names]
             h, push = (put(saved.get(f"{name}_{each}")) for each in ("field", "push"))
             units = list(map(float, saved.get(f"{name}_units", ())))
+            if push is not None and self._constant:
+                self._rule.displace(len(group), self._constant, push)
             if x[0] is not None:
                 group.append(Member(x, h, push, name == LYAPUNOV or self._echoes, units))
         return group

@@ -21,12 +21,15 @@ class Variable(NamedTuple):
 
 
 def with_error(name: str, axis: str, mean: Any, error: Any) -> dict[str, Variable]:
-    """A mean, and beside it its standard error."""
-    found = Variable((axis,), error)
+    """A mean, and beside it its standard error. Any axes after the first are numbered."""
+    further = {f"{name}_axis{k}": n for k, n in enumerate(np.shape(mean)[1:])}
+    axes = (axis, *further)
+    found = Variable(axes, error)
     if error is None:
         note = "NaN: one replica or sample gives no standard error"
-        found = Variable((axis,), np.full(len(mean), np.nan), {"note": note})
-    return {name: Variable((axis,), mean), f"{name}_err": found}
+        found = Variable(axes, np.full(np.shape(mean), np.nan), {"note": note})
+    ticks = {each: Variable((each,), np.arange(n)) for each, n in further.items()}
+    return ticks | {name: Variable(axes, mean), f"{name}_err": found}
 
 
 def plain_attributes(values: Mapping[str, Any]) -> dict[str, Any]:

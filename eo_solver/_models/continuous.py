@@ -86,7 +86,7 @@ class ContinuousModel(ModelBase, family="continuous"):
 
     @abstractmethod
     def observe(self, x: Any, h: Any) -> Mapping[str, Any]:
-        """The numbers to report at one time, by name. They become the series."""
+        """What to report at one time, by name: numbers for the series, and any arrays."""
 
     def output(self, x: Any) -> Any:
         """What an agent sends to the others. Each row goes through the same couplings."""

@@ -59,7 +59,7 @@ class System(ModelBase, family="continuous"):
 
     @abstractmethod
     def observe(self, *names: Any, **named: Any) -> Mapping[str, Any]:
-        """The numbers to report at one time, by name. They become the series."""
+        """What to report at one time, by name: numbers for the series, and any arrays."""
 
     def time_step(self) -> float:
         """A flow's fixed step, at most 1 over the fastest rate; or its longest adaptive one."""

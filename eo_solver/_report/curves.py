@@ -1,9 +1,10 @@
 """What the solver's results and the simulator's have in common."""
 
 import copy
+import inspect
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Collection, Sequence
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,11 +23,35 @@ if TYPE_CHECKING:
 Series = dict[str, tuple[Array, Array | None]]
 
 
+_Method = TypeVar("_Method", bound=Callable[..., Any])
+
+
+class _Yielding:
+    def __init__(self, method: Callable[..., Any]) -> None:
+        self._method = method
+
+    def __get__(self, result: "Curves | None", owner: type | None = None) -> Any:
+        if result is not None and self._method.__name__ in result._attributes():
+            raise AttributeError  # Python then asks `__getattr__`, which has the series.
+        return self._method.__get__(result, owner)
+
+
+def yields_to_a_series(method: _Method) -> _Method:
+    """For a method whose name a user's series may have had first. It then gains an underscore."""
+    return cast(_Method, _Yielding(method))
+
+
+def _yields(kind: type, name: str) -> bool:
+    return isinstance(inspect.getattr_static(kind, name, None), _Yielding)
+
+
 class Curves(ABC):
     """Series over the times `t`. Each is an attribute, and so is its error: `phi`, `phi_err`."""
 
     _t: NDArray[Any]
     _series: Series
+    _observed: Series = {}
+    """Whole arrays that were measured at each time. They are attributes too."""
     _steps_a_time = 1
     """P if `t` counts single on-line steps. Everything else counts P of them, or batch steps."""
     _grid = EVERY_STEP
@@ -38,11 +63,12 @@ class Curves(ABC):
 
     def _attributes(self) -> dict[str, Any]:
         """The times, the series and their errors. One with a name that is taken gains a _."""
-        series = vars(self).get("_series", {})
+        series = vars(self).get("_series", {}) | self._observed
         errors = {f"{name}_err": error for name, (_, error) in series.items()}
         means = {name: mean for name, (mean, _) in series.items()}
         taken = {"t", *self._array_names, *vars(self)}
         ours = {name for name in (*errors, *means) if name in taken or hasattr(type(self), name)}
+        ours = {name for name in ours if not _yields(type(self), name)}
         named = flattened(errors, means, dict.fromkeys(ours))
         return {name: named[name] for name in named.keys() - ours} | {"t": vars(self).get("_t")}
 
@@ -54,6 +80,8 @@ class Curves(ABC):
             return copy.deepcopy(kept[name])
         if name in (attributes := self._attributes()):
             return copy.copy(attributes[name])
+        if name.endswith("_") and _yields(type(self), name.rstrip("_")):
+            return getattr(type(self), name.rstrip("_")).__get__(self)
         if compute := getattr(getattr(type(self), name, None), "fget", None):
             return compute(self)  # Shows the property's own error, which led here.
         series = ", ".join(vars(self).get("_series", {}))
@@ -85,7 +113,8 @@ class Curves(ABC):
         # A series may have the name of another's error. It keeps that name, by coming later.
         names = sorted(self._series, key=lambda name: name.count("_err"))
         own = (with_error(name, "t", *self._series[name]) for name in names)
-        return flattened({"t": Variable(("t",), self._t)}, *own)
+        arrays = (with_error(name, "t", *values) for name, values in self._observed.items())
+        return flattened({"t": Variable(("t",), self._t)}, *arrays, *own)
 
     @abstractmethod
     def _panels(self, window: tuple[float, float] | None) -> dict[str, Panel]:
@@ -97,6 +126,11 @@ class Curves(ABC):
 
 def series_of(result: Curves) -> Series:
     return result._series
+
+
+def observed_names_of(result: Curves) -> list[str]:
+    """Of the series, and of the arrays beside them."""
+    return [*result._series, *result._observed]
 
 
 def variables_of(result: Curves) -> dict[str, Variable]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 
-from .._report.curves import series_of
+from .._report.curves import observed_names_of
 from .method import Method
 from .result import Result
 
@@ -17,7 +17,7 @@ _IN_A_FILE = frozenset({"kind", "version", "format_version", "package", "header"
 
 
 def warning(result: Result, parameters: Collection[str], method: Method) -> str:
-    series = series_of(result)
+    series = observed_names_of(result)
     derived = {f"{name}_{end}" for name in series for end in ("err", "low", "high")}
     taken = OURS | derived | {name for name in method.flags if name in vars(result)}
     names = [f"the parameter {n}" for n in parameters if n in taken | _IN_A_FILE or n in series]

@@ -54,7 +54,7 @@ def evidence_of(
         2 / math.sqrt(settings.copies),
         fit,
         settings.grid,
-        settings.method.series_begins(settings.options),
+        settings.method.series_begins(settings, longest),
     )
 
 

@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, ClassVar, NamedTuple, Protocol
+from typing import Any, ClassVar, Literal, NamedTuple, Protocol
 
 from .._core import checks
 from .._core.arrays import Array, Variable
@@ -16,6 +16,7 @@ from .._models.base import ModelBase, TimeScales, family_of, time_scales
 from .._report.panels import Panel
 from .._run.job import Options
 from .._statistics.cycles import whole_cycles
+from .._statistics.paths import SampledPaths
 from .._statistics.verdict import Window
 from .settings import Settings
 
@@ -44,6 +45,10 @@ class Replica(ABC):
     def window(self, first: int, last: int, period: int) -> tuple[int, int]:
         """The nearest window that it can average over, in whole cycles of that period."""
         return whole_cycles(first, last, period)
+
+    def observed_arrays(self) -> Mapping[str, Array]:
+        """Those that the model reports at each record, beside its series."""
+        return {}
 
     def unmeasured(self, model: Any) -> Sequence[str]:
         """The names that `averages` may leave out."""
@@ -131,7 +136,7 @@ class Engine(ABC):
 
 
 class Flag(NamedTuple):
-    """An option of one method: one of its `choices`, a switch that is off, or a number."""
+    """An option of one method: one of its `choices`, a switch that is off, or a value."""
 
     default: Any
     help: str
@@ -142,6 +147,7 @@ class Flag(NamedTuple):
     """Whether it is among a run's options only if it is set, as one that adds a series is."""
     word: str = ""
     """What it may be in the place of a number."""
+    takes: Literal["number", "count", "name"] = "number"
 
 
 @dataclass(frozen=True)
@@ -185,7 +191,7 @@ class Method(ABC):
     def time_scales(self, model: Any, options: Mapping[str, Any]) -> TimeScales:
         return time_scales(model)
 
-    def series_begins(self, options: Mapping[str, Any]) -> dict[str, int]:
+    def series_begins(self, settings: Settings, replica: Any) -> dict[str, int]:
         """For the series that the options add, the record up to which each is 0."""
         return {}
 
@@ -240,6 +246,21 @@ class Method(ABC):
         self, replicas: Sequence[Any], first: int, last: int, grid: TimeGrid
     ) -> dict[str, Panel]:
         """As `Curves._panels`, for those records."""
+
+    def settled_panels(
+        self, replicas: Sequence[Any], first: int, last: int, settings: Settings
+    ) -> dict[str, Panel]:
+        """Further ones, if the series have settled there."""
+        return {}
+
+    def sampled_paths(
+        self, replicas: Sequence[Any], of: Any, first: int, last: int, settings: Settings
+    ) -> SampledPaths:
+        """Within those records."""
+        raise InputError(f"a run of {self.family} agents keeps no paths, but their correlation")
+
+    def whole_paths(self, replicas: Sequence[Any], of: Any, settings: Settings) -> Array:
+        return self.sampled_paths(replicas, of, 0, replicas[0].t, settings).values
 
     @abstractmethod
     def bias(self, model: Any, settings: Settings) -> float:

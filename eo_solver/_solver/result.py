@@ -17,14 +17,15 @@ from .._core.names import flattened, unused_name
 from .._files.paths import for_shell
 from .._models.base import ModelBase, labels_of
 from .._models.parameters import SOURCES, has_own_init, is_built_in, rebuild, rebuilt
-from .._report.curves import Curves
 from .._report.panels import Panel
 from .._report.summary import Fault, Summary, describe
 from .._run.job import Stored
 from .._statistics.estimates import estimate, mean_and_error
+from .._statistics.paths import SampledPaths
 from .._statistics.verdict import Evidence, Window
 from . import growth, tolerance
 from .judgement import Judgement
+from .measurements import Choice, Measurements, Times
 from .method import Methods, Replica, furthest
 from .settings import Settings
 
@@ -45,12 +46,13 @@ def model_of(settings: Settings) -> ModelBase | None:
     return newest
 
 
-class Result(Curves):
+class Result(Measurements):
     """What `solve` has found: means over the replicas, with standard errors from their spread.
 
     Each of the model's series is an attribute, with one value for each time in `t`. Its error has
     the same name with `_err` after it, and is None with a single replica. Each access gives a new
-    array, so keep it in a variable for a loop. An unfinished run reports the replicas that got
+    array, so keep it in a variable for a loop. An array that `observe` returns is an attribute
+    too, with the time first. An unfinished run reports the replicas that got
     furthest, and for a window all that have passed it.
 
     The method adds arrays, and its options as they were used, such as `dt`. The manual lists those
@@ -103,7 +105,12 @@ class Result(Curves):
             name: mean_and_error([each.series[name] for each in self._replicas])
             for name in self._replicas[0].series
         }
-        foreign = {name for each in methods for name in each.arrays if name not in self._series}
+        self._observed = {
+            name: mean_and_error([each.observed_arrays()[name] for each in self._replicas])
+            for name in sorted(self._replicas[0].observed_arrays())
+        }
+        foreign = {name for each in methods for name in each.arrays}
+        foreign -= {*self._series, *self._observed}
         self._array_names = {*self._method.arrays, *foreign}
 
     def _array(self, name: str) -> Any:
@@ -250,7 +257,7 @@ class Result(Curves):
             for axis, length in zip(axes, values.shape, strict=True):
                 if axis != "t" and axis not in self._method.arrays:
                     ticks = self._t if axis == "s" else np.arange(length)
-                    axis = unused_name(axis, self._series)
+                    axis = unused_name(axis, {*self._series, *self._observed})
                     arrays[axis] = Variable((axis,), ticks)
                 named.append(axis)
             arrays[name] = Variable(tuple(named), values)
@@ -258,5 +265,17 @@ class Result(Curves):
 
     def _panels(self, window: tuple[float, float] | None) -> dict[str, Panel]:
         evidence = growth.evidence_of(self._replicas, self.model, self._settings)
-        first, last, *_ = evidence.window(self._window if window is None else window)
-        return self._method.panels(self._replicas, first, last, self._grid)
+        used = evidence.window(self._window if window is None else window)
+        panels = self._method.panels(self._replicas, *used[:2], self._grid)
+        if evidence.verdict(used).moving:
+            return panels
+        return panels | self._method.settled_panels(self._replicas, *used[:2], self._settings)
+
+    def _paths_within(self, of: Choice, window: Times) -> tuple[SampledPaths, Summary]:
+        summary = self.summary(window)
+        replicas = self._covering(self._window if window is None else window)
+        records = self._grid.window(summary.info["window"], self._last)
+        return self._method.sampled_paths(replicas, of, *records, self._settings), summary
+
+    def _whole_paths(self, of: Choice) -> Array:
+        return self._method.whole_paths(self._replicas, of, self._settings)

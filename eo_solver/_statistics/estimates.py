@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._core.arrays import Array
 
@@ -33,6 +34,26 @@ class Estimate(NamedTuple):
         if not (self.stderr and (written := notation_of(self))):
             return f"{self.mean:.6g}"
         return f"{written(self.mean)} +/- {written(self.stderr)}"
+
+
+class Curve(NamedTuple):
+    """A function that has been measured in several replicas, or in several simulated games.
+
+    Args:
+        x: The points.
+        mean: The means over the replicas or games there.
+        stderr: Their standard errors, or None if there is only one.
+
+    Example:
+        >>> result = eo.solve(eo.Network(gain=0, temperature=1), time=40, copies=1024)
+        >>> x, density, error = result.distribution()
+        >>> print(round(density.sum() * (x[1] - x[0]), 6))
+        1.0
+    """
+
+    x: NDArray[Any]
+    mean: Array
+    stderr: Array | None
 
 
 def notation_of(value: Estimate) -> Callable[[float], str] | None:

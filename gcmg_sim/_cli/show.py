@@ -1,10 +1,13 @@
 """eo-show. It lives here because it reads the files of both packages."""
 
+import re
 import sys
 from collections.abc import Sequence
+from functools import partial
 from importlib import import_module
 from typing import Any
 
+import eo_solver as eo
 from eo_solver import InputError
 from eo_solver._cli import own_models
 from eo_solver._cli.common import deliver, draw, print_json, run_command
@@ -16,6 +19,9 @@ from eo_solver._report import sweep_table
 from eo_solver._report.curves import overlay, series_of
 from eo_solver._report.points import rows_of
 from eo_solver._report.tables import columns_of, print_csv, write_csv
+
+_CURVES = {"autocorrelation": "lag", "power-spectrum": "frequency", "distribution": "x"}
+"""With the name of each one's first column."""
 
 
 def _package(path: Any, window: Any) -> Any:
@@ -39,6 +45,20 @@ def _rows(result: Any) -> list[dict[str, Any]]:
     ours = {"file": [str(result.path)] * len(result.t), "t": result.t.tolist()}
     columns = ours | flattened(*series, ours)
     return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+
+def _curve_rows(result: Any, flags: dict[str, Any]) -> list[dict[str, Any]]:
+    if not isinstance(result, eo.Result):
+        raise InputError(f"--curve is for runs of eo-solve, and {result.path} is a simulation")
+    of, name = flags.get("of"), flags["curve"].replace("-", "_")
+    if of:
+        parts = [int(each) if re.fullmatch(r"-?[0-9]+", each) else each for each in of]
+        of = parts[0] if len(parts) == 1 else tuple(parts)
+    x, mean, error = getattr(eo.Result, name)(result, of, flags.get("window"))
+    errors = [None] * len(x) if error is None else error.tolist()
+    columns = ("file", _CURVES[flags["curve"]], name, f"{name}_err")
+    rows = zip([str(result.path)] * len(x), x.tolist(), mean.tolist(), errors, strict=True)
+    return [dict(zip(columns, row, strict=True)) for row in rows]
 
 
 def _export(rows: list[dict[str, Any]], table: str | None) -> None:
@@ -65,8 +85,9 @@ def _show_files(flags: dict[str, Any]) -> None:
     results = [_package(path, window).load(path) for path in flags["files"]]
     summaries = [each.summary(window) if window else each.summary() for each in results]
     labels = [result.path.stem for result in results]
+    rows = partial(_curve_rows, flags=flags) if "curve" in flags else _rows
     deliver(
-        lambda: _export([row for each in results for row in _rows(each)] if table else [], table),
+        lambda: _export([row for each in results for row in rows(each)] if table else [], table),
         lambda: None if table == "-" else _print(results, summaries, "json" in flags),
         lambda: draw(flags.get("plot"), lambda to: overlay(results, to, labels, window=window)),
     )
@@ -106,7 +127,14 @@ def main(argv: Sequence[str] | None = None) -> int:
         parser.output_flags("overlay the results")
         text = "export the series, or a folder's table (default: to stdout)"
         parser.file("--csv", text, nargs="?", const="-")
+        parser.flag("--curve", choices=_CURVES, help="export this in place of the series")
+        text = "the variable or the row whose curve it is (default: the first)"
+        parser.flag("--of", nargs="+", metavar="NAME", help=text)
         flags = parser.read(argv)
+        if "curve" in flags:
+            flags.setdefault("csv", "-")
+        elif "of" in flags:
+            raise InputError("--of chooses the variable of a --curve: give both")
         if "model" in flags:
             own_models.load(flags["model"])
         table = flags.get("csv")
@@ -116,6 +144,8 @@ def main(argv: Sequence[str] | None = None) -> int:
             paths.picture(flags["plot"])
         if not (folders := [each for each in flags["files"] if paths.as_path(each).is_dir()]):
             _show_files(flags)
+        elif "curve" in flags:
+            raise InputError(f"--curve is for files: give them as {folders[0]}/*.h5")
         elif len(flags["files"]) == 1:
             _show_folder(folders[0], flags)
         else:

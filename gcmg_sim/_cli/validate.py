@@ -20,7 +20,7 @@ MAIN_JOB = ModelFlags(None, {"ns": [4.0], "lambda": [0.01]})
 _MODELS = GAMES | {name: each for name, each in BUILT_IN.items() if issubclass(each, Flow | Map)}
 _ONLY_FOR = {
     "games": ("mode", "interval", "patterns", "samples"),
-    "continuous": ("dt", "step_tolerance", "every", "lyapunov", "response_from"),
+    "continuous": ("dt", "step_tolerance", "every", "lyapunov", "response_from", "response_to"),
 }
 """The flags of each module of `_validation`."""
 
@@ -55,6 +55,7 @@ def _parser() -> Parser:
     parser.real("--every", "the time between records (default: 1)")
     parser.switch("--lyapunov", "compare the largest Lyapunov exponent too")
     parser.real("--response-from", "compare the response from this time too")
+    parser.flag("--response-to", metavar="NAME", help="for a system, the constant to displace")
     parser.output_flags("draw the curves together")
     parser.switch("--quiet", "show no progress")
     parser.section("machine")

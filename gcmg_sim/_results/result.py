@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,7 +15,7 @@ from eo_solver._report import datasets
 from eo_solver._report.curves import Curves
 from eo_solver._report.panels import Panel
 from eo_solver._report.summary import Summary
-from eo_solver._statistics.estimates import Estimate, estimate, mean_and_error
+from eo_solver._statistics.estimates import Curve, Estimate, estimate, mean_and_error
 
 from .._games.record import Record
 from .._games.settings import PER_AGENT, GameSettings
@@ -32,26 +32,6 @@ _PANELS = {
     "activity": ("share", {"xlabel": "an agent's mean activity", "ylabel": "density"}),
 }
 """Each curve's axis in a dataset, and its axes in a picture."""
-
-
-class Curve(NamedTuple):
-    """A function that has been measured in several games.
-
-    Args:
-        x: The points.
-        mean: The means over the samples there.
-        stderr: Their standard errors, or None with one sample.
-
-    Example:
-        >>> game = gcmg_sim.simulate(eo.GCMG(ns=2), patterns=10, steps=100)
-        >>> returns, chances, errors = game.return_histogram
-        >>> print(chances.sum().round(6))
-        1.0
-    """
-
-    x: NDArray[Any]
-    mean: Array
-    stderr: Array | None
 
 
 class Simulation(Curves):

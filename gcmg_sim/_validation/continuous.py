@@ -73,7 +73,7 @@ def validate(
     def solve(label: str, **own: Any) -> eo.Result:
         if options.get("progress"):
             say(label)
-        runs[label] = eo.solve(model, time=steps, **options | own)
+        runs[label] = eo.solve(model, time=steps, keep=0, **options | own)
         return runs[label]
 
     large = solve("spectral, large", copies=copies, replicas=replicas)

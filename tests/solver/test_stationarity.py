@@ -1,3 +1,4 @@
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -137,7 +138,7 @@ def test_a_window_holds_whole_cycles(method, steps):
     assert agrees(summary["phi"], 0.49583, 0.00012)
     cut = result.summary((89, 101) if steps == 101 else (89, 99))
     assert not agrees(cut["phi"], 0.49583, 0.00012)
-    advised = str(cut).split("For whole cycles: --window ")[1].split()[:2]
+    advised = re.search(r"For whole cycles: window=\((\d+), (\d+)\)", str(cut)).groups()
     assert agrees(result.summary(tuple(map(int, advised)))["phi"], 0.49583, 0.00012)
 
 
@@ -179,7 +180,7 @@ def test_a_verdict_is_of_the_window_that_is_reported():
     assert result.summary().info["stationary"] and not result.summary().info["drifting"]
     early = result.summary((0, 8))
     assert early.info["drifting"] and not early.info["stationary"]
-    assert "; stationary" not in str(early) and "--window" in early.notes[0]
+    assert "; stationary" not in str(early) and "window=" in early.notes[0]
     later = result.summary((result.steps // 2, result.steps))
     assert later.info["stationary"] and "stationary within the errors or 1%" in str(later)
 

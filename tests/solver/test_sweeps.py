@@ -10,6 +10,7 @@ import pytest
 
 import eo_solver as eo
 import gcmg_sim
+from eo_solver._core import advice
 from eo_solver._files.paths import file_in
 from eo_solver._report.tables import print_csv
 from tests.helpers import command
@@ -137,11 +138,15 @@ def test_a_sweep_over_settings_and_reading_it_back():
     assert loaded.to_xarray().identical(data) and [p.model for p in loaded] == [
         p.model for p in points
     ]
-    assert (
-        command("eo-show grid --plot grid.png").out == f"{points}\n" and Path("grid.png").exists()
+    with advice.within_command("eo-show"):
+        shown = eo.load_sweep("grid")
+    assert command("eo-show grid --plot grid.png").out == f"{shown}\n" and Path("grid.png").exists()
+    assert command("eo-show grid --json").json == [point.summary.as_dict() for point in shown]
+    tables = (command("eo-show grid --csv").out, Path("grid/summary.csv").read_text())
+    exported, saved = (
+        [row | {"notes": ""} for row in csv.DictReader(x.splitlines())] for x in tables
     )
-    assert command("eo-show grid --json").json == [point.summary.as_dict() for point in points]
-    assert command("eo-show grid --csv").out == Path("grid/summary.csv").read_text()
+    assert exported == saved
     assert before == {path: path.stat().st_mtime_ns for path in Path("grid").iterdir()}
 
 

@@ -109,7 +109,7 @@ def test_a_window_between_marks_keeps_its_times_and_says_what_it_lacks():
 def test_few_patterns_draw_a_note_that_names_enough_copies():
     few = spectral(copies=1024, steps=200, replicas=256).summary()
     (note,) = (note for note in few.notes if "P = 256" in note)
-    copies = int(note.split("--copies ")[1].split()[0])
+    copies = int(note.split("copies=")[1].split()[0])
     enough = spectral(copies=copies, steps=200, replicas=16).summary()
     assert "bias" not in str(enough)
     assert enough["sigma2"].mean - few["sigma2"].mean > few["sigma2"].stderr

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..processors.cpu import Processor
 
-START, COUPLINGS, NOISE, STEP_CHECK, DISPLACEMENT, PUSH = range(6)
+START, COUPLINGS, NOISE, STEP_CHECK, DISPLACEMENT, PUSH, KEPT = range(7)
 """The purposes of a replica's random numbers."""
 
 

@@ -16,7 +16,7 @@ from ..._models.continuous import Flow, Gaussian, Map, Spectrum
 from ..._models.system import has_method
 from ..processors.cpu import Processor
 from ..replica import FINGERPRINT_COPIES
-from .base import SCATTER, Line, Member, Probe, Rule, State
+from .base import SCATTER, Line, Member, Observation, Probe, Rule, State
 from .guard import fault_of
 
 _STRIDE = 10
@@ -174,8 +174,8 @@ class AgentRule(Rule):
         kept = self._call("constrain", t, x[0])
         return x if kept is x[0] else [self._as_state("constrain", kept, x[0])]
 
-    def observe(self, x: State, h: Any, t: float) -> dict[str, float]:
-        return self._series(self._call("observe", t, x[0], h))
+    def observation(self, x: State, h: Any, t: float) -> Observation:
+        return self._as_observation(self._call("observe", t, x[0], h))
 
     def coordinates(self, outputs: State) -> Any:
         if not self.couplings.rank:
@@ -217,7 +217,7 @@ class AgentRule(Rule):
         (x,), random = state, np.random.default_rng(1)
         output = self._checked("output", self._call("output", 0, x), x.shape[-1])
         h = self._as_real(random.standard_normal(output.shape), x)
-        series = self.observe(state, h, 0)
+        observed = self.observation(state, h, 0)
         arrays = [x, output, self._next_state("constrain", x)]
         if self.is_map:
             arrays += [self._next_state("update", x, h, random, random=random)]
@@ -226,9 +226,9 @@ class AgentRule(Rule):
             arrays += [self._next_state("drift", x, h), self._amplitude(x)]
             rate, noisy = arrays[3].astype(float), arrays[4].any(axis=-1, keepdims=True)
         kept = [each[..., ::_STRIDE].ravel() for each in arrays]
-        values = np.concatenate([*kept, list(series.values())], dtype=float)
+        values = np.concatenate([*kept, *map(np.ravel, observed.values())], dtype=float)
         precise = x.dtype == np.float64 and all(each.dtype != np.float32 for each in arrays[:4])
-        return Probe(series, values, [rate], [noisy], precise)
+        return Probe(observed, values, [rate], [noisy], precise)
 
     def moving(self, probes: Sequence[Probe]) -> list[bool]:
         """The rows whose copies change by different amounts, but for the inputs."""

@@ -3,14 +3,16 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._core.arrays import Array
 from ..._core.errors import BlownUp, InputError
 from ..._models.system import is_map
 from ..processors.cpu import Processor
+from ..replica import MOST_OBSERVED
 from .guard import Guard, fault_of
 
 State = Sequence[Any]
@@ -34,10 +36,20 @@ class Member(NamedTuple):
     """In which a twin's distance is measured, for each part of the state."""
 
 
+class Observation(NamedTuple):
+    """What `observe` has returned."""
+
+    series: dict[str, float]
+    arrays: dict[str, Array]
+
+    def values(self) -> list[Any]:
+        return [*self.series.values(), *self.arrays.values()]
+
+
 class Probe(NamedTuple):
     """What a rule makes of one state, in a trial."""
 
-    series: dict[str, float]
+    observed: Observation
     values: Any
     """Some of every method's, by which the rule is recognised."""
     rates: list[Any]
@@ -108,7 +120,18 @@ class Rule(ABC):
     def after_step(self, x: State, t: float, k: int, dt: float, random: Any) -> State: ...
 
     @abstractmethod
-    def observe(self, x: State, h: Any, t: float) -> dict[str, float]: ...
+    def observation(self, x: State, h: Any, t: float) -> Observation: ...
+
+    def observe(self, x: State, h: Any, t: float) -> dict[str, float]:
+        return self.observation(x, h, t).series
+
+    def displace(self, k: int, name: str, push: Any) -> None:
+        """From now on the member k has that constant moved by `push`."""
+        raise NotImplementedError
+
+    def constant(self, name: str) -> Any:
+        """On the host, one that a twin can displace."""
+        raise NotImplementedError
 
     def split(self, arrays: Sequence[Any]) -> list[Any]:
         """The *parts* of some variables: flat views, each of which has a unit of its own."""
@@ -230,20 +253,42 @@ class Rule(ABC):
             )
         return state
 
-    def _series(self, found: Any) -> dict[str, float]:
+    def _as_observation(self, found: Any) -> Observation:
         """From what `observe` returned."""
         if not (isinstance(found, Mapping) and found):
             raise self._fault("observe", 'must return a dict of numbers, such as {"m": x.mean()}')
-        found = {name: self.processor.get(value) for name, value in found.items()}
+        series, arrays = {}, {}
         for name, value in found.items():
             if not (isinstance(name, str) and name.isidentifier()) or name in _RESERVED:
                 fault = f"needs an identifier for {name!r}, and not one of {', '.join(_RESERVED)}"
                 raise self._fault("observe", fault)
-            if np.ndim(value) or np.asarray(value).dtype.kind not in "biuf":
-                raise self._fault(
-                    "observe", f"must return one real number for {name}, as a mean is"
-                )
-        return {name: float(value) for name, value in found.items()}
+            if (values := self._observed_values(name, value)).ndim:
+                arrays[name] = values
+            else:
+                series[name] = float(values)
+        if not series:
+            fault = "must return a single number too, by which the run is judged, as a mean is"
+            raise self._fault("observe", fault)
+        if arrays and (size := sum(each.size for each in arrays.values())) > MOST_OBSERVED:
+            raise self._fault(
+                "observe",
+                f"returns {size:,} numbers in {' and '.join(arrays)}, and its arrays may have "
+                f"{MOST_OBSERVED} in all. Return a mean or a histogram. For the agents' own values "
+                "there is kept_paths",
+            )
+        return Observation(series, arrays)
+
+    def _observed_values(self, name: str, value: Any) -> Array:
+        def on_host(value: Any) -> Any:
+            is_list = isinstance(value, list | tuple)
+            return list(map(on_host, value)) if is_list else self.processor.get(value)
+
+        with suppress(ValueError):  # The parts of a list may differ in their shapes.
+            if (values := np.asarray(on_host(value))).dtype.kind in "biuf" and values.size:
+                return values.astype(float)
+        fault = f"must return one real number for {name}, or one array of them"
+        remedy = ". Of np.histogram, take [0]" if isinstance(value, tuple) else ""
+        raise self._fault("observe", fault + remedy)
 
     def _refuse_type(self, method: str, dtype: Any) -> None:
         if dtype.kind == "c":

@@ -9,12 +9,13 @@ from typing import Any
 
 import numpy as np
 
+from ..._core.errors import InputError
 from ..._models.system import System, has_method
 from ..matrices.algebra import Matrix, MatrixMisused
 from ..matrices.source import Draws, MatrixSample, Source
 from ..processors.cpu import Processor
 from ..replica import agents_axis
-from .base import Line, Member, Probe, Rule, State
+from .base import Line, Member, Observation, Probe, Rule, State
 from .guard import BrokenContract, fault_of
 
 _GIVEN = {
@@ -77,6 +78,8 @@ class SystemRule(Rule):
         """All that `start` returned."""
         self.shapes: list[tuple[int, int]] = []
         """Of the matrices that it draws."""
+        self._displaced: dict[int, dict[str, Any]] = {}
+        """The constants that a twin has in the place of the system's, by its number."""
 
     def begin(self, random: np.random.Generator, n: int, variables: Any = None) -> "SystemRule":
         """Run `start`. `variables` is that of an earlier rule, and is otherwise found by trying."""
@@ -205,7 +208,7 @@ class SystemRule(Rule):
     ) -> Mapping[str, Any]:
         if (names := self._arguments.get(method)) is None:
             return {}
-        known = {**self._constants, **state, "t": t, "dt": dt}
+        known = {**self._constants, **self._displaced.get(k, {}), **state, "t": t, "dt": dt}
         if "random" in names:
             known["random"] = self.processor.generator(Draws(random, self.couplings))
         # A variable that is one number is given as a number, which no method can change.
@@ -273,8 +276,28 @@ class SystemRule(Rule):
     def after_step(self, x: State, t: float, k: int, dt: float, random: Any) -> State:
         return self._replaced("after_step", x, t, k, random=random, dt=dt)
 
-    def observe(self, x: State, h: Any, t: float) -> dict[str, float]:
-        return self._series(self._call("observe", dict(zip(self.names, x, strict=True)), t, 0))
+    def observation(self, x: State, h: Any, t: float) -> Observation:
+        state = dict(zip(self.names, x, strict=True))
+        return self._as_observation(self._call("observe", state, t, 0))
+
+    def constant(self, name: str) -> Any:
+        def is_real(value: Any) -> bool:
+            plain = isinstance(value, np.ndarray | np.generic | float | int)
+            return plain and np.asarray(value).dtype.kind in "iuf"
+
+        asked = {n for m, names in self._arguments.items() if m != "observe" for n in names}
+        fit = [n for n in self._constants if n in asked and is_real(self.named[n])]
+        if name not in fit:
+            raise InputError(
+                f"model {self.model.name} has no response to {name}. That takes a constant which "
+                "start returns as an array of numbers, and which the equations ask for"
+                + (f": {', '.join(fit)}" if fit else ', such as "field": np.zeros(n)')
+            )
+        return np.asarray(self.named[name], float)
+
+    def displace(self, k: int, name: str, push: Any) -> None:
+        moved = self.processor.put(np.asarray(self.constant(name) + self.processor.get(push)))
+        self._displaced = {k: {name: moved}}
 
     def agents_last(self, values: Any) -> Any:
         axis = agents_axis(values.shape)
@@ -289,10 +312,10 @@ class SystemRule(Rule):
         return self._results(method, x, t, 0, random=np.random.default_rng(1), dt=0.1)
 
     def probe(self, x: State) -> Probe:
-        series, found = self.observe(x, None, 0), self._all_results(x, 0)
+        observed, found = self.observation(x, None, 0), self._all_results(x, 0)
         arrays = [*x, *(each[v] for each in found.values() for v in sorted(each))]
         values = []
-        for each in (*arrays, *series.values()):
+        for each in (*arrays, *observed.values()):
             flat = np.asarray(each, float).ravel()
             size = np.abs(flat).max(initial=0, where=np.isfinite(flat)) or 1.0
             values += [flat[:: len(flat) // _KEPT + 1] / size, [np.log(size)]]
@@ -302,7 +325,7 @@ class SystemRule(Rule):
                 rates[v] += each if method == "drift" else each - x[v].astype(float)
         noisy = [v in found.get("noise", {}) for v in range(len(x))]
         precise = all(each.dtype != np.float32 for each in arrays)
-        return Probe(series, np.concatenate(values), rates, noisy, precise)
+        return Probe(observed, np.concatenate(values), rates, noisy, precise)
 
     def moving(self, probes: Sequence[Probe]) -> list[bool]:
         """The real variables whose change depends on the state."""

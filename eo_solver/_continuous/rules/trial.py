@@ -48,6 +48,8 @@ class Trial(NamedTuple):
     copies: int
     """Its size."""
     series: list[str]
+    arrays: dict[str, Array]
+    """Those that `observe` returned."""
     fingerprint: Array
     """Values of all the rule's methods."""
     couplings: Gaussian | Spectrum | None
@@ -129,8 +131,9 @@ def _tried(rule: Any, copies: int, couplings: Any, sizes: Any) -> Trial:
     fingerprint = np.concatenate([law, *(each.values for each in probes)])
     moving = rule.moving(probes)
     precise = probes[0].precise and any(moving)
+    series, arrays = probes[0].observed
     return Trial(
-        rule, copies, list(probes[0].series), fingerprint, couplings, moving, precise, sizes(rule)
+        rule, copies, list(series), arrays, fingerprint, couplings, moving, precise, sizes(rule)
     )
 
 

@@ -11,9 +11,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._core.errors import BlownUp, InputError
+from ..replica import FLOORS
 from ..rules.base import Member, Rule
 from ..rules.guard import UNDEFINED
-from .integrator import FLOORS, INSIDE, Group, Integrator, Stretch
+from .integrator import INSIDE, Group, Integrator, Stretch
 
 _NODES = (1 / 5, 3 / 10, 4 / 5, 8 / 9, 1 - INSIDE, 1 - INSIDE)
 _WEIGHTS = (

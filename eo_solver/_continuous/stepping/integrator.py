@@ -11,12 +11,10 @@ from typing import Any
 
 import numpy as np
 
+from ..replica import FLOORS
 from ..rules.base import Member, Rule, State
 from .events import Event
 
-FLOORS = {np.dtype(np.float64): 1e-280, np.dtype(np.float32): 1e-30}
-"""A state that decays is held at this size. Subnormal numbers would be many times slower, and from
-0 a species could not come back."""
 _RUNGE_KUTTA: Sequence[tuple[int, int]] = ((6, 2), (3, 2), (3, 1))
 _HEUN = ((2, 1),)
 """For each stage but the last, dt over its weight and over its reach. The last has the weight of

@@ -5,7 +5,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from ..rules.base import Member, Rule
+from ..rules.base import Member, Rule, State
 from ..rules.guard import UNDEFINED
 from . import events
 from .adaptive import attempted, first_rates
@@ -34,6 +34,8 @@ class Watch:
         """The shares of the way at which the series are yet to be measured."""
         self._between: list[tuple[float, float, dict[str, float]]] = []
         """Each has a share of the way, the share of steps that end in between, and the series."""
+        self.inside: tuple[float, State] | None = None
+        """A share of the way, which differs from record to record, and the state there."""
         self._stopped: tuple[Event, list[int]] | None = None
         self.sharpest: Event | None = None
         """The step with the largest correction."""
@@ -60,6 +62,8 @@ class Watch:
         if self._due is None:
             count = min(max(int(span / event.dt / _STEPS_APART + 0.01), 1), _MOST_MEASURED)
             self._due = [(self._phase + k) / count for k in reversed(range(count))]
+        if not self.inside and self._phase * inner <= share < 1 - INSIDE:
+            self.inside = share, event.now.x
         if self._due and self._due[-1] * inner <= share < 1 - INSIDE:
             self._due.pop()
             # `observe` may be written for the records' times alone.

@@ -1,0 +1,134 @@
+"""What a result measures from the paths that it has kept."""
+
+from abc import abstractmethod
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .._core import advice, console
+from .._core.arrays import Array
+from .._report.curves import Curves, yields_to_a_series
+from .._report.summary import Fault, Summary
+from .._statistics.estimates import Curve
+from .._statistics.paths import Function, SampledPaths
+
+Choice = str | int | tuple[Any, ...] | None
+Times = tuple[float, float] | None
+_ROUNDED = "the paths are kept to six digits, and that rounding shows in this curve. "
+
+
+class Measurements(Curves):
+    @abstractmethod
+    def _paths_within(self, of: Choice, window: Times) -> tuple[SampledPaths, Summary]:
+        """With the summary of that window."""
+
+    @abstractmethod
+    def _whole_paths(self, of: Choice) -> Array: ...
+
+    def _measured(
+        self,
+        curve: Callable[[SampledPaths], Curve],
+        own_doubt: Callable[[SampledPaths], str],
+        of: Choice,
+        window: Times,
+        through: Function | None,
+    ) -> Curve:
+        paths, summary = self._paths_within(of, window)
+        found = curve(paths := paths.through(through))
+        doubts: list[str] = [note for note in summary.notes if isinstance(note, Fault)]
+        first, last = summary.info["window"]
+        if first < last and (summary.info["drifting"] or paths.is_drifting()):
+            doubts.append(
+                f"the window from t = {first} to {last} is still drifting, so this curve of "
+                f"{paths.name} is a mean over changing times, and not that of a stationary state"
+            )
+        if paths.feels_floor:
+            doubts.append(
+                f"some of {paths.name} is held at {paths.floor:g}, and would have gone on falling, "
+                "so this curve is wrong. Write the rule for the logarithm, as docs/measurements.md "
+                "does"
+            )
+        for doubt in filter(None, (*doubts, own_doubt(paths))):
+            console.warn(doubt, stacklevel=3)
+        return found
+
+    @yields_to_a_series
+    def kept_paths(self, of: Choice = None) -> Array:
+        """The paths of the agents that each replica has kept, as (replicas, times, agents).
+
+        They are rounded to six digits. Any further axes of a variable come before the agents.
+
+        Args:
+            of: The name of a system's variable, or the number of a state's row. By default it is
+                the first. A tuple such as `("x", 1)` picks along a variable's further axes, and the
+                name of a series gives that as the path of one agent.
+
+        Example:
+            >>> eo.solve(eo.Network(gain=2), time=4, copies=256, keep=10).kept_paths().shape
+            (8, 5, 10)
+        """
+        return self._whole_paths(of)
+
+    @yields_to_a_series
+    def autocorrelation(
+        self, of: Choice = None, window: Times = None, through: Function | None = None
+    ) -> Curve:
+        """⟨x(t)·x(t + τ)⟩ over the kept agents and the window, for τ up to half of the window.
+
+        The mean of x is not taken off. It warns if the window is still drifting.
+
+        Args:
+            of: What x is, as for `kept_paths`.
+            window: The first and last time, by default those of the summary.
+            through: A function to apply to each value of x first, such as `np.tanh`.
+
+        Example:
+            >>> result = eo.solve(eo.Network(gain=0, temperature=1), time=40, copies=1024)
+            >>> lags, means, errors = result.autocorrelation()
+            >>> print(lags[:3], means[:3].round(1))
+            [0 1 2] [1.  0.4 0.1]
+        """
+
+        def doubt(paths: SampledPaths) -> str:
+            return _ROUNDED + "Let the rule keep x small" if paths.is_blurred(None) else ""
+
+        return self._measured(SampledPaths.autocorrelation, doubt, of, window, through)
+
+    @yields_to_a_series
+    def power_spectrum(
+        self, of: Choice = None, window: Times = None, through: Function | None = None
+    ) -> Curve:
+        """The spectral density S(f) of one agent's x, by Welch's method.
+
+        The frequency f is in cycles per unit of time. S is one-sided: its integral over f > 0 is
+        the variance of x about the agent's own mean in time. It warns if the window is still
+        drifting, or if the records are too far apart. The arguments are as for `autocorrelation`.
+        """
+
+        def doubt(paths: SampledPaths) -> str:
+            if paths.is_aliased():
+                finer = advice.options(every=advice.rounded(paths.spacing / 5))
+                return (
+                    f"the records are too far apart for the spectrum of {paths.name}: it moves "
+                    "between them, and those frequencies pass for lower ones. Solve it again with "
+                    + (advice.options(every=1) if paths.is_of_a_map else finer)
+                )
+            return _ROUNDED + f"{paths.name} hardly moves" if paths.is_blurred((1,)) else ""
+
+        return self._measured(SampledPaths.power_spectrum, doubt, of, window, through)
+
+    @yields_to_a_series
+    def distribution(
+        self, of: Choice = None, window: Times = None, through: Function | None = None
+    ) -> Curve:
+        """The probability density of x over the kept agents and the window, in equal bins.
+
+        It warns if the window is still drifting. The arguments are as for `autocorrelation`.
+        """
+
+        def doubt(paths: SampledPaths) -> str:
+            blurred = paths.is_blurred(tuple(np.arange(paths.values.ndim)))
+            return _ROUNDED + f"The values of {paths.name} hardly differ" if blurred else ""
+
+        return self._measured(SampledPaths.distribution, doubt, of, window, through)
