@@ -158,12 +158,14 @@ def sampled(
             f"another {advice.option('out')}"
         )
 
-    def codes(part: str) -> Codes:
+    def codes(part: str, records: slice = records) -> Codes:
         own = [each.kept[key_of(part, name)][(records, *index)] for each in replicas]
         fewest = min(each.shape[-1] for each in own)
         return np.array([each[..., :fewest] for each in own])
 
     values, floor = codes("values"), _floor_of(by_name(replicas[0].states)[name], settings)
+    era = last // 8
+    ends = (last // 4, last // 2, last) if era > 1 else ()
     return SampledPaths(
         label,
         decoded(values),
@@ -173,6 +175,7 @@ def sampled(
         _rounding_of(values),
         floor if floor and _is_held(values, floor).any() else 0.0,
         is_of_a_map=settings.options["dt"] is None,
+        eras=tuple(decoded(codes("values", slice(end - era, end + 1))) for end in ends),
     )
 
 

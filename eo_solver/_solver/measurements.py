@@ -40,7 +40,7 @@ class Measurements(Curves):
         first, last = summary.info["window"]
         if first < last and (summary.info["drifting"] or paths.is_drifting()):
             doubts.append(
-                f"the window from t = {first} to {last} is still drifting, so this curve of "
+                f"the window from t = {first} to {last} is still drifting or ageing, so this curve of "
                 f"{paths.name} is a mean over changing times, and not that of a stationary state"
             )
         if paths.feels_floor:

@@ -31,6 +31,8 @@ _UNEXPLAINED, _FAINT = 0.2, 1e-3
 faint. That share is 1/120 for a smooth path, and 1/12 for a diffusion."""
 _MOVED, _CHANCE = 0.02, 0.001
 """A drift is a move by this share, which noise would give with at most this chance."""
+_SLOWING = 0.07
+"""The share by which the moves of an ageing run shrink, at least, when the time doubles."""
 _BLURRED = 0.02
 """The share of a curve's own scale that the rounding of the paths may reach."""
 
@@ -75,6 +77,8 @@ class SampledPaths:
     feels_floor: bool = False
     """Whether a function of the values would change if they had gone on falling."""
     is_of_a_map: bool = False
+    eras: tuple[Array, ...] = ()
+    """Equal stretches of the paths, up to a quarter, a half and all of the window's last time."""
 
     def through(self, function: Function | None) -> "SampledPaths":
         if function is None:
@@ -97,6 +101,7 @@ class SampledPaths:
             between=self._applied(function, self.between),
             rounding=np.nan_to_num(self._applied(function, self.values + self.rounding) - values),
             feels_floor=feels_floor,
+            eras=tuple(self._applied(function, each) for each in self.eras),
         )
 
     def _applied(self, function: Function, values: Array) -> Array:
@@ -163,10 +168,23 @@ class SampledPaths:
         return histogram(self.values)
 
     def is_drifting(self) -> bool:
-        """Whether the halves of the window differ in the mean, the variance or the agents' moves.
+        """A model's own series need not show that, least of all if it ages."""
+        return self._has_unequal_halves() or self._is_ageing()
 
-        A model's own series need not show that, least of all if it ages.
-        """
+    def _is_ageing(self) -> bool:
+        """Whether the agents' moves keep shrinking as the time doubles."""
+        if len(self.values) < 2 or not self.eras:
+            return False
+        lag = self.eras[0].shape[1] // 2
+        moves = np.array([[_rms(x[lag:] - x[:-lag]) for x in era] for era in self.eras])
+        if not moves.min() > _FAINT**0.5 * _rms(self.values - self.values.mean()):
+            return False
+        earlier, (later, error) = map(estimate, -np.diff(np.log(moves), axis=0))
+        chance = student(len(self.values) - 1, 0.05) * (error or 0)
+        return earlier.mean > _SLOWING and later > max(_SLOWING, earlier.mean / 3, chance)
+
+    def _has_unequal_halves(self) -> bool:
+        """In the mean, the variance or the agents' moves."""
         paths, half = self._by_replica()[0], self._records // 2
         if len(paths) < 2 or self._records < FEWEST_RECORDS:
             return False

@@ -233,6 +233,8 @@ def test_a_drift_that_the_series_do_not_show_draws_a_warning():
         eo.solve(walk(0), **size).distribution()
     with pytest.warns(UserWarning, match="still drifting"):  # Only its moves change: it ages.
         eo.solve(walk(0.5), **size).autocorrelation(through=np.cos)
+    with pytest.warns(UserWarning, match="ageing"):  # The last quarter alone hardly shows that.
+        eo.solve(walk(0.5), time=200, copies=64).autocorrelation(through=np.cos)
 
 
 def test_units_whole_numbers_and_rounding():
