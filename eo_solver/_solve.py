@@ -40,6 +40,7 @@ def solve(
     time: float | None = None,
     dt: float | str | None = None,
     step_tolerance: float | None = None,
+    precision: str = "double",
     every: float | None = None,
     lyapunov: bool = False,
     response_from: float | None = None,
@@ -82,6 +83,8 @@ def solve(
             it is the model's `time_step()`, or "auto" for a `System` with neither `noise` nor
             `after_step`.
         step_tolerance: The relative error of one such step, by default 1e-4.
+        precision: With "single", the rule of continuous agents computes in float32, which is much
+            faster if it has a tanh, a sine or a noise. The state is still added up in float64.
         every: The time between two records of continuous agents' series. By default it is 1.
         lyapunov: Add the series `lyapunov`, the largest Lyapunov exponent of continuous agents.
         response_from: Add the series `response`, that of continuous agents to a small field which
@@ -123,7 +126,7 @@ def solve(
     """
     asked = {"mode": mode, "interval": interval, "estimator": estimator, "dt": dt, "every": every}
     asked |= {"lyapunov": lyapunov, "response_from": response_from, "response_to": response_to}
-    asked |= {"step_tolerance": step_tolerance, "keep": keep}
+    asked |= {"step_tolerance": step_tolerance, "keep": keep, "precision": precision}
     chosen = METHODS.choose(check_model(model), method, asked)
     untried = Reach(model)
     slips.check(model, untried)

@@ -17,12 +17,14 @@ from .couplers.spectral import SpectralCoupler
 from .couplers.spectral_gpu import GpuSpectralCoupler
 from .processors.cpu import Processor
 from .processors.gpu import GpuProcessor
-from .replica import AUTO
+from .replica import AUTO, is_single
 from .rules.base import Member
 from .rules.trial import Trial
 from .stepping.integrator import Integrator
 
 _close = partial(np.allclose, rtol=1e-4, atol=1e-4)
+GPU_FROM = 2**20
+"""The numbers in the state from which `auto` takes a GPU. With fewer, launches cost the most."""
 _TRIAL_STEP = 0.01
 """In the place of an adaptive one, as a share of the time between two records."""
 
@@ -33,13 +35,16 @@ def choose(
     """For replicas that need that many bytes each. `auto` falls back on the CPU."""
     if backend == "numpy":
         raise InputError("continuous agents have no --backend numpy: their rule is NumPy already")
+    if backend == "auto" and trial.footprint.state < GPU_FROM:
+        return Processor
     if max((max(each) for each in trial.footprint.matrices), default=0) > MOST_COPIES:
         if backend == "gpu":
             raise InputError(f"a GPU takes at most {MOST_COPIES} --copies: use more --replicas")
     elif devices.take_gpu(backend, needed, "use fewer --copies", node_rank, self_test):
         try:
             dt = settings.options["dt"]
-            _try_the_rule(trial, _TRIAL_STEP * settings.grid.spacing if dt == AUTO else dt)
+            dt = _TRIAL_STEP * settings.grid.spacing if dt == AUTO else dt
+            _try_the_rule(trial, dt, is_single(settings.options))
         except (InputError, RunError) as reason:
             devices.fall_back(backend, reason)
         else:
@@ -66,28 +71,48 @@ def self_test() -> None:
         devices.require_same(found[0], found[1], same=_close)
 
 
-def _one_step(trial: Trial, dt: Any, processor: Processor) -> list[Any]:
+def _one_step(trial: Trial, dt: Any, single: bool, processor: Processor) -> tuple[Any, Any]:
+    """The variables after it, and what `observe` makes of them."""
     with closing(processor), processor.working(), np.errstate(all="ignore"):
-        rule = trial.rule_for("spectral", trial.copies, Streams(0, 0), processor)
+        rule = trial.rule_for("spectral", trial.copies, Streams(0, 0), processor, single)
         x, random = list(map(processor.put, rule.first)), np.random.default_rng(0)
         (system,) = Integrator(rule).run([Member(x, rule.field(x, 0))], 0, dt, 1, (random, random))
-        rule.observe(system.x, system.h, dt or 1)
-        return list(map(processor.get, system.x))
+        return list(map(processor.get, system.x)), rule.observation(system.x, system.h, dt or 1)
 
 
-def _try_the_rule(trial: Trial, dt: Any) -> None:
-    expected = _one_step(trial, dt, Processor())
+def _observed_on_cpu(trial: Trial, state: Any, dt: Any, single: bool) -> Any:
+    with np.errstate(all="ignore"):
+        rule = trial.rule_for("spectral", trial.copies, Streams(0, 0), Processor(), single)
+        return rule.observation(state, rule.field(state, dt or 1), dt or 1)
+
+
+def _mostly_close(found: Any, expected: Any) -> bool:
+    """Rounding may send a few copies to the other side of a jump."""
+    size = 1e-3 * np.abs(np.nan_to_num(expected)).mean()
+    return bool(np.isclose(found, expected, 1e-3, size, equal_nan=True).mean() > 0.9)
+
+
+def _agree(found: Any, expected: Any, nearby: Any, rounding: float) -> bool:
+    slack = 1e-3 * np.abs(expected).max() + 10 * np.abs(expected - nearby).max() + rounding
+    return bool(np.isclose(found, expected, 0, np.nan_to_num(slack), equal_nan=True).all())
+
+
+def _try_the_rule(trial: Trial, dt: Any, single: bool) -> None:
+    expected, series = _one_step(trial, dt, single, Processor())
     try:
-        found = _one_step(trial, dt, GpuProcessor())
+        found, observed = _one_step(trial, dt, single, GpuProcessor())
     except RunError:
         raise
     except Exception as error:
         fault = described(error)
     else:
-        # Rounding may send a few copies to the other side of a jump.
-        sizes = [1e-3 * np.abs(np.nan_to_num(each)).mean() for each in expected]
-        triples = zip(found, expected, sizes, strict=True)
-        if all(np.isclose(a, b, 1e-3, size, equal_nan=True).mean() > 0.9 for a, b, size in triples):
-            return
         fault = "it gives other numbers than NumPy"
+        if all(map(_mostly_close, found, expected)):
+            # A series that is 0 but for rounding shows that by how the two states move it.
+            ours = _observed_on_cpu(trial, found, dt, single).values()
+            rounding = (1e-6 if single else 1e-13) * min(np.abs(x * 1.0).max() or 1 for x in found)
+            triples = zip(observed.values(), ours, series.values(), strict=True)
+            if all(_agree(*each, rounding) for each in triples):
+                return
+            fault = "its observe gives other numbers than NumPy"
     raise InputError(f"CuPy cannot run the rule of {trial.rule.model.name} ({fault})")

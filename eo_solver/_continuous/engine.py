@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from .._core import advice, console
 from .._files import writing
 from .._machine import cuda, resources
 from .._run.job import Options
@@ -15,10 +16,14 @@ from .couplers.base import Streams
 from .kept import MOST_BYTES
 from .population import ContinuousPopulation
 from .processors.gpu import GpuProcessor
-from .replica import AUTO, PATHS, Extras, twins_of
+from .replica import AUTO, PATHS, Extras, is_single, twins_of
 from .rules.trial import trial
 
 _GPU_LANES = 4
+_FEWEST_TO_TIME = 8192
+"""With fewer numbers in the state, a rule's time is mostly the interpreter's."""
+_LONG = 10
+"""Seconds. A run that shows no progress suggests single precision only if it is longer."""
 
 
 class ContinuousEngine(Engine):
@@ -54,6 +59,14 @@ class ContinuousEngine(Engine):
         self.lanes = resources.lanes(min(options.threads, own), lane, available - kept)
         self._processor = choose(backend, self._trial, settings, lane, world.node_rank)
         self.backend_name = self._processor.name
+        self._shows_progress = options.progress
+        self._may_suggest = (
+            (options.progress or not advice.is_for_shell())
+            and self._processor is not GpuProcessor
+            and not (twins or is_single(settings.options))
+            and self._trial.precise
+            and sizes.state >= _FEWEST_TO_TIME
+        )
         if self._processor is GpuProcessor:
             # A few lanes, so that the host's work for one overlaps the device's for another.
             self.lanes = resources.lanes(min(self.lanes, _GPU_LANES), lane, cuda.free_bytes())
@@ -86,9 +99,20 @@ class ContinuousEngine(Engine):
         population = ContinuousPopulation(
             self._trial, self._settings, steps, streams, self._processor()
         )
+        if self._may_suggest and indices[0] == 0:
+            population.on_timing = self._suggest_single
         for each in saved:
             population.restore(*each)
         return population
+
+    def _suggest_single(self, share: float, seconds_a_record: float) -> None:
+        settings = self._settings
+        seconds = seconds_a_record * settings.steps * settings.replicas / self.lanes
+        if share > 0.5 and (self._shows_progress or seconds > _LONG):
+            console.say(
+                f"the rule takes {share:.0%} of this run's time. A new run with "
+                f"{advice.options(precision='single')} is likely to be much faster"
+            )
 
     def read_snapshot(self, group: Any, t: int) -> Extras:
         return Extras({name: values[...] for name, values in group["state"].items()})

@@ -12,7 +12,7 @@ from .._core.arrays import Array
 from .._core.errors import InputError
 from .._solver.settings import Settings
 from .._statistics.paths import SampledPaths
-from .replica import FLOORS, Trajectory, by_name, key_of
+from .replica import FLOORS, Trajectory, by_name, is_single, key_of
 
 Codes = NDArray[np.uint32]
 """The leading halves of float64 numbers: six digits, over a range that float32 has not."""
@@ -190,7 +190,24 @@ def whole(replicas: Sequence[Trajectory], of: Any, settings: Settings) -> Array:
 
 
 def _floor_of(state: Any, settings: Settings) -> float:
-    return FLOORS.get(state.dtype, 0.0) if settings.options["dt"] else 0.0
+    if not (settings.options["dt"] and state.dtype in FLOORS):
+        return 0.0
+    return FLOORS[np.dtype(np.float32) if is_single(settings.options) else state.dtype]
+
+
+def _seen(replicas: Sequence[Trajectory], name: str, last: int) -> tuple[list[Codes], list[Codes]]:
+    """Of one variable up to that record: the kept paths, and the last states if they end there."""
+    paths = [each.kept[key_of("values", name)][: last + 1] for each in replicas if each.kept]
+    return paths, [encoded(by_name(each.states)[name]) for each in replicas if each.t == last]
+
+
+def extremes(replicas: Sequence[Trajectory], name: str, last: int) -> tuple[float, float]:
+    """The least size other than 0 that a variable was seen to have, and the largest."""
+    paths, ends = _seen(replicas, name, last)
+    few = [encoded(by_name(each.paths)[name][: last + 1]) for each in replicas]
+    sizes = [each & _SIZE_BITS for each in (*paths, *ends, *few)]
+    least = min(each.min(initial=encoded(math.inf)[0], where=each > 0) for each in sizes)
+    return tuple(decoded(np.array([least, max(each.max() for each in sizes)])).tolist())
 
 
 def _is_held(codes: Codes, floor: float) -> NDArray[np.bool_]:
@@ -210,8 +227,7 @@ def floor_note(
     for name, state in by_name(replicas[0].states).items():
         if not (floor := _floor_of(state, settings)):
             continue
-        kept = [each.kept[key_of("values", name)][: last + 1] for each in replicas if each.kept]
-        ends = [encoded(by_name(each.states)[name]) for each in replicas if each.t == last]
+        kept, ends = _seen(replicas, name, last)
         if not any(_is_held(each, floor).any() for each in (*kept, *ends)):
             continue
         if felt or drifting or any(_has_come_back(each, floor) for each in kept):

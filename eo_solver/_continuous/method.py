@@ -22,6 +22,7 @@ from .._solver.method import Engine, Flag, Method
 from .._solver.settings import Settings
 from .._statistics.paths import SampledPaths
 from . import kept, panels, twin_notes
+from .precision_notes import notes_on_precision
 from .replica import (
     AUTO,
     FINGERPRINT_COPIES,
@@ -29,6 +30,7 @@ from .replica import (
     Trajectory,
     agents_axis,
     by_name,
+    is_single,
     key_of,
     named,
     twins_of,
@@ -42,6 +44,7 @@ _FORMAT_WITH_TWINS, _FORMAT_WITH_SIGNED_BLOCKS, _FORMAT_WITH_SYSTEMS = 4, 5, 5
 STEP_TOLERANCE = 1e-4
 _TOLERANCES = (1e-9, 0.01)
 """Below them lies the rounding of float32, and above them the estimate of an error is wrong."""
+_FINEST_IN_SINGLE = 1e-6
 
 
 def _trial(model: Any, settings: Settings) -> Any:
@@ -96,6 +99,18 @@ def _constant_to_displace(model: Any, asked: Mapping[str, Any]) -> str | None:
     return name
 
 
+def _refuse_what_needs_double(options: Mapping[str, Any], asked: Mapping[str, Any]) -> None:
+    if asked["lyapunov"] or asked["response_from"] is not None:
+        raise InputError(
+            "--lyapunov and --response-from follow a twin, which is so near to the state that "
+            "float32 cannot tell the two apart: leave out --precision single"
+        )
+    if options.get("step_tolerance", 1) < _FINEST_IN_SINGLE:
+        raise InputError(
+            f"--precision single cannot meet a --step-tolerance below {_FINEST_IN_SINGLE:g}"
+        )
+
+
 def _overflow_note(replicas: Sequence[Trajectory]) -> str | None:
     """NumPy's whole numbers wrap around in silence, which leaves some of them near their limit."""
     for each in replicas:
@@ -120,6 +135,13 @@ class _Continuous(Method):
         "step_tolerance": Flag(
             None,
             f"the relative error of a step of --dt auto (default: {STEP_TOLERANCE:g})",
+            extra=True,
+        ),
+        "precision": Flag(
+            "double",
+            "single lets the rule compute in float32, which is much faster if it has a tanh, a "
+            "sine or a noise",
+            choices=("double", "single"),
             extra=True,
         ),
         "every": Flag(None, "the time between records (default: 1)"),
@@ -161,6 +183,9 @@ class _Continuous(Method):
         options = self._times(model, asked)
         if asked["lyapunov"]:
             options["lyapunov"] = True
+        if is_single(asked):
+            options["precision"] = "single"
+            _refuse_what_needs_double(options, asked)
         if asked["keep"] is not None:
             options["keep"] = checks.whole("keep", asked["keep"], 0)
         if constant := _constant_to_displace(model, asked):
@@ -218,7 +243,8 @@ class _Continuous(Method):
     def name_parts(self, asked: Mapping[str, Any]) -> dict[str, Any]:
         parts = {"": self.name + "_lyapunov" * ("lyapunov" in asked)}
         keys = ("dt", "step_tolerance", "every", "response_from", "response_to", "keep")
-        return parts | {key: asked[key] for key in keys if key in asked}
+        parts |= {key: asked[key] for key in keys if key in asked}
+        return parts | ({"precision": "single"} if is_single(asked) else {})
 
     def describe(self, options: Mapping[str, Any]) -> str:
         parts = [f"{self.name} method"]
@@ -226,6 +252,8 @@ class _Continuous(Method):
             parts.append(f"adaptive steps to {options['step_tolerance']:g}")
         elif options["dt"]:
             parts.append(f"dt = {options['dt']:.4g}")
+        if is_single(options):
+            parts.append("single precision")
         if "response_from" in options:
             to = f" to {options['response_to']}" if "response_to" in options else ""
             parts.append(f"response{to} from t = {options['response_from']}")
@@ -297,7 +325,11 @@ class _Continuous(Method):
 
     def format_of(self, model: Any, settings: Settings) -> int:
         options = settings.options
-        if isinstance(model, System) or options["dt"] == AUTO or "keep" in options:
+        if (
+            isinstance(model, System)
+            or options["dt"] == AUTO
+            or options.keys() & {"keep", "precision"}
+        ):
             return _FORMAT_WITH_SYSTEMS
         return _FORMAT_WITH_TWINS if twins_of(options, settings.grid) else self.format_version
 
@@ -372,8 +404,10 @@ class _Continuous(Method):
         window = settings.grid.window(summary.info["window"], replicas[0].t)
         of_steps = step_notes.of(replicas, settings, *window, summary)
         notes = [*twin_notes.of(model, replicas, settings, *window, summary), *of_steps]
-        floor = kept.floor_note(replicas, settings, window[1], summary.info["drifting"])
-        return [note for note in (*notes, floor, _overflow_note(replicas)) if note]
+        notes += notes_on_precision(replicas, settings, window[1])
+        if not is_single(settings.options):
+            notes.append(kept.floor_note(replicas, settings, window[1], summary.info["drifting"]))
+        return [note for note in (*notes, _overflow_note(replicas)) if note]
 
 
 class ContinuousSpectral(_Continuous):

@@ -2,12 +2,14 @@
 
 import ctypes
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from time import perf_counter
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._core import advice
 from .._core.errors import BlownUp, Halted, InputError
 from .._solver.settings import Settings
 from . import jumps
@@ -24,13 +26,14 @@ from .replica import (
     Trajectory,
     by_name,
     checks_before,
+    is_single,
     key_of,
     named,
 )
 from .rules.base import Member, Observation, State
 from .rules.trial import Trial
-from .stepping import bias, blow_ups
-from .stepping.integrator import Group, Stretch, time_after
+from .stepping import bias, blow_ups, rounding
+from .stepping.integrator import INSIDE, Group, Stretch, time_after
 from .stepping.log import StepLog
 from .stepping.pace import pace_of
 from .stepping.watch import Watch, roughness
@@ -38,6 +41,8 @@ from .twins import Passage, Twins
 
 _STEPS_BETWEEN_LOOKS = 100
 """A look for an unstable step, and for a wall, costs about two steps."""
+_TIMED = range(5, 7)
+"""The way from these records is timed. No check falls on it."""
 
 
 class _Way(NamedTuple):
@@ -70,7 +75,11 @@ class ContinuousPopulation:
         self.t = -1
         with processor.working(), np.errstate(all="ignore"):
             rule = self._rule = trial.rule_for(
-                settings.method.name, settings.copies, streams, processor
+                settings.method.name,
+                settings.copies,
+                streams,
+                processor,
+                is_single(settings.options),
             )
             self._group: Group = [Member(list(map(processor.put, rule.first)))]
         self._twins = Twins(settings, trial, rule, streams)
@@ -86,6 +95,9 @@ class ContinuousPopulation:
         self._correlations = [Correlation(last, processor, rule.in_own_units) for _ in rule.names]
         self._coordinates: dict[int, Any] = {}
         self._log = StepLog(last, len(self._series))
+        self.on_timing: Callable[[float, float], None] | None = None
+        """It is told once of the rule's share of the time, and of the seconds for a record."""
+        self._timed = 0.0
         self._origin: Any = None
         """The record and the system with which this object began."""
 
@@ -129,6 +141,16 @@ class ContinuousPopulation:
             raise
 
     def advance(self, threads: int) -> None:
+        if not (self.on_timing and self.t in _TIMED):
+            return self._advance()
+        stopwatch, begin = self._processor.stopwatch, perf_counter()
+        stopwatch.running = True
+        self._advance()
+        stopwatch.running, self._timed = False, self._timed + perf_counter() - begin
+        if self.t == _TIMED.stop:
+            self.on_timing(stopwatch.seconds / self._timed, self._timed / len(_TIMED))
+
+    def _advance(self) -> None:
         rule, t, time = self._rule, self.t + 1, self._grid.time(self.t + 1)
         with self._attempt():
             shared_random = _place_of_shared_generator()
@@ -197,6 +219,11 @@ class ContinuousPopulation:
                 off(name, each[self.t], values[name]) for name, each in self._series.items()
             ]
         }
+        if self.t.bit_count() <= 1:
+            time, step = self._grid.time(self.t), self._pace.step
+            found |= rounding.noticed(
+                rule, self._group[0].x, time + INSIDE * step * bool(self._dt), step
+            )
         if way.looks:
             system, time = self._group[0], self._grid.time(self.t)
             found["roughness"] = roughness(self._pace.integrator, system, time, self._dt)
@@ -240,14 +267,14 @@ class ContinuousPopulation:
         """Whether `observe` would change if what is held at the floor had gone on falling."""
         rule, where, lower = self._rule, self._processor.arrays.where, list(system.x)
         for v in rule.flowing:
-            if (held := abs(lower[v]) == FLOORS[lower[v].dtype]).sum():
+            if (held := abs(lower[v]) == FLOORS[rule.type_given(lower[v])]).sum():
                 lower[v] = where(held, lower[v] / 1e6, lower[v])
         if all(a is b for a, b in zip(lower, system.x, strict=True)):
             return False
         with rule.aside():
             now, then = (rule.observation(x, system.h, time).values() for x in (system.x, lower))
         # A mean of what has died away moves too, but only by about the floor.
-        least = 1e3 * max(FLOORS[system.x[v].dtype] for v in rule.flowing)
+        least = 1e3 * max(FLOORS[rule.type_given(system.x[v])] for v in rule.flowing)
         return not all(np.allclose(a, b, 1e-6, least) for a, b in zip(now, then, strict=True))
 
     def _check_step(self, group: Group) -> bias.Finding:
@@ -294,6 +321,9 @@ class ContinuousPopulation:
                 or blow_ups.undefined_at(self._rule, first, times[0])
                 or blow_ups.likely_cause(self._pace.integrator, first, self._dt, *times)
             )
+        if self._rule.is_single:
+            double = advice.options(precision="double")
+            cause += f". It may also have left the range of float32: try {double}"
         time = self._grid.time(self.t + 1)
         raise BlownUp(f"model {self._rule.model.name}: {what} is not finite at t = {time}. {cause}")
 

@@ -56,6 +56,10 @@ def checks_before(record: int) -> int:
     return max(((record - 1).bit_length() + 1) // 2, 1) if record else 0
 
 
+def is_single(options: Mapping[str, Any]) -> bool:
+    return options.get("precision") == "single"
+
+
 def twins_of(options: Mapping[str, Any], grid: TimeGrid) -> dict[str, int]:
     """Those that a run has, each with the record at which it begins."""
     begins = {LYAPUNOV: 0} if "lyapunov" in options else {}

@@ -44,6 +44,14 @@ class Kuramoto(Flow):
         phase, frequency = x
         return np.stack([frequency + h[0] * np.cos(phase) - h[1] * np.sin(phase), 0 * frequency])
 
+    def _drift_from_output(self, x: Any, h: Any, output: Any) -> Any:
+        """The same bits as `drift`. The solver calls this, since it has the output already."""
+        rate = h * output[::-1]
+        rate[0] += x[1]
+        rate[0] -= rate[1]
+        np.multiply(x[1], 0, out=rate[1])
+        return rate
+
     def observe(self, x: Any, h: Any) -> dict[str, Any]:
         return {"r": np.hypot(np.sin(x[0]).mean(), np.cos(x[0]).mean())}
 

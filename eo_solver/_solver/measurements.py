@@ -40,8 +40,8 @@ class Measurements(Curves):
         first, last = summary.info["window"]
         if first < last and (summary.info["drifting"] or paths.is_drifting()):
             doubts.append(
-                f"the window from t = {first} to {last} is still drifting or ageing, so this curve of "
-                f"{paths.name} is a mean over changing times, and not that of a stationary state"
+                f"the window from t = {first} to {last} is still drifting or ageing, so this "
+                f"curve of {paths.name} is a mean over changing times, and not a stationary one"
             )
         if paths.feels_floor:
             doubts.append(

@@ -179,9 +179,10 @@ class SampledPaths:
         moves = np.array([[_rms(x[lag:] - x[:-lag]) for x in era] for era in self.eras])
         if not moves.min() > _FAINT**0.5 * _rms(self.values - self.values.mean()):
             return False
-        earlier, (later, error) = map(estimate, -np.diff(np.log(moves), axis=0))
-        chance = student(len(self.values) - 1, 0.05) * (error or 0)
-        return earlier.mean > _SLOWING and later > max(_SLOWING, earlier.mean / 3, chance)
+        earlier, later = -np.diff(np.log(moves), axis=0).mean(axis=1)
+        both, error = estimate(np.log(moves[0] / moves[2]))
+        is_sure = both > student(len(self.values) - 1, 0.05) * (error or 0)
+        return is_sure and earlier > _SLOWING and later > max(_SLOWING, earlier / 3)
 
     def _has_unequal_halves(self) -> bool:
         """In the mean, the variance or the agents' moves."""

@@ -20,7 +20,15 @@ MAIN_JOB = ModelFlags(None, {"ns": [4.0], "lambda": [0.01]})
 _MODELS = GAMES | {name: each for name, each in BUILT_IN.items() if issubclass(each, Flow | Map)}
 _ONLY_FOR = {
     "games": ("mode", "interval", "patterns", "samples"),
-    "continuous": ("dt", "step_tolerance", "every", "lyapunov", "response_from", "response_to"),
+    "continuous": (
+        "dt",
+        "step_tolerance",
+        "precision",
+        "every",
+        "lyapunov",
+        "response_from",
+        "response_to",
+    ),
 }
 """The flags of each module of `_validation`."""
 
@@ -52,6 +60,7 @@ def _parser() -> Parser:
     parser.section("continuous agents")
     parser.real("--dt", "the step to check, or auto (default: as in eo-solve)", word="auto")
     parser.real("--step-tolerance", "that of --dt auto")
+    parser.flag("--precision", choices=("double", "single"), help="default: double")
     parser.real("--every", "the time between records (default: 1)")
     parser.switch("--lyapunov", "compare the largest Lyapunov exponent too")
     parser.real("--response-from", "compare the response from this time too")

@@ -44,7 +44,9 @@ def _compare_backends(model: Any, options: dict[str, Any], skipped: list[str]) -
     """Over the first record, before chaos has magnified the rounding."""
     size = {"copies": 4096, "replicas": 1, "time": options.get("every", 1)}
     size |= {
-        key: options[key] for key in ("dt", "step_tolerance", "every", "seed") if key in options
+        key: options[key]
+        for key in ("dt", "step_tolerance", "precision", "every", "seed")
+        if key in options
     }
     try:
         found = eo.solve(model, **size, backend="gpu").states
@@ -91,7 +93,9 @@ def validate(
             found += _compared(method, small, solve(method, method=method, **size), large)
     sizes = f"the methods at {small.copies:,} copies, with an allowance from {large.copies:,}"
     if (dt := large.dt) == "auto":
-        finer = max(large.step_tolerance / 100, 1e-9)
+        finer = max(
+            large.step_tolerance / 100, 1e-6 if options.get("precision") == "single" else 1e-9
+        )
         half = solve("finer steps", copies=copies, replicas=replicas, step_tolerance=finer)
         found += _compared("finer steps", large, half, large)
         sizes += f"; the step tolerance of {large.step_tolerance:g} against {finer:g}"

@@ -64,8 +64,10 @@ class _Term(NamedTuple):
         return _Term(self.factor.T, self.scale, self.right, self.left)
 
     def times(self, vector: Any) -> Any:
-        image = self.factor.times(vector if self.right is None else self.right * vector, self.scale)
-        return image if self.left is None else self.left * image
+        def scaled(scales: Any, values: Any) -> Any:
+            return values if scales is None else scales.astype(vector.dtype, copy=False) * values
+
+        return scaled(self.left, self.factor.times(scaled(self.right, vector), self.scale))
 
     def plus(self, other: "_Term") -> "_Term | None":
         """One term for both, if that takes only one product."""
@@ -225,7 +227,7 @@ class Matrix:
         if other.ndim == 1:
             image = self._times(own)
         else:
-            image = on.zeros((other.shape[1], self.shape[0]), float)
+            image = on.zeros((other.shape[1], self.shape[0]), self._type_for(other))
             for k in range(other.shape[1]):
                 image[k] = self._times(own[:, k])
             image = image.T
@@ -239,14 +241,17 @@ class Matrix:
 
     dot = __matmul__
 
+    def _type_for(self, operand: Any) -> type:
+        return np.float64 if operand.dtype == np.float64 else self._processor.real
+
     def _times(self, vector: Any) -> Any:
-        vector = self._processor.arrays.asarray(vector, float, order="C")
+        vector = self._processor.arrays.asarray(vector, self._type_for(vector), order="C")
         images = sorted((each.times(vector) for each in self.terms), key=lambda each: -each.ndim)
         if not (images and images[0].ndim):
-            images.insert(0, self._processor.zeros((self.shape[0],), float))
+            images.insert(0, self._processor.zeros((self.shape[0],), vector.dtype))
         for each in images[1:]:
             images[0] += each
-        return images[0]
+        return images[0].astype(vector.dtype, copy=False)
 
     def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **more: Any) -> Any:
         names = {"add": "add", "subtract": "sub", "multiply": "mul", "divide": "truediv"}

@@ -26,7 +26,7 @@ class MatrixSample(ABC):
 
     @abstractmethod
     def times(self, vector: Any, scale: float, transposed: bool) -> Any:
-        """scale·matrix·vector, in a new array of float64."""
+        """scale·matrix·vector, in a new array of float64, or of the vector's type."""
 
 
 class _Drawn(NamedTuple):
@@ -42,7 +42,7 @@ class _Drawn(NamedTuple):
         return _Drawn(*self[:3], not (self.transposed or self.symmetric))
 
     def times(self, vector: Any, scale: float) -> Any:
-        return self.source.product(self, vector, scale)
+        return self.source.stopwatch.counting(-1, self.source.product, self, vector, scale)
 
 
 class Draws(np.random.Generator):
@@ -69,7 +69,7 @@ class Draws(np.random.Generator):
 
 class Source:
     def __init__(self, kind: type[MatrixSample], processor: Processor) -> None:
-        self._kind, self._processor = kind, processor
+        self._kind, self._processor, self.stopwatch = kind, processor, processor.stopwatch
         self._samples: dict[Any, MatrixSample] = {}
         """Those of the system's latest call, which its twin draws again."""
         self._growing: list[Any] = []

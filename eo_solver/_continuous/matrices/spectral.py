@@ -62,7 +62,7 @@ class SpectralSample(MatrixSample):
         if not self._symmetry:
             return self._rotated(vector, scale, int(transposed))
         on, length = self._processor, len(vector)
-        padded, image = on.zeros((2, self._padded[0]), float)
+        padded, image = on.zeros((2, self._padded[0]), vector.dtype)
         padded[:length] = vector
         self._square(transposed).apply(padded, image)
         return scale * image[:length]
@@ -72,11 +72,11 @@ class SpectralSample(MatrixSample):
         (source, *before), (target, *after) = self._sides[1 - to], self._sides[to]
         squares = kernels.send(vector, source, *before, SIGN_ROWS)
         if not _SAFE**-2 < squares < _SAFE**2:
-            unit = max(float(np.abs(vector).max()), 1e-300)
+            unit = max(float(np.abs(vector).max()), float(np.finfo(vector.dtype).tiny) * 1e8)
             kernels.send(vector / unit, source, *before, SIGN_ROWS)
             scale *= unit
         widens = self._padded[to] >= self._padded[1 - to]
         (kernels.spread if widens else kernels.gather)(source, target, *self._middle)
-        image = np.empty(self._shape[to])
+        image = np.empty(self._shape[to], vector.dtype)
         kernels.receive(target, image, float(scale), *after, SIGN_ROWS)
         return image

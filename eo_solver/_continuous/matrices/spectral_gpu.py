@@ -30,7 +30,7 @@ class GpuSpectralSample(SpectralSample):
 
     def _rotated(self, vector: Any, scale: float, to: int) -> Any:
         padded = self._processor.zeros((self._padded[1 - to],), float)
-        unit = abs(vector).max() + 1e-300
+        unit = abs(vector).max().astype(float) + 1e-300
         padded[: len(vector)] = vector / unit
         middle = self._gains * self._mixed(1 - to, padded, False).reshape(-1, self._gains.shape[1])
         middle = middle.reshape(-1) if middle.size == self._padded[to] else middle.sum(axis=0)

@@ -10,7 +10,7 @@ import numpy as np
 from ..._kernels.butterflies import fall, look_up, rise
 from ..._kernels.hadamard import GROUP, PAD, across, fall_within, rise_within
 from ..._kernels.jit import inlined, jit
-from ..._kernels.simd import as_float64, load, prefetch, splat, store, total
+from ..._kernels.simd import as_float64, as_type_of, load, prefetch, splat, store, total
 from ..processors.vectors import narrowed
 
 _AHEAD = 256
@@ -26,7 +26,7 @@ def _signs(sign_rows: Any, bits: Any, at: int) -> Any:
 def send(vector: Any, x: Any, outer: Any, inner: Any, sign_rows: Any) -> float:
     """x ← mix(S·vector), but for its last sweep. Returns the sum of the vector's squares."""
     size, whole = x.shape[1] - PAD, len(vector) // GROUP * GROUP
-    tail, squares = np.zeros(GROUP), splat(0.0, 16)
+    tail, squares = np.zeros(GROUP, vector.dtype), splat(0.0, 16)
     for k in range(whole, len(vector)):
         tail[k - whole] = vector[k]
     for b in range(len(x)):
@@ -39,7 +39,9 @@ def send(vector: Any, x: Any, outer: Any, inner: Any, sign_rows: Any) -> float:
             for part in range(0, GROUP, 16):
                 prefetch(vector, at + part + _AHEAD)
                 prefetch(vector, at + part + _AHEAD + 8)
-                wide = load(vector, at + part, 16) if at < whole else load(tail, part, 16)
+                wide = as_float64(
+                    load(vector, at + part, 16) if at < whole else load(tail, part, 16)
+                )
                 squares += wide * wide
                 store(block, k + part, narrowed(wide))
             store(block, k, rise(_signs(sign_rows, outer, at) * load(block, k, GROUP), 1))
@@ -110,4 +112,5 @@ def receive(x: Any, image: Any, scale: float, outer: Any, inner: Any, sign_rows:
             for part in range(0, GROUP, 16):
                 prefetch(image, at + part - size)
                 prefetch(image, at + part - size + 8)
-                store(image, at + part, factor * as_float64(load(block, k + part, 16)))
+                wide = factor * as_float64(load(block, k + part, 16))
+                store(image, at + part, as_type_of(image, wide))

@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 
 from ..._core.arrays import aligned_zeros
+from ..._kernels.quantiles import QUANTILES, UNIT
 from ..._machine import resources
 from . import vectors
+from .stopwatch import Stopwatch
 
 
 def padded_length(length: int) -> int:
@@ -31,6 +33,12 @@ class Processor:
     name = "cpu"
     arrays: Any = np
     """The module that makes its arrays."""
+
+    real: type = np.float64
+    """The type in which the rule computes."""
+
+    def __init__(self) -> None:
+        self.stopwatch = Stopwatch()
 
     def working(self) -> Any:
         """A context, in which every use of its arrays belongs."""
@@ -80,6 +88,20 @@ class Processor:
         """As `vectors.combine`, in a new array."""
         out = np.empty_like(rates[0])
         vectors.combine(out, base, (*rates, *[out] * (6 - len(rates))), weights, floor)
+        return out
+
+    def added_up(
+        self, x: Any, change: Any, rate: Any, weight: float, floor: float
+    ) -> tuple[Any, Any]:
+        """As `vectors.add_up`: new arrays, in float64 and in float32."""
+        wide, narrow = np.empty_like(x), np.empty_like(change)
+        vectors.add_up(x, change, rate, weight, floor, wide, narrow)
+        return wide, narrow
+
+    def gaussians(self, key: int, count: int, spread: float, dtype: Any) -> Any:
+        """The same on any processor, for one key of 64 bits."""
+        out = np.empty(count, dtype)
+        vectors.gaussians(out, QUANTILES, np.uint64(key), spread * UNIT)
         return out
 
     def kept(self, values: Any, overwritten: Any) -> Any:

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._kernels.quantiles import QUANTILES, UNIT
 from ..._machine import cuda
 from .cpu import Processor
 
@@ -32,7 +33,9 @@ class GpuProcessor(Processor):
     def __init__(self) -> None:
         import cupy
 
+        super().__init__()
         self.arrays, self.stream = cupy, cuda.Stream(__package__)
+        self._quantiles: Any = None
 
     def working(self) -> Any:
         return self.stream.current_for_any_code()
@@ -53,6 +56,7 @@ class GpuProcessor(Processor):
         return cuda.free_bytes()
 
     def close(self) -> None:
+        self._quantiles = None
         self.stream.close()
 
     def narrowed(self, values: Any, scale: float) -> Any:
@@ -94,6 +98,21 @@ class GpuProcessor(Processor):
         terms = (weight * rate for weight, rate in zip(weights.tolist(), rates, strict=True))
         total = sum(terms, 0.0 if base is None else base)
         return self.arrays.sign(total) * self.arrays.maximum(abs(total), floor) if floor else total
+
+    def added_up(
+        self, x: Any, change: Any, rate: Any, weight: float, floor: float
+    ) -> tuple[Any, Any]:
+        wide = x + (change + weight * rate)
+        wide = self.arrays.sign(wide) * self.arrays.maximum(abs(wide), floor)
+        return wide, wide.astype(np.float32)
+
+    def gaussians(self, key: int, count: int, spread: float, dtype: Any) -> Any:
+        if self._quantiles is None:
+            self._quantiles = self.put(QUANTILES)
+        out = self.zeros((count,), np.float64)
+        scalars = (np.uint64(key), np.float64(spread * UNIT), np.int64(count))
+        self.stream.launch("gaussians", -(-count // cuda.BLOCK), out, self._quantiles, *scalars)
+        return out.astype(dtype, copy=False)
 
     def kept(self, values: Any, overwritten: Any) -> Any:
         return values if overwritten is None else values.copy()

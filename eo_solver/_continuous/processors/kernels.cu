@@ -69,3 +69,12 @@ add_rows(float* out, const float* __restrict__ weights, const float* __restrict_
     for (i64 k = 0; k < count; ++k) sum = add(sum, times(weights[k], rows[k * copies + at]));
     out[at] = sum;
 }
+
+// vectors.gaussians, with a thread for each number.
+extern "C" __global__ void __launch_bounds__(BLOCK)
+gaussians(double* out, const short* __restrict__ quantiles, u64 key, double scale, i64 count) {
+    const i64 at = (i64)blockIdx.x * BLOCK + threadIdx.x;
+    if (at >= count) return;
+    const u64 word = drawn(key, (u64)(at >> 2));
+    out[at] = __dmul_rn(scale, (double)quantiles[(word >> (16 * (at & 3))) & 0xFFFF]);
+}

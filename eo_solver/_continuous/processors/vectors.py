@@ -10,6 +10,7 @@ import numpy as np
 
 from ..._kernels.jit import inlined, jit
 from ..._kernels.simd import as_float32, as_float64, load, splat, store, total
+from ..._kernels.splitmix import GOLDEN, MIX_1, MIX_2
 
 LANES = 64
 _PIECE = 2048
@@ -96,6 +97,45 @@ def last_stage(total: Any, rate: Any, weight: float, floor: float) -> None:
         for i in range(len(own)):
             value = own[i] + weight * slopes[i]
             own[i] = math.copysign(floor, value) if 0 < abs(value) < floor else value
+
+
+@jit
+def add_up(
+    x: Any, change: Any, rate: Any, weight: float, floor: float, wide: Any, narrow: Any
+) -> None:
+    """wide ← x + change + weight·rate, with a `floor` as in `last_stage`; narrow ← that too.
+
+    Only x and `wide` are float64.
+    """
+    for stop in range(len(x), 0, -_PIECE):
+        piece = slice(max(stop - _PIECE, 0), stop)
+        old, moves, slopes = x[piece], change[piece], rate[piece]
+        new, rounded = wide[piece], narrow[piece]
+        for i in range(len(old)):
+            value = old[i] + (moves[i] + np.float32(weight) * slopes[i])
+            new[i] = value = math.copysign(floor, value) if 0 < abs(value) < floor else value
+            rounded[i] = value
+
+
+@inlined
+def _drawn(key: Any, position: int) -> Any:
+    """As `splitmix.outputs`."""
+    x = key + GOLDEN * np.uint64(position)
+    x = (x ^ (x >> np.uint64(30))) * MIX_1
+    x = (x ^ (x >> np.uint64(27))) * MIX_2
+    return x ^ (x >> np.uint64(31))
+
+
+@jit
+def gaussians(out: Any, quantiles: Any, key: Any, scale: float) -> None:
+    """out ← scale·quantiles[indices]. Each output of SplitMix64 from the key has four indices."""
+    mask, whole = np.uint64(0xFFFF), len(out) // 4
+    for k in range(whole):
+        word = _drawn(key, k)
+        for j in range(4):
+            out[np.uint64(4 * k + j)] = scale * quantiles[(word >> np.uint64(16 * j)) & mask]
+    for j in range(len(out) % 4):
+        out[4 * whole + j] = scale * quantiles[(_drawn(key, whole) >> np.uint64(16 * j)) & mask]
 
 
 @jit

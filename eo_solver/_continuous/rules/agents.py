@@ -5,7 +5,7 @@ import math
 from collections.abc import Sequence
 from contextlib import suppress
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -71,8 +71,22 @@ class _Uncoupled:
     rank = 0
 
 
+class _Fielded(NamedTuple):
+    """A state whose field has been found, with what that took."""
+
+    x: Any
+    t: float
+    output: Any
+    h: Any
+
+
 class AgentRule(Rule):
     names, flowing = [""], [0]
+
+    @property
+    def has_compiled_noise(self) -> bool:  # type: ignore[override]
+        """In double precision it keeps the numbers of release 1.0."""
+        return self.is_single
 
     def __init__(
         self, model: Any, timed: set[str], processor: Processor, coupler: Any = None
@@ -80,10 +94,11 @@ class AgentRule(Rule):
         super().__init__(model, processor, coupler or _Uncoupled())
         self.timed, self.is_timed = timed, not timed.isdisjoint({"drift", "output"})
         self.has_after_step = getattr(model.constrain, "__func__", None) is not Flow.constrain
-        self._fields: dict[int, Any] = {}
-        """For each member. The stages share them, so that more of their work stays in the cache."""
-        self._output: Any = None
-        """The system's, from which its field was last found."""
+        self._fields: dict[tuple[int, Any], Any] = {}
+        """For each member and type. The stages share them, to stay in the cache."""
+        self._latest: dict[int, _Fielded] = {}
+        """For each member."""
+        self._shortcut = getattr(model, "_drift_from_output", None) if self.guard.trusted else None
         self._output_shape: tuple[int, ...] = ()
 
     def begin(self, random: np.random.Generator, copies: int) -> "AgentRule":
@@ -105,10 +120,10 @@ class AgentRule(Rule):
     def _call(self, name: str, t: float, *arguments: Any, random: Any = None) -> Any:
         method = getattr(self.model, name)
         method = partial(method, t=t) if name in self.timed else method
-        if self.guard.trusted:
-            return method(*arguments)
-        x = arguments[0]
-        if self.is_map and name != "start" and x.dtype.kind in "iu" and not self.guard.checking:
+        if name not in ("start", "constrain"):
+            arguments = (self.given(arguments[0]), *arguments[1:])
+        x, is_watched = arguments[0], not (self.guard.trusted or self.guard.checking)
+        if self.is_map and name != "start" and x.dtype.kind in "iu" and is_watched:
             # Arithmetic on narrow whole numbers would wrap around, unseen, within the rule.
             with suppress(TypeError):  # Some functions take bytes only, as np.unpackbits does.
                 wide = x.astype(np.int64) if x.dtype.itemsize < 8 else x
@@ -116,7 +131,7 @@ class AgentRule(Rule):
         return self.guard.call(name, method, arguments, random)
 
     def _as_real(self, values: Any, x: Any) -> Any:
-        real = np.float32 if x.dtype == np.float32 else np.float64
+        real = np.float32 if x.dtype == np.float32 else self.processor.real
         return self.processor.arrays.asarray(values, real, order="C")
 
     def split(self, arrays: Sequence[Any]) -> list[Any]:
@@ -125,32 +140,40 @@ class AgentRule(Rule):
         return [row for each in arrays for row in each.reshape(-1, copies)]
 
     def outputs(self, x: State, t: float) -> State:
+        known = self._latest.get(0)
+        if known and known.x is x[0] and known.t == t and not self.guard.checking:
+            return [known.output]
+        return [self._new_output(x, t)]
+
+    def _new_output(self, x: State, t: float) -> Any:
         output = self._as_real(self._call("output", t, x[0]), x[0])
         self._output_shape = self._output_shape or (*output.shape[:-1], x[0].shape[-1])
         if output.shape != self._output_shape:  # The compiled loops check no bounds.
             raise self._fault("output", "must keep its shape")
-        return [output]
+        return output
 
     def _coupled(self, apply: Any, output: Any, k: int, *known: Any) -> Any:
-        if k not in self._fields:
-            self._fields[k] = self.processor.zeros(output.shape, output.dtype)
+        if (field := self._fields.get((k, output.dtype))) is None:
+            field = self._fields[k, output.dtype] = self.processor.zeros(output.shape, output.dtype)
         if output.ndim == 1:
-            apply(output, self._fields[k], *known)
+            apply(output, field, *known)
         else:
-            for rows in zip(output, self._fields[k], *known, strict=True):
+            for rows in zip(output, field, *known, strict=True):
                 apply(*rows)
-        return self._fields[k]
+        return field
 
     def field(self, x: State, t: float, k: int = 0, twin: Member | None = None) -> Any:
-        if not (k and twin):
-            (self._output,) = self.outputs(x, t)
-            return self._coupled(self.couplings.apply, self._output, 0)
-        if not twin.coupled:
-            return self._fields[0] + (0 if twin.push is None else twin.push)
-        known = (self._output, self._fields[0])
-        field = self._coupled(self.couplings.apply_near, self.outputs(x, t)[0], k, *known)
-        if twin.push is not None:
-            field += twin.push
+        self._latest.pop(k if twin else 0, None)  # Its memory can then serve the next output.
+        if k and twin and not twin.coupled:
+            return self._latest[0].h + (0 if twin.push is None else twin.push)
+        output = self._new_output(x, t)
+        if k and twin:
+            field = self._coupled(self.couplings.apply_near, output, k, *self._latest[0][2:])
+            if twin.push is not None:
+                field += twin.push
+        else:
+            field = self._coupled(self.couplings.apply, output, 0)
+        self._latest[k if twin else 0] = _Fielded(x[0], t, output, field)
         return field
 
     def admissible(self, x: State, t: float) -> State:
@@ -161,7 +184,11 @@ class AgentRule(Rule):
         return Member(x, system.h + self._coupled(self.couplings.apply, change, 0))
 
     def drift(self, x: State, h: Any, t: float, k: int) -> list[Any]:
-        return [self._as_real(self._call("drift", t, x[0], h), x[0]).reshape(x[0].size)]
+        if self._shortcut and (known := self._latest.get(k)) and known.x is x[0]:
+            rate = self.guard.call("drift", self._shortcut, (self.given(x[0]), h, known.output))
+        else:
+            rate = self._call("drift", t, x[0], h)
+        return [self._as_real(rate, x[0]).reshape(x[0].size)]
 
     def noise(self, x: State, t: float, k: int) -> list[Any]:
         return [self._call("noise", t, x[0])]

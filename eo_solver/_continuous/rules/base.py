@@ -84,6 +84,8 @@ class Rule(ABC):
     in_own_units = False
     """Whether correlations take each variable in units of its own size."""
     has_twins = False
+    has_compiled_noise = True
+    """Whether its noise is that of `Processor.gaussians`, and not NumPy's."""
     has_after_step: bool
     is_timed: bool
     """Whether its drift may change with the time."""
@@ -92,6 +94,37 @@ class Rule(ABC):
         """The `couplings` have a `rank`, `drawn` and `restore`, as a `Coupler` has."""
         self.model, self.processor, self.couplings = model, processor, couplings
         self.is_map, self.guard = is_map(model), Guard(model, processor, couplings)
+        self._narrowed: dict[int, tuple[Any, Any]] = {}
+        """The latest arrays of float64, by their identity, each with its float32 copy."""
+
+    @property
+    def is_single(self) -> bool:
+        return self.processor.real is np.float32
+
+    @contextmanager
+    def in_double(self) -> Iterator[None]:
+        real, self.processor.real = self.processor.real, np.float64
+        try:
+            yield
+        finally:
+            self.processor.real = real
+
+    def given(self, x: Any) -> Any:
+        """A variable in the type in which the rule computes. It must not change afterwards."""
+        if x.dtype != np.float64 or not self.is_single:
+            return x
+        if id(x) not in self._narrowed:
+            self.remember(x, x.astype(np.float32))
+        return self._narrowed[id(x)][1]
+
+    def remember(self, wide: Any, narrow: Any) -> None:
+        """What is `given` for it."""
+        if len(self._narrowed) >= 2 * len(self.names):
+            del self._narrowed[next(iter(self._narrowed))]
+        self._narrowed[id(wide)] = wide, narrow
+
+    def type_given(self, x: Any) -> Any:
+        return np.dtype(self.processor.real) if x.dtype == np.float64 else x.dtype
 
     def field(self, x: State, t: float, k: int = 0, twin: Member | None = None) -> Any:
         """Valid until the next call for that member. It goes with x into the other methods."""
@@ -107,7 +140,7 @@ class Rule(ABC):
 
     @abstractmethod
     def drift(self, x: State, h: Any, t: float, k: int) -> list[Any]:
-        """For each `flowing` variable, a flat array of its type."""
+        """For each `flowing` variable, a flat array of the type that it is given in."""
 
     @abstractmethod
     def noise(self, x: State, t: float, k: int) -> list[Any]:

@@ -67,13 +67,17 @@ class Guard:
         """For each method that is given copies, how many of their entries it has changed."""
 
     def call(self, name: str, method: Method, arguments: Sequence[Any], random: Any = None) -> Any:
+        """`random` is the generator behind any among the arguments."""
+        stopwatch = self._processor.stopwatch
+        if self.trusted:
+            return stopwatch.counting(1, method, *arguments)
+        return stopwatch.counting(1, self._watched, name, method, arguments, random)
+
+    def _watched(self, name: str, method: Method, arguments: Sequence[Any], random: Any) -> Any:
         """With read-only views, which cost nothing. Where those will not do, with copies.
 
         CuPy has no such views, and compiled code may refuse them although it writes nothing.
-        `random` is the generator behind any among the arguments.
         """
-        if self.trusted:
-            return method(*arguments)
         rewind = self._bookmark(random)
         if self.checking:
             return self._twice(name, method, arguments, rewind)

@@ -4,7 +4,7 @@ import difflib
 import inspect
 from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import suppress
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -69,6 +69,12 @@ def _moved(value: Any, put: Callable[[Any], Any]) -> Any:
     return {k: _moved(v, put) for k, v in value.items()} if type(value) is dict else put(value)
 
 
+def _in_float32(value: Any) -> Any:
+    """An array, a sparse matrix or a NumPy number. Python's own numbers widen nothing."""
+    is_wide = getattr(value, "dtype", None) == np.float64 and not isinstance(value, Matrix)
+    return value.astype(np.float32) if is_wide and hasattr(value, "astype") else value
+
+
 class SystemRule(Rule):
     in_own_units = True
 
@@ -107,6 +113,10 @@ class SystemRule(Rule):
         self._constants = {k: v for k, v in self._constants.items() if k not in self.variables}
         self._inputs = self._checked_inputs()
         return self
+
+    @cached_property
+    def _narrow_constants(self) -> dict[str, Any]:
+        return _moved(self._constants, _in_float32)
 
     def _arguments_of(self, method: str) -> list[str]:
         known, asked = [*self.named, *_GIVEN[method]], []
@@ -208,7 +218,12 @@ class SystemRule(Rule):
     ) -> Mapping[str, Any]:
         if (names := self._arguments.get(method)) is None:
             return {}
-        known = {**self._constants, **self._displaced.get(k, {}), **state, "t": t, "dt": dt}
+        if self.is_single and method == "after_step":
+            with self.in_double():
+                return self._call(method, state, t, k, random, dt)
+        constants = self._narrow_constants if self.is_single else self._constants
+        state = {name: self.given(state[name]) for name in names if name in state}
+        known = {**constants, **self._displaced.get(k, {}), **state, "t": t, "dt": dt}
         if "random" in names:
             known["random"] = self.processor.generator(Draws(random, self.couplings))
         # A variable that is one number is given as a number, which no method can change.
@@ -250,13 +265,11 @@ class SystemRule(Rule):
     def drift(self, x: State, h: Any, t: float, k: int) -> list[Any]:
         found, arrays, rates = self._results("drift", x, t, k), self.processor.arrays, []
         for number in self.flowing:
-            like = x[number]
-            rate = (
-                found[number] if number in found else self.processor.zeros(like.shape, like.dtype)
-            )
+            shape, dtype = x[number].shape, self.type_given(x[number])
+            rate = found[number] if number in found else self.processor.zeros(shape, dtype)
             # A rate may be another variable itself, which the next stage overwrites.
             shared = type(rate) is np.ndarray and any(np.may_share_memory(rate, v) for v in x)
-            rate = (arrays.array if shared else arrays.asarray)(rate, like.dtype, order="C")
+            rate = (arrays.array if shared else arrays.asarray)(rate, dtype, order="C")
             rates.append(rate.reshape(-1))
         return rates
 

@@ -91,8 +91,15 @@ class Trial(NamedTuple):
                 "them: as a row of the state that never moves, or as a constant of a System"
             )
 
-    def rule_for(self, method: str, copies: int, streams: Streams, processor: Processor) -> Rule:
-        """One replica's."""
+    def rule_for(
+        self, method: str, copies: int, streams: Streams, processor: Processor, single: bool = False
+    ) -> Rule:
+        """One replica's. Its `start` runs in double precision in any case."""
+        rule = self._begun(method, copies, streams, processor)
+        processor.real = np.float32 if single else np.float64
+        return rule
+
+    def _begun(self, method: str, copies: int, streams: Streams, processor: Processor) -> Rule:
         coupler, sample = _WAYS.get(f"{method} on {processor.name}", _WAYS[method])
         tried, random = self.rule, streams.of(START)
         if isinstance(tried, SystemRule):

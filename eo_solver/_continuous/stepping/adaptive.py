@@ -12,7 +12,7 @@ import numpy as np
 
 from ..._core.errors import BlownUp, InputError
 from ..replica import FLOORS
-from ..rules.base import Member, Rule
+from ..rules.base import Member, Rule, State
 from ..rules.guard import UNDEFINED
 from .integrator import INSIDE, Group, Integrator, Stretch
 
@@ -99,16 +99,32 @@ def _weighted(rule: Rule, bases: Any, stages: Any, weights: Any, dt: float, last
     ]
 
 
+def _added_up(integrator: Integrator, member: Member, stages: Any, dt: float) -> State:
+    """In single precision, its state at the step's end."""
+    rule, (*weights, last) = integrator.rule, _WEIGHTS[-1]
+    changes = _weighted(rule, [None] * len(rule.flowing), stages, weights, dt, False)
+    triples = zip(rule.flowing, changes, stages[-1], strict=True)
+    ends = [
+        integrator.added_up(member.x[v], change, rate, dt * last) for v, change, rate in triples
+    ]
+    return integrator.whole(member, ends)
+
+
 def attempted(integrator: Integrator, group: Group, first: Any, t: float, dt: float) -> Attempt:
     """From the group's `first_rates`."""
     rule, rates = integrator.rule, [[own] for own in first]
-    starts = [[member.x[v].reshape(-1) for v in rule.flowing] for member in group]
+    starts = [[rule.given(member.x[v]).reshape(-1) for v in rule.flowing] for member in group]
     members, ends, before_last = list(group), list(starts), starts[0]
     for node, weights in zip(_NODES, _WEIGHTS, strict=True):
         time, before_last = t + node * dt, ends[0]
         for k, member in enumerate(group):
-            ends[k] = _weighted(rule, starts[k], rates[k], weights, dt, weights is _WEIGHTS[-1])
-            x = integrator.whole(member, ends[k])
+            is_last = weights is _WEIGHTS[-1]
+            if is_last and rule.is_single:
+                x = _added_up(integrator, member, rates[k], dt)
+                ends[k] = [rule.given(x[v]).reshape(-1) for v in rule.flowing]
+            else:
+                ends[k] = _weighted(rule, starts[k], rates[k], weights, dt, is_last)
+                x = integrator.whole(member, ends[k])
             members[k] = Member(x, rule.field(x, time, k, member), *member[2:])
             rates[k].append(_rates(rule, members[k], time, k))
     estimates = [_weighted(rule, [None] * len(ends[0]), own, _ESTIMATE, dt, False) for own in rates]

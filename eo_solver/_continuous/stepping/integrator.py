@@ -7,7 +7,7 @@ noise, and never changes the system's.
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,10 +15,18 @@ from ..replica import FLOORS
 from ..rules.base import Member, Rule, State
 from .events import Event
 
-_RUNGE_KUTTA: Sequence[tuple[int, int]] = ((6, 2), (3, 2), (3, 1))
-_HEUN = ((2, 1),)
-"""For each stage but the last, dt over its weight and over its reach. The last has the weight of
-the first."""
+
+class _Scheme(NamedTuple):
+    """An explicit Runge-Kutta method in which each stage rests on the one before alone."""
+
+    nodes: tuple[float, ...]
+    """The share of the step at which each stage but the first is taken."""
+    divisors: tuple[int, ...]
+    """Each stage's rate counts for the step divided by this."""
+
+
+_RUNGE_KUTTA = _Scheme(nodes=(1 / 2, 1 / 2, 1), divisors=(6, 3, 3, 6))
+_HEUN = _Scheme(nodes=(1,), divisors=(2, 2))
 INSIDE = 1e-9
 """A step's first and last stage lie this share inside it. So a drive that switches where two steps
 meet is right in both, whether it is written with t > 5 or with t >= 5."""
@@ -49,6 +57,8 @@ class Integrator:
         self.rule, self._processor = rule, rule.processor
         self._ahead: list[list[Any]] = []
         """For each member and flowing variable. The stages share them, to stay in the cache."""
+        self._zeros: dict[int, Any] = {}
+        """By their lengths."""
         self.watch: Callable[[Event], None] | None = None
         """It is told of each step of the system."""
 
@@ -98,49 +108,93 @@ class Integrator:
 
     def _flowed(self, group: Group, t: float, dt: float, random: Any, merged: int) -> list[State]:
         """Both of Heun's stages get one kick, whose amplitude is that at the start: Itô's rule."""
-        rule, put, stages = self.rule, self._processor.put, _RUNGE_KUTTA
+        rule = self.rule
         amplitudes = [rule.noise(each.x, t + INSIDE * dt, k) for k, each in enumerate(group)]
-        starts: list[Any] = [[each.x[v] for v in rule.flowing] for each in group]
-        for v, amplitude in enumerate(amplitudes[0]):
-            if not (np.ndim(amplitude) or amplitude):
-                continue
-            stages, draws = _HEUN, random.standard_normal((merged, *starts[0][v].shape))
-            noise = put(
-                np.asarray(draws[0] if merged == 1 else draws.sum(axis=0) / math.sqrt(merged))
-            )
-            for start, own in zip(starts, amplitudes, strict=True):
-                kicked = start[v] + math.sqrt(dt) * put(own[v]) * noise
-                start[v] = self._processor.arrays.asarray(kicked, start[v].dtype, order="C")
-        return self._stages(group, starts, t, dt, stages)
+        noisy = [v for v, each in enumerate(amplitudes[0]) if np.ndim(each) or each]
+        kicks: list[list[Any]] = [[None] * len(rule.flowing) for _ in group]
+        if noisy and rule.has_compiled_noise:
+            keys = random.bit_generator.random_raw((merged, len(noisy)))
+            for v, own_keys in zip(noisy, keys.T.tolist(), strict=True):
+                like = group[0].x[rule.flowing[v]]
+                for own, amplitude in zip(kicks, amplitudes, strict=True):
+                    own[v] = self._kick(own_keys, amplitude[v], dt, like)
+        elif noisy:
+            put, draws = self._processor.put, random.standard_normal((merged, *group[0].x[0].shape))
+            noise = put(draws[0] if merged == 1 else draws.sum(axis=0) / math.sqrt(merged))
+            kicks = [[(math.sqrt(dt) * put(own[0]) * noise).reshape(-1)] for own in amplitudes]
+        return self._stages(group, kicks, t, dt, _HEUN if noisy else _RUNGE_KUTTA)
+
+    def _kick(self, keys: Sequence[int], amplitude: Any, dt: float, like: Any) -> Any:
+        """Flat. Each key stands for an equal part of the step."""
+        on, dtype = self._processor, self.rule.type_given(like)
+        spread = math.sqrt(dt / len(keys)) * (1.0 if np.ndim(amplitude) else float(amplitude))
+        kick, *others = (on.gaussians(key, like.size, spread, dtype) for key in keys)
+        for other in others:
+            kick += other
+        if np.ndim(amplitude):
+            kick.reshape(like.shape)[...] *= on.put(amplitude)
+        return kick
+
+    def added_up(self, x: Any, change: Any, rate: Any, weight: float) -> Any:
+        """In single precision, a variable of float64 after a step. The other two are flat."""
+        floor = FLOORS[rate.dtype]
+        both = self._processor.added_up(x.reshape(-1), change, rate, weight, floor)
+        wide, narrow = (each.reshape(x.shape) for each in both)
+        self.rule.remember(wide, narrow)
+        return wide
 
     def whole(self, member: Member, flowing: Sequence[Any]) -> State:
-        """Its state, with these flat arrays in the place of the variables that flow."""
+        """Its state, with these flat or whole arrays in the place of the variables that flow."""
         state = list(member.x)
         for v, values in zip(self.rule.flowing, flowing, strict=True):
-            state[v] = values if state[v].ndim == 1 else values.reshape(state[v].shape)
+            shape = state[v].shape
+            state[v] = values if values.shape == shape else values.reshape(shape)
         return state
 
-    def _stages(self, group: Group, starts: Any, t: float, dt: float, stages: Any) -> list[State]:
+    def _begun(self, x: Any, kick: Any) -> tuple[Any, Any]:
+        """Flat: where a step starts after its kick, and what its moves are added to.
+
+        In single precision they are summed by themselves, and join the state at the step's end.
+        """
+        given, on = self.rule.given(x), self._processor
+        start = given.reshape(-1)
+        if kick is not None:
+            start = on.arrays.asarray(start + kick, start.dtype)
+        if given is x:
+            return start, start
+        if kick is None and start.size not in self._zeros:
+            self._zeros[start.size] = on.zeros(start.shape, start.dtype)
+        return start, self._zeros[start.size] if kick is None else kick
+
+    def _stages(
+        self, group: Group, kicks: Any, t: float, dt: float, scheme: _Scheme
+    ) -> list[State]:
         """Each member takes a whole stage in turn, while its arrays are in the cache."""
         rule, on = self.rule, self._processor
-        so_far = starts = [[each.reshape(-1) for each in own] for own in starts]
+        flowing = [[member.x[v] for v in rule.flowing] for member in group]
+        begun = [list(map(self._begun, *pair)) for pair in zip(flowing, kicks, strict=True)]
+        starts, so_far = ([[pair[j] for pair in own] for own in begun] for j in (0, 1))
         totals = [[on.arrays.empty_like(each) for each in own] for own in starts]
         while len(self._ahead) < len(group):
             self._ahead.append([on.zeros(each.shape, each.dtype) for each in starts[0]])
         rates = [rule.drift(m.x, m.h, t + INSIDE * dt, k) for k, m in enumerate(group)]
-        for weight, reach in stages:
-            time = t + dt * min(1 / reach, 1 - INSIDE)
+        for node, divisor in zip(scheme.nodes, scheme.divisors, strict=False):
+            time = t + dt * min(node, 1 - INSIDE)
             for k, member in enumerate(group):
                 for v in reversed(range(len(starts[k]))):
-                    how = (dt / weight, dt / reach, totals[k][v], self._ahead[k][v])
+                    how = (dt / divisor, dt * node, totals[k][v], self._ahead[k][v])
                     # The rate is dropped at once, so that the rule's next array takes its memory.
                     on.stage(starts[k][v], so_far[k][v], rates[k].pop(), *how)
                 x = self.whole(member, self._ahead[k])
                 rates[k] = rule.drift(x, rule.field(x, time, k, member), time, k)
             so_far = totals
-        for own, last in zip(totals, rates, strict=True):
-            for total, rate in zip(own, last, strict=True):
-                on.last_stage(total, rate, dt / stages[0][0], FLOORS[total.dtype])
+        weight = dt / scheme.divisors[-1]
+        for olds, own, last in zip(flowing, totals, rates, strict=True):
+            for v, (old, total, rate) in enumerate(zip(olds, own, last, strict=True)):
+                if old.dtype == total.dtype:
+                    on.last_stage(total, rate, weight, FLOORS[total.dtype])
+                else:
+                    own[v] = self.added_up(old, total, rate, weight)
         return [self.whole(*pair) for pair in zip(group, totals, strict=True)]
 
 

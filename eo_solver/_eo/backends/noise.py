@@ -5,19 +5,13 @@ key is cut into four 16-bit indices into a table of Gaussian quantiles. Saved ru
 again when they resume, so everything here is part of the file format.
 """
 
-import math
-
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import ndtri
 
+from ..._kernels.quantiles import LARGEST, QUANTILES, UNIT
 from ..._kernels.splitmix import outputs
 
-# In units of 1/896 the largest quantile is 3875, so any eight of them add up within an int16.
-QUANTILES = np.rint(896 * ndtri((np.arange(65536) + 0.5) / 65536)).astype(np.int16)
-LARGEST = int(QUANTILES[-1])
-UNIT = math.sqrt(65536 / int(np.sum(QUANTILES.astype(np.int64) ** 2)))
-"""What one integer step of ξ is worth, so that its variance is 1."""
+__all__ = ["LARGEST", "QUANTILES", "UNIT", "coin_key", "draw", "keys"]
 
 
 def _starts(seed: int, replica: int) -> NDArray[np.uint64]:

@@ -1,0 +1,19 @@
+"""The time that a replica spends in its rule."""
+
+from collections.abc import Callable
+from time import perf_counter
+from typing import Any
+
+
+class Stopwatch:
+    running, seconds = False, 0.0
+
+    def counting(self, sign: int, function: Callable[..., Any], *arguments: Any) -> Any:
+        """Call it. A sign of -1 takes the time off again, for our own work within the rule."""
+        if not self.running:
+            return function(*arguments)
+        begin = perf_counter()
+        try:
+            return function(*arguments)
+        finally:
+            self.seconds += sign * (perf_counter() - begin)

@@ -1,0 +1,52 @@
+"""What float32 does to a rule: a look at its rates in float64, on the side of a run."""
+
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from ..rules.base import Rule, State
+from ..rules.guard import UNDEFINED
+from .events import on_host
+
+_COARSE = 8 * 2.0**-23
+"""A step below this share of a float32 is rounded by a tenth or more, if not lost."""
+_AHEAD = 1e-4
+"""A slow agent is moved on by this share. If its rate stays, it was not just at rest."""
+
+
+def _stalled_share(rule: Rule, wide: State, rates: list[Any], t: float, dt: float) -> float:
+    """Of the agents, in the worst part. A noise shakes an agent across its rounding."""
+    slow = [
+        (rate != 0) & (np.abs(rate * dt) < _COARSE * np.abs(x)) & (amplitude == 0)
+        for x, rate, amplitude in zip(
+            on_host(rule, wide), rates, rule.amplitudes(wide, t), strict=True
+        )
+    ]
+    if not any(each.any() for each in slow):
+        return 0.0
+    ahead = [each.copy() for each in wide]
+    for part, rate, mask in zip(rule.parts(ahead), rates, slow, strict=True):
+        part += abs(part) * rule.processor.put(_AHEAD * np.sign(rate) * mask)
+    triples = zip(slow, rates, rule.changes(ahead, t), strict=True)
+    return max(float(np.mean(mask & (abs(b - a) < abs(a) / 2))) for mask, a, b in triples)
+
+
+def noticed(rule: Rule, x: State, t: float, dt: float) -> dict[str, Any]:
+    """For the log of the steps. It is empty for a rule in float64."""
+    narrow_state = any(each.dtype == np.float32 for each in x)
+    found: dict[str, Any] = {}
+    if not (rule.is_single or narrow_state):
+        return found
+    wide = [each.astype(float) if each.dtype.kind == "f" else each for each in x]
+    # A compiled rule may take float32 alone.
+    with rule.aside(), suppress(TypeError, *UNDEFINED):
+        with rule.in_double():
+            rates = rule.changes(wide, t)
+            if narrow_state or rule.is_map:
+                found["stalled"] = _stalled_share(rule, wide, rates, t, dt)
+        if rule.is_single:
+            pairs = zip(rates, rule.changes(x, t), strict=True)
+            found["rates"] = [float(np.abs(each).mean()) for each in rates]
+            found["rounding"] = [float(np.abs(b - a).mean()) for a, b in pairs]
+    return found
