@@ -95,7 +95,7 @@ class Keeper:
         for name, x in zip(self._names, state, strict=False):
             codes = self._arrays[key_of("between" if share else "values", name)]
             agents = self._processor.put(self._arrays[key_of("agents", name)][: codes.shape[-1]])
-            codes[record] = encoded(self._processor.get(x[..., agents] if x.ndim else x))
+            codes[record] = encoded(self._processor.get(x.take(agents, -1) if x.ndim else x))
             if share:
                 self._arrays["shares"][record] = share
 

@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._core import advice
 from .._core.errors import BlownUp, Halted, InputError
 from .._solver.settings import Settings
 from . import jumps
@@ -321,9 +320,7 @@ class ContinuousPopulation:
                 or blow_ups.undefined_at(self._rule, first, times[0])
                 or blow_ups.likely_cause(self._pace.integrator, first, self._dt, *times)
             )
-        if self._rule.is_single:
-            double = advice.options(precision="double")
-            cause += f". It may also have left the range of float32: try {double}"
+        cause += rounding.range_advice(self._rule)
         time = self._grid.time(self.t + 1)
         raise BlownUp(f"model {self._rule.model.name}: {what} is not finite at t = {time}. {cause}")
 

@@ -38,7 +38,10 @@ class Kuramoto(Flow):
         return np.array([np.zeros(copies), random.standard_normal(copies)])
 
     def output(self, x: Any) -> Any:
-        return np.stack([np.sin(x[0]), np.cos(x[0])])
+        output = np.empty_like(x[:2], np.result_type(x.dtype, np.float32))
+        np.sin(x[:1], out=output[:1])  # In place, since np.stack would copy them.
+        np.cos(x[:1], out=output[1:])
+        return output
 
     def drift(self, x: Any, h: Any) -> Any:
         phase, frequency = x

@@ -18,7 +18,14 @@ import numpy as np
 import eo_solver as eo
 from eo_solver._eo.backends.choice import choose
 from tests.benchmarks import baselines
-from tests.benchmarks.continuous import adaptive, continuous, continuous_bias, exponent_bias
+from tests.benchmarks.continuous import (
+    adaptive,
+    continuous,
+    continuous_bias,
+    exponent_bias,
+    keeping,
+    stages,
+)
 from tests.benchmarks.measure import bandwidth, baseline, in_turns, ours, timed
 from tests.benchmarks.spectral import bias, limit, matched, methods, spectral
 from tests.benchmarks.systems import systems
@@ -203,8 +210,8 @@ def gpu():
     print(f"spectral, 16 x 2^18, 12,000 steps: {fast}; {slow.seconds / fast.seconds:.1f}x the CPU")
 
 
-TIMINGS = (speed, accuracy, spectral, methods, continuous, adaptive, systems, simulator)
-TIMINGS += (replicas, ranks, temperature)
+TIMINGS = (speed, accuracy, spectral, methods, stages, keeping, continuous, adaptive, systems)
+TIMINGS += (simulator, replicas, ranks, temperature)
 BIASES = (bias, limit, matched, continuous_bias, exponent_bias)
 BENCHMARKS = {each.__name__: each for each in (*TIMINGS, gpu, revision, *BIASES)}
 

@@ -1,50 +1,33 @@
 """Continuous agents: the cost of a stage, the lead over a dense matrix, and the biases."""
 
-import math
 import os
 import subprocess
 import sys
+import tempfile
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 
 import eo_solver as eo
 from tests.benchmarks.measure import in_turns, ours, timed
 from tests.benchmarks.spectral import bare_transform
+from tests.systems.rules import Blocks
 
 CHAOS = eo.LotkaVolterra(10, 2, immigration=1e-4)
 DT = 1 / 16
 
 
-def _solving(copies, time, model=CHAOS, replicas=1, threads=1):
+def _solving(copies, time, model=CHAOS, replicas=1, threads=1, **more):
     size = {"copies": copies, "replicas": replicas, "threads": threads}
-    return timed(eo.solve, model, time=time, dt=DT, **size)[1]
-
-
-def _stage(copies, time):
-    """The seconds for each stage of a whole solve. Its records and its checks count as overhead."""
-    return _solving(copies, time) / (4 * time / DT)
+    return timed(eo.solve, model, time=time, dt=DT, **size, **more)[1]
 
 
 def dense_stage(agents):
-    """The seconds for one of the four stages of a Runge-Kutta step in float32 NumPy."""
+    """The seconds for a product with the matrix in float32 NumPy. A rule would add to that."""
     random = np.random.default_rng(0)
-    couplings, x = (
-        random.standard_normal((agents, agents), np.float32),
-        random.random(agents, np.float32),
-    )
-    couplings *= 2 / math.sqrt(agents)
-
-    def rate(x):
-        return x * (1 - x + couplings @ x - 10 * x.mean()) + np.float32(1e-4)
-
-    def step():
-        k1 = rate(x)
-        k2 = rate(x + DT / 2 * k1)
-        k3 = rate(x + DT / 2 * k2)
-        return x + DT / 6 * (k1 + 2 * k2 + 2 * k3 + rate(x + DT * k3))
-
-    return timed(lambda: [step() for _ in range(4)])[1] / 16
+    couplings, x = (random.random(shape, np.float32) for shape in ((agents, agents), agents))
+    return timed(lambda: [couplings @ x for _ in range(16)])[1] / 16
 
 
 def _dense_on(threads, agents):
@@ -54,26 +37,59 @@ def _dense_on(threads, agents):
     return float(subprocess.check_output([sys.executable, "-c", code], env=os.environ | limits))
 
 
-def continuous():
-    fht, zeros = bare_transform(), np.zeros(2**16, np.float32)
-    _solving(256, 1)
-    theirs, run = in_turns(
-        lambda: timed(lambda: [fht(zeros) for _ in range(4000)])[1] / 1000,
-        partial(_stage, 2**16, 40),
-        repeats=5,
-    )
-    print(
-        f"2^16 copies: four transforms {theirs * 1e6:.0f} us, "
-        f"a stage {run * 1e6:.0f} us; {run / theirs:.2f}x"
-    )
+STAGED = {
+    "Lotka-Volterra": (CHAOS, 4),
+    "network": (eo.Network(3), 4),
+    "network with noise": (eo.Network(3, temperature=0.1), 2),
+    "Kuramoto": (eo.Kuramoto(2), 4),
+}
+"""Each with the stages of its step."""
 
-    for threads in (1, 2):
-        dense, run = in_turns(partial(_dense_on, threads, 16_384), partial(_stage, 16_384, 100))
+
+def _stage(model, stages, precision, copies=2**15, time=64):
+    """The seconds for each stage of a whole solve. Its records and its checks count as overhead."""
+    return _solving(copies, time, model, precision=precision) / (stages * time / DT)
+
+
+def stages():
+    fht, zeros = bare_transform(), np.zeros(2**15, np.float32)
+
+    def bare():
+        return timed(lambda: [fht(zeros) for _ in range(4000)])[1] / 1000
+
+    for name, (model, count) in STAGED.items():
+        runs = [partial(_stage, model, count, each) for each in ("double", "single")]
+        for each in runs:
+            each(256, 1)  # Compiles.
+        theirs, double, single = in_turns(bare, *runs, repeats=5)
         print(
-            f"16,384 agents, a stage: dense on {threads} threads {dense * 1e3:.1f} ms, ours on one "
-            f"{run * 1e6:.0f} us; {dense / run:.0f}x"
+            f"{name}: four transforms {theirs * 1e6:.0f} us; a stage takes "
+            f"{double / theirs:.2f}x in double, and {single / theirs:.2f}x in single precision"
         )
+        dense, double, single = in_turns(
+            partial(_dense_on, 1, 16_384), *(partial(each, 16_384) for each in runs)
+        )
+        print(f"  16,384 agents: {dense / double:.0f}x and {dense / single:.0f}x the dense matrix")
 
+
+def keeping():
+    """The cost of the kept paths in a default run, and their room in its file."""
+    with tempfile.TemporaryDirectory() as folder:
+        files = [Path(folder, f"{k}.h5") for k in (0, 1)]
+        for model in (eo.Network(2), Blocks()):
+            eo.solve(model, time=1, copies=256)
+            solve = partial(timed, eo.solve, model, overwrite=True, backend="cpu")
+            none, default = in_turns(
+                lambda solve=solve: solve(out=files[0], keep=0)[1],
+                lambda solve=solve: solve(out=files[1])[1],
+                repeats=5,
+            )
+            added = (files[1].stat().st_size - files[0].stat().st_size) / 1e6
+            print(f"{model.name}: {none:.1f} s; {default / none:.3f}x with {added:.1f} MB of paths")
+
+
+def continuous():
+    _solving(256, 1)
     one, two = in_turns(*(partial(_solving, 2**16, 20, CHAOS, 4, n) for n in (1, 2)))
     print(f"4 x 2^16 copies: {one:.2f} s, two threads {two:.2f} s; {one / two:.2f}x")
 

@@ -28,7 +28,10 @@ def misses(name, parameters, rows_of=None, **size):
     model = BUILT_IN[name](**{k: float(v) for k, v in (p.split("=") for p in parameters.split())})
     stationary = rows[0]["t_last"] == "inf"
     if twins := {row["series"] for row in rows} & {"lyapunov", "response"}:
-        size |= {"lyapunov": True, "response_from": 32}
+        if "precision" in size:
+            rows = [row for row in rows if row["series"] not in twins]
+        else:
+            size |= {"lyapunov": True, "response_from": 32}
     last = (128 if twins else 96) if stationary else max(int(row["t_last"]) for row in rows)
     result = eo.solve(model, time=last, **size)
     found = []
@@ -46,8 +49,9 @@ def misses(name, parameters, rows_of=None, **size):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("name", "parameters"), CASES)
-def test_every_row_of_the_reference(name, parameters):
-    assert misses(name, parameters, copies=2**14) == []
+@pytest.mark.parametrize("options", [{}, {"precision": "single"}], ids=["double", "single"])
+def test_every_row_of_the_reference(name, parameters, options):
+    assert misses(name, parameters, copies=2**14, **options) == []
 
 
 @pytest.mark.slow

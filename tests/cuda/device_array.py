@@ -9,9 +9,17 @@ from numpy.lib.mixins import NDArrayOperatorsMixin
 
 GUARD = 4096
 FUNCTIONS = {"add", "sign", "maximum", "empty_like", "ndim", "stack", "where", "clip", "mean"}
-FUNCTIONS |= {"moveaxis"}
+FUNCTIONS |= {"moveaxis", "zeros_like", "std", "var", "min", "max", "asarray"}
 """Beside the ufuncs, those that the tests use. One test checks that CuPy has them."""
-METHODS = {"sum", "mean", "max", "copy", "reshape"}
+METHODS = {"sum", "mean", "max", "copy", "reshape", "take", "std", "var", "min"}
+UNKNOWN_KEYWORDS = {"initial", "where", "min", "max"}
+"""NumPy has these, and CuPy's ufuncs, reductions and `np.clip` do not."""
+
+
+def _keywords(named):
+    if unknown := named.keys() & UNKNOWN_KEYWORDS:
+        raise TypeError(f"unexpected keyword argument {min(unknown)!r}")
+    return named
 
 
 def _seen(value):
@@ -58,6 +66,9 @@ class DeviceArray(NDArrayOperatorsMixin):
     def __array_ufunc__(self, ufunc, method, *inputs, out=None, **more):
         if any(type(each).__module__.startswith("eo_solver") for each in inputs):
             return NotImplemented  # CuPy leaves a type that it does not know to that type.
+        if any(isinstance(each, list | tuple) for each in inputs):
+            raise TypeError(f"Unsupported type {list}")
+        _keywords(more)
         if out:
             getattr(ufunc, method)(*_seen(inputs), out=_seen(out), **more)
             return out[0]
@@ -66,12 +77,16 @@ class DeviceArray(NDArrayOperatorsMixin):
     def __array_function__(self, function, types, arguments, named):
         if function.__name__ not in FUNCTIONS:
             return NotImplemented
-        return self._wrapped(function(*_seen(arguments), **named))
+        if function is np.asarray:  # NumPy sends that here for `like=`.
+            return self._card.asarray(*arguments, **named)
+        return self._wrapped(function(*_seen(arguments), **_keywords(named)))
 
     def __getattr__(self, name):
         if name not in METHODS:
             raise AttributeError(name)
-        return lambda *a, **named: self._wrapped(getattr(self.seen(), name)(*a, **named))
+        return lambda *a, **named: self._wrapped(
+            getattr(self.seen(), name)(*_seen(a), **_keywords(named))
+        )
 
     @property
     def T(self):

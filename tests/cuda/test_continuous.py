@@ -1,9 +1,14 @@
 """Continuous agents on a GPU where there is one, and otherwise emulated, beside the CPU."""
 
+from contextlib import closing
+
 import numpy as np
 import pytest
 
 import eo_solver as eo
+from eo_solver._continuous import choice
+from eo_solver._continuous.processors.cpu import Processor
+from eo_solver._continuous.processors.gpu import GpuProcessor
 from eo_solver._continuous.replica import by_name
 from tests.continuous.rules import Hopfield, TwoRows, flow, noisy_map
 from tests.cuda import device_array
@@ -13,6 +18,16 @@ from tests.systems.rules import Committee, Everything, Packing
 pytestmark = pytest.mark.slow
 TWINS = {"lyapunov": True, "response_from": 0.5}
 BRIEF = {"copies": 256, "replicas": 1, "time": 1, "every": 0.5, "dt": 0.5}
+BY_ROW = flow(
+    start=lambda _, random, n: random.random((2, n)),
+    drift=lambda _, x, h: h - np.asarray([[1], [2]], x.dtype, like=x) * x + np.zeros_like(x),
+    observe=lambda _, x, h: {"s": x.std() + np.var(x) + x.min(), "rows": x.mean(axis=1)},
+)
+
+
+@pytest.fixture(autouse=True)
+def any_size_takes_the_gpu(monkeypatch):
+    monkeypatch.setattr(choice, "GPU_FROM", 0)
 
 
 def assert_close(found, expected):
@@ -44,6 +59,11 @@ def assert_close(found, expected):
         ),
         ("direct", flow(noise=lambda _, x: 1, constrain=lambda _, x: x % 6), TWINS),
         ("eo", Everything(), {"copies": 70}),
+        ("spectral", Everything(), {"copies": 70, "precision": "single"}),
+        ("spectral", eo.Network(2, temperature=0.5), {"precision": "single"}),
+        ("direct", eo.Kuramoto(1), {"precision": "single", "dt": "auto", "copies": 64}),
+        ("direct", Packing(), {"copies": 20, "response_to": "K", "response_from": 0.5}),
+        ("direct", BY_ROW, {"copies": 64}),
         ("direct", Committee(), {"every": 1, "dt": None, "copies": 70, "lyapunov": True}),
     ],
     ids=lambda each: getattr(each, "name", None),
@@ -63,6 +83,10 @@ def test_a_run_follows_the_cpus_and_moves_both_ways(device, method, model, optio
         ({"drift": lambda self, x, h: h - x + np.ones(len(x))}, "Unsupported type"),
         ({"observe": lambda self, x, h: {"m": np.asarray(x).mean()}}, "Implicit conversion"),
         ({"drift": lambda self, x, h: h - x + isinstance(x, np.ndarray)}, "other numbers"),
+        ({"observe": lambda self, x, h: {"m": 1e-9 * isinstance(x, np.ndarray)}}, "its observe"),
+        ({"drift": lambda self, x, h: h - x * [2.0]}, "Unsupported type"),
+        ({"output": lambda self, x: np.clip(x, a_min=0, a_max=None) + x.max(initial=0)}, "initial"),
+        ({"output": lambda self, x: np.add(x, 1, where=True)}, "where"),
     ],
 )
 def test_a_rule_that_cupy_cannot_run_falls_back_with_the_reason(emulated, methods, reason):
@@ -72,6 +96,21 @@ def test_a_rule_that_cupy_cannot_run_falls_back_with_the_reason(emulated, method
     np.testing.assert_array_equal(found.states, eo.solve(model, **BRIEF, backend="cpu").states)
     with pytest.raises(eo.InputError, match=reason):
         eo.solve(model, **BRIEF, backend="gpu")
+
+
+def test_auto_keeps_a_small_run_on_the_cpu(emulated, monkeypatch):
+    monkeypatch.setattr(choice, "GPU_FROM", 512)
+    eo.solve(eo.Network(2), **BRIEF)
+    assert not emulated.log
+    eo.solve(eo.Network(2), **BRIEF | {"copies": 512})
+    assert emulated.log
+
+
+def test_the_noise_is_the_cpus_bit_for_bit(device):
+    with closing(gpu := GpuProcessor()), gpu.working():
+        for dtype in (np.float32, np.float64):
+            asked = (2**64 - 3, 1027, 0.3, dtype)
+            assert (gpu.get(gpu.gaussians(*asked)) == Processor().gaussians(*asked)).all()
 
 
 def test_a_late_write_is_refused_although_cupy_has_no_read_only_arrays(emulated):

@@ -58,7 +58,11 @@ slow = pytest.mark.slow
     ],
     ids=lambda each: getattr(each, "name", ""),
 )
-def test_known_values(model, options, values):
+@pytest.mark.parametrize("precision", ["double", "single"])
+def test_known_values(model, options, values, precision):
+    if precision == "single" and "lyapunov" in options:  # The same repository has ⟨x²⟩.
+        options, values = {"time": 60, "dt": 0.25}, {("q", 60): (5.446321, 0)}
+    options = options | {"precision": precision}
     result = eo.solve(model, **{"copies": 8192} | options)
     for (name, first), value in values.items():
         last = result.steps if name in ("sigma2", "lyapunov") else first

@@ -87,7 +87,7 @@ class GpuProcessor(Processor):
     def stage(
         self, x: Any, so_far: Any, rate: Any, weight: float, reach: float, total: Any, ahead: Any
     ) -> None:
-        self.arrays.add(so_far, weight * rate, out=total)
+        self.arrays.add(0 if so_far is None else so_far, weight * rate, out=total)
         self.arrays.add(x, reach * rate, out=ahead)
 
     def last_stage(self, total: Any, rate: Any, weight: float, floor: float) -> None:

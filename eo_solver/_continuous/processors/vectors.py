@@ -68,14 +68,17 @@ def add_rows(out: Any, weights: Any, rows: Any) -> None:
 def stage(
     x: Any, so_far: Any, rate: Any, weight: float, reach: float, total: Any, ahead: Any
 ) -> None:
-    """total ← so_far + weight·rate, and ahead ← x + reach·rate.
+    """total ← so_far + weight·rate, and ahead ← x + reach·rate. `so_far` may be None, for 0.
 
     It goes from the end, which the rule has just left in the cache, to the beginning, at which the
     next pass starts.
     """
     for stop in range(len(x), 0, -_PIECE):
         piece = slice(max(stop - _PIECE, 0), stop)
-        _combine(total[piece], so_far[piece], weight, rate[piece])
+        if so_far is None:
+            np.multiply(rate[piece], total.dtype.type(weight), total[piece])
+        else:
+            _combine(total[piece], so_far[piece], weight, rate[piece])
         _combine(ahead[piece], x[piece], reach, rate[piece])
 
 
@@ -110,11 +113,14 @@ def add_up(
     for stop in range(len(x), 0, -_PIECE):
         piece = slice(max(stop - _PIECE, 0), stop)
         old, moves, slopes = x[piece], change[piece], rate[piece]
-        new, rounded = wide[piece], narrow[piece]
+        new, rounded, is_tiny = wide[piece], narrow[piece], False
         for i in range(len(old)):
-            value = old[i] + (moves[i] + np.float32(weight) * slopes[i])
-            new[i] = value = math.copysign(floor, value) if 0 < abs(value) < floor else value
-            rounded[i] = value
+            new[i] = old[i] + (moves[i] + np.float32(weight) * slopes[i])
+            rounded[i] = new[i]
+            is_tiny |= abs(rounded[i]) <= np.float32(floor)
+        for i in range(len(old) if is_tiny else 0):
+            new[i] = math.copysign(floor, new[i]) if 0 < abs(new[i]) < floor else new[i]
+            rounded[i] = new[i]
 
 
 @inlined

@@ -94,7 +94,7 @@ class AgentRule(Rule):
         super().__init__(model, processor, coupler or _Uncoupled())
         self.timed, self.is_timed = timed, not timed.isdisjoint({"drift", "output"})
         self.has_after_step = getattr(model.constrain, "__func__", None) is not Flow.constrain
-        self._fields: dict[tuple[int, Any], Any] = {}
+        self._fields: dict[tuple[int, str], Any] = {}
         """For each member and type. The stages share them, to stay in the cache."""
         self._latest: dict[int, _Fielded] = {}
         """For each member."""
@@ -117,21 +117,20 @@ class AgentRule(Rule):
             fault = "gives other numbers when it is called again: seed the generator that it uses"
             raise self._fault("couplings", fault)
 
-    def _call(self, name: str, t: float, *arguments: Any, random: Any = None) -> Any:
+    def _call(self, name: str, t: float, x: Any, *more: Any, random: Any = None) -> Any:
         method = getattr(self.model, name)
         method = partial(method, t=t) if name in self.timed else method
         if name not in ("start", "constrain"):
-            arguments = (self.given(arguments[0]), *arguments[1:])
-        x, is_watched = arguments[0], not (self.guard.trusted or self.guard.checking)
-        if self.is_map and name != "start" and x.dtype.kind in "iu" and is_watched:
+            x = self.given(x)
+        if self.is_map and name != "start" and x.dtype.kind in "iu" and not self.guard.checking:
             # Arithmetic on narrow whole numbers would wrap around, unseen, within the rule.
             with suppress(TypeError):  # Some functions take bytes only, as np.unpackbits does.
                 wide = x.astype(np.int64) if x.dtype.itemsize < 8 else x
-                return self.guard.call(name, method, (wide, *arguments[1:]), random)
-        return self.guard.call(name, method, arguments, random)
+                return self.guard.call(name, method, (wide, *more), random)
+        return self.guard.call(name, method, (x, *more), random)
 
     def _as_real(self, values: Any, x: Any) -> Any:
-        real = np.float32 if x.dtype == np.float32 else self.processor.real
+        real = np.float32 if x.dtype.char == "f" else self.processor.real
         return self.processor.arrays.asarray(values, real, order="C")
 
     def split(self, arrays: Sequence[Any]) -> list[Any]:
@@ -153,8 +152,10 @@ class AgentRule(Rule):
         return output
 
     def _coupled(self, apply: Any, output: Any, k: int, *known: Any) -> Any:
-        if (field := self._fields.get((k, output.dtype))) is None:
-            field = self._fields[k, output.dtype] = self.processor.zeros(output.shape, output.dtype)
+        if (field := self._fields.get((k, output.dtype.char))) is None:
+            field = self._fields[k, output.dtype.char] = self.processor.zeros(
+                output.shape, output.dtype
+            )
         if output.ndim == 1:
             apply(output, field, *known)
         else:
@@ -198,7 +199,7 @@ class AgentRule(Rule):
         return [self._as_state("update", found, x[0])]
 
     def after_step(self, x: State, t: float, k: int, dt: float, random: Any) -> State:
-        kept = self._call("constrain", t, x[0])
+        kept = self._call("constrain", t, x[0]) if self.has_after_step else x[0]
         return x if kept is x[0] else [self._as_state("constrain", kept, x[0])]
 
     def observation(self, x: State, h: Any, t: float) -> Observation:

@@ -111,7 +111,7 @@ class Rule(ABC):
 
     def given(self, x: Any) -> Any:
         """A variable in the type in which the rule computes. It must not change afterwards."""
-        if x.dtype != np.float64 or not self.is_single:
+        if self.processor.real is np.float64 or x.dtype.char != "d":
             return x
         if id(x) not in self._narrowed:
             self.remember(x, x.astype(np.float32))

@@ -70,7 +70,11 @@ class Guard:
         """`random` is the generator behind any among the arguments."""
         stopwatch = self._processor.stopwatch
         if self.trusted:
-            return stopwatch.counting(1, method, *arguments)
+            return (
+                stopwatch.counting(1, method, *arguments)
+                if stopwatch.running
+                else method(*arguments)
+            )
         return stopwatch.counting(1, self._watched, name, method, arguments, random)
 
     def _watched(self, name: str, method: Method, arguments: Sequence[Any], random: Any) -> Any:

@@ -15,6 +15,7 @@ from ..replica import FLOORS
 from ..rules.base import Member, Rule, State
 from ..rules.guard import UNDEFINED
 from .integrator import INSIDE, Group, Integrator, Stretch
+from .rounding import range_advice
 
 _NODES = (1 / 5, 3 / 10, 4 / 5, 8 / 9, 1 - INSIDE, 1 - INSIDE)
 _WEIGHTS = (
@@ -252,7 +253,7 @@ class AdaptiveStretch(Stretch):
                 return BlownUp(
                     f"model {rule.model.name}: {name or 'the state'} has reached {size:.2g} "
                     f"{when}, and needs steps of {dt:.2g}. The likely cause is the model's own "
-                    "growth, without bound"
+                    "growth, without bound" + range_advice(rule)
                 )
         if self.steps > _MOST_STEPS:
             return BlownUp(
@@ -263,4 +264,5 @@ class AdaptiveStretch(Stretch):
         return BlownUp(
             f"model {rule.model.name}: no step is short enough {when}. The cause is its drift, "
             "which is not finite at the state that it has reached, or just beyond"
+            + range_advice(rule)
         )

@@ -4,6 +4,7 @@ It moves a *group*: the system, and any twins of it. A twin takes the same steps
 noise, and never changes the system's.
 """
 
+import itertools
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
@@ -39,6 +40,10 @@ def time_after(t: float, steps: int, dt: float | None) -> float:
     return float(f"{t + steps * dt:.15g}") if dt else t + steps
 
 
+def _is_array(amplitude: Any) -> bool:
+    return not isinstance(amplitude, float | int) and np.ndim(amplitude) > 0
+
+
 def _with_one_draw(group: Group, random: Any, step: Callable[[int], State]) -> list[State]:
     """The step of each member. The generator goes on as it would without twins."""
     if len(group) == 1 or random is None:
@@ -57,8 +62,6 @@ class Integrator:
         self.rule, self._processor = rule, rule.processor
         self._ahead: list[list[Any]] = []
         """For each member and flowing variable. The stages share them, to stay in the cache."""
-        self._zeros: dict[int, Any] = {}
-        """By their lengths."""
         self.watch: Callable[[Event], None] | None = None
         """It is told of each step of the system."""
 
@@ -70,8 +73,7 @@ class Integrator:
         `draws` is two generators: that of the steps, and that of what follows each. A step takes
         the noise of `merged` shorter ones, so that two runs can share one path of it.
         """
-        for done in range(steps):
-            times = time_after(t, done, dt), time_after(t, done + 1, dt)
+        for times in itertools.pairwise(time_after(t, done, dt) for done in range(steps + 1)):
             group = self._step(group, *times, dt, draws, merged)
         return self.detached(group)
 
@@ -110,7 +112,7 @@ class Integrator:
         """Both of Heun's stages get one kick, whose amplitude is that at the start: Itô's rule."""
         rule = self.rule
         amplitudes = [rule.noise(each.x, t + INSIDE * dt, k) for k, each in enumerate(group)]
-        noisy = [v for v, each in enumerate(amplitudes[0]) if np.ndim(each) or each]
+        noisy = [v for v, each in enumerate(amplitudes[0]) if _is_array(each) or each]
         kicks: list[list[Any]] = [[None] * len(rule.flowing) for _ in group]
         if noisy and rule.has_compiled_noise:
             keys = random.bit_generator.random_raw((merged, len(noisy)))
@@ -127,11 +129,11 @@ class Integrator:
     def _kick(self, keys: Sequence[int], amplitude: Any, dt: float, like: Any) -> Any:
         """Flat. Each key stands for an equal part of the step."""
         on, dtype = self._processor, self.rule.type_given(like)
-        spread = math.sqrt(dt / len(keys)) * (1.0 if np.ndim(amplitude) else float(amplitude))
+        spread = math.sqrt(dt / len(keys)) * (1.0 if _is_array(amplitude) else float(amplitude))
         kick, *others = (on.gaussians(key, like.size, spread, dtype) for key in keys)
         for other in others:
             kick += other
-        if np.ndim(amplitude):
+        if _is_array(amplitude):
             kick.reshape(like.shape)[...] *= on.put(amplitude)
         return kick
 
@@ -154,7 +156,8 @@ class Integrator:
     def _begun(self, x: Any, kick: Any) -> tuple[Any, Any]:
         """Flat: where a step starts after its kick, and what its moves are added to.
 
-        In single precision they are summed by themselves, and join the state at the step's end.
+        In single precision they are summed by themselves, from None or the kick, and
+        join the state at the step's end.
         """
         given, on = self.rule.given(x), self._processor
         start = given.reshape(-1)
@@ -162,9 +165,7 @@ class Integrator:
             start = on.arrays.asarray(start + kick, start.dtype)
         if given is x:
             return start, start
-        if kick is None and start.size not in self._zeros:
-            self._zeros[start.size] = on.zeros(start.shape, start.dtype)
-        return start, self._zeros[start.size] if kick is None else kick
+        return start, kick
 
     def _stages(
         self, group: Group, kicks: Any, t: float, dt: float, scheme: _Scheme

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._core import advice
 from ..rules.base import Rule, State
 from ..rules.guard import UNDEFINED
 from .events import on_host
@@ -30,6 +31,12 @@ def _stalled_share(rule: Rule, wide: State, rates: list[Any], t: float, dt: floa
         part += abs(part) * rule.processor.put(_AHEAD * np.sign(rate) * mask)
     triples = zip(slow, rates, rule.changes(ahead, t), strict=True)
     return max(float(np.mean(mask & (abs(b - a) < abs(a) / 2))) for mask, a, b in triples)
+
+
+def range_advice(rule: Rule) -> str:
+    """To end the message of a blow-up."""
+    double = advice.options(precision="double")
+    return f". It may also have left the range of float32: try {double}" if rule.is_single else ""
 
 
 def noticed(rule: Rule, x: State, t: float, dt: float) -> dict[str, Any]:

@@ -1,0 +1,145 @@
+"""Single precision, and the compiled noise."""
+
+import numpy as np
+import pytest
+from scipy import sparse, stats
+
+import eo_solver as eo
+from eo_solver._continuous import population
+from eo_solver._continuous.processors.cpu import Processor
+from tests.continuous.rules import flow
+from tests.helpers import assert_same_files, command
+from tests.systems.rules import Everything, system
+
+SMALL = {"copies": 256, "replicas": 2, "time": 4}
+SINGLE = SMALL | {"precision": "single"}
+
+
+def notes(model, **options):
+    return " ".join(eo.solve(model, **options).summary().notes)
+
+
+def test_the_compiled_noise_is_gaussian_and_has_no_memory():
+    first, second = (Processor().gaussians(key, 200_003, 2.0, float) / 2 for key in (1, 2))
+    assert stats.kstest(first, "norm").pvalue > 0.01 > stats.kstest(1.03 * first, "norm").pvalue
+    for other in (second, *(np.roll(first, k) for k in (1, 2, 3, 4))):
+        assert abs(np.mean(first * other)) < 4 / len(first) ** 0.5
+
+
+def test_a_check_gives_both_its_runs_one_path_of_each_variables_noise():
+    model = system(
+        lambda random, n: {"x": np.zeros(n), "y": np.zeros(n)},
+        lambda x, y: {"v": x.mean(), "w": y.mean()},
+        noise=lambda: {"x": 1.0, "y": 2.0},
+        drift=lambda x: {"x": 0 * x},
+    )
+    assert np.abs(eo.solve(model, **SMALL)._replicas[0].step_errors).max() < 1e-12
+
+
+@pytest.mark.parametrize("dt", [0.1, "auto"])
+def test_the_rule_gets_float32_and_a_slow_state_still_moves(dt):
+    def drift(J, S, row, scale, x):
+        seen.append({each.dtype for each in (J @ x, J @ (x > 0), S @ x, row, scale, x)})
+        return {"x": 1e-9 * row}
+
+    def start(random, n):
+        J, row = 1 + random.matrix(n, n) * np.arange(n), np.ones(n)
+        return {"J": J, "S": sparse.identity(n), "row": row, "scale": row.sum(), "x": row}
+
+    seen = []
+    result = eo.solve(system(start, drift=drift), **SINGLE, dt=dt, threads=1)
+    assert seen[-1] == {np.dtype(np.float32)} and result.states["x"].dtype == np.float64
+    assert result.states["x"] - 1 == pytest.approx(4e-9, rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("model", "options"),
+    [(Everything(), {"copies": 70}), (eo.Network(2, 0.5), {"dt": "auto"}), (eo.Kuramoto(1), {})],
+    ids=["everything", "adaptive", "rows"],
+)
+def test_it_follows_double_precision_and_an_extension_changes_no_bit(model, options):
+    size = SINGLE | {"time": 2} | options
+    eo.solve(model, **size | {"time": 1}, out="a.h5")
+    single = eo.resume("a.h5", steps=2)
+    eo.solve(model, **size, out="b.h5")
+    assert_same_files("a.h5", "b.h5")
+    double = eo.solve(model, **size | {"precision": "double"})
+    for name, value in double.summary().items():
+        assert 0 <= abs(single.summary()[name].mean - value.mean) < 1e-4
+    with pytest.raises(eo.InputError, match="precision"):
+        eo.resume("a.h5", precision="double")
+
+
+def test_kuramoto_takes_each_sine_once_with_the_same_bits():
+    plain = type("Plain", (eo.Kuramoto,), {"name": "plain", "__module__": __name__})
+    quick, slow = (eo.solve(kind(1, 0.5), **SMALL, lyapunov=True) for kind in (eo.Kuramoto, plain))
+    assert (quick.states == slow.states).all() and (quick.lyapunov == slow.lyapunov).all()
+
+
+def narrow(rate, unit=1.0):
+    return flow(
+        start=lambda _, random, n: (unit * (1 + random.random(n))).astype(np.float32),
+        drift=lambda _, x, h: rate * (unit - x),
+    )
+
+
+@pytest.mark.parametrize("unit", [1.0, 1e-9])
+def test_a_float32_state_that_stalls_draws_a_note_and_one_at_rest_does_not(unit):
+    assert "stalls" in notes(narrow(1e-7, unit), **SMALL)
+    assert "stalls" not in notes(narrow(1, unit), **SMALL | {"time": 40})
+
+
+def test_a_map_in_single_precision_can_stall_too():
+    model = system(lambda random, n: {"x": np.ones(n)}, update=lambda x: {"x": x + 1e-9})
+    assert "stalls" in notes(model, **SINGLE) and "stalls" not in notes(model, **SMALL)
+
+
+@pytest.mark.parametrize(
+    ("first", "drift", "fault"),
+    [
+        (1.0, lambda x: -20 * x, "fallen to 1e-30"),
+        (1e-25, lambda x: 1e-25 - x, "square leaves"),
+        (1e25, lambda x: 1e25 - x, "square leaves"),
+        (1e6, lambda x: np.sin(x), "too coarse"),
+        (1e6, lambda x: 1e6 - x, None),
+        (1.0, lambda x: np.sin(x), None),
+    ],
+)
+def test_what_float32_cannot_hold_draws_a_note(first, drift, fault):
+    model = system(
+        lambda random, n: {"x": first * (1 + random.random(n))}, drift=lambda x: {"x": drift(x)}
+    )
+    found = notes(model, **SINGLE, dt=0.05)
+    assert fault in found if fault else "float32" not in found
+
+
+def test_an_overflow_and_a_twin_are_refused_with_the_reason():
+    growing = system(lambda random, n: {"x": np.ones(n)}, drift=lambda x: {"x": 30 * x})
+    for dt in (0.02, "auto"):
+        with pytest.raises(eo.RunError, match="range of float32"):
+            eo.solve(growing, **SINGLE, dt=dt)
+    with pytest.raises(eo.InputError, match="twin.*float32"):
+        eo.solve(eo.Network(2), **SINGLE, lyapunov=True)
+    with pytest.raises(eo.InputError, match="does not apply"):
+        eo.solve(eo.SK(), precision="single")
+
+
+def test_a_run_whose_rule_takes_most_of_its_time_says_so_once(monkeypatch):
+    """By a clock that only the rule moves, and each reading a little."""
+    from eo_solver._continuous.processors import stopwatch
+
+    def clock():
+        now[0] += 1e-3
+        return now[0]
+
+    def tanh(x):
+        now[0] += cost
+        return plain(x)
+
+    now, plain = [0.0], np.tanh
+    for module in (population, stopwatch):
+        monkeypatch.setattr(module, "perf_counter", clock)
+    monkeypatch.setattr(eo.Network, "output", lambda _, x: tanh(x))
+    line = "eo-solve --model network --gain 1 --time 9 --copies 8192 --replicas 2 --threads 1"
+    for cost, more, count in ((1, "", 1), (-1e-3, "", 0), (1, "--quiet", 0)):  # noqa: B007
+        assert command(f"{line} --overwrite {more}").err.count("--precision single") == count
