@@ -21,11 +21,11 @@ class Correlation:
         self._waiting: list[tuple[Any, float]] = []
         self._length = 0
 
-    def measure(self, t: int, output: Any, agents: int) -> None:
-        """This may be repeated for one record."""
+    def measure(self, t: int, output: Any, agents: int, own_size: float) -> None:
+        """This may be repeated for one record. `own_size` is the variable's largest."""
         on, flat = self._processor, self._processor.arrays.asarray(output, order="C").reshape(-1)
         flat = flat if flat.dtype.kind == "f" else flat.astype(float)
-        size = float(abs(flat).max()) if self._in_own_units else outlying_size(flat, _SAFE_SIZE)
+        size = own_size if self._in_own_units else outlying_size(flat, _SAFE_SIZE)
         unit = float(unit_of(size))
         now, self._length = on.narrowed(on.padded(flat), 1 / unit), padded_length(flat.size)
         waiting = (

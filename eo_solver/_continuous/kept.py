@@ -13,6 +13,7 @@ from .._core.errors import InputError
 from .._solver.settings import Settings
 from .._statistics.paths import SampledPaths
 from .replica import FLOORS, Trajectory, by_name, is_single, key_of
+from .stepping.notes import bias_of_motion
 
 Codes = NDArray[np.uint32]
 """The leading halves of float64 numbers: six digits, over a range that float32 has not."""
@@ -29,7 +30,10 @@ _RISEN = 1e3
 
 
 def encoded(values: Any) -> Codes:
-    return ((np.array(values, float, ndmin=1).view(np.uint64) + 2**31) >> 32).astype(np.uint32)
+    bits = np.array(values, float, order="C", ndmin=1).view(np.uint64)
+    bits += _HALF_OF_A_CODE
+    bits >>= _HALF_A_WORD
+    return bits.astype(np.uint32)
 
 
 def decoded(codes: Codes) -> Array:
@@ -134,9 +138,17 @@ def _chosen(replica: Trajectory, of: Any) -> tuple[str, tuple[int, ...], str]:
     return name, index, (name or "x") + "".join(f"[{k}]" for k in index)
 
 
-def _of_a_series(replicas: Sequence[Trajectory], name: str, records: slice, spacing: float) -> Any:
+def _of_a_series(
+    replicas: Sequence[Trajectory], name: str, records: slice, settings: Settings
+) -> SampledPaths:
+    """The log of the steps has how far it lay from the line between its records."""
     values = np.array([each.series[name][records, None] for each in replicas])
-    return SampledPaths(name, values, spacing, values, np.zeros(values.shape[:2]), 0 * values)
+    column, off = list(replicas[0].series).index(name), np.zeros(values.shape)
+    for own, each in zip(off, replicas, strict=True):
+        own[:, 0] = each.steps["between"][records, column] if "between" in each.steps else 0
+    shares, is_map = (off[..., 0] != 0) * 1.0, settings.options["dt"] is None
+    spacing = settings.grid.spacing
+    return SampledPaths(name, values, spacing, values + off, shares, 0 * off, is_of_a_map=is_map)
 
 
 def has_paths(replicas: Sequence[Trajectory]) -> bool:
@@ -149,7 +161,7 @@ def sampled(
     """Within those records, with the agents in the order in which they were drawn."""
     records, spacing = slice(first, last + 1), settings.grid.spacing
     if isinstance(of, str) and of in replicas[0].series.keys() - by_name(replicas[0].states):
-        return _of_a_series(replicas, of, records, spacing)
+        return _of_a_series(replicas, of, records, settings)
     name, index, label = _chosen(replicas[0], of)
     if not has_paths(replicas):
         raise InputError(
@@ -164,8 +176,9 @@ def sampled(
         return np.array([each[..., :fewest] for each in own])
 
     values, floor = codes("values"), _floor_of(by_name(replicas[0].states)[name], settings)
-    era = last // 8
-    ends = (last // 4, last // 2, last) if era > 1 else ()
+    bias, finer_step = bias_of_motion(replicas, settings.options["dt"], first, last)
+    era = last // 6
+    ends = (last // 4, last // 2, last) if era > 2 else ()
     return SampledPaths(
         label,
         decoded(values),
@@ -175,6 +188,8 @@ def sampled(
         _rounding_of(values),
         floor if floor and _is_held(values, floor).any() else 0.0,
         is_of_a_map=settings.options["dt"] is None,
+        step_bias=bias,
+        finer_step=finer_step,
         eras=tuple(decoded(codes("values", slice(end - era, end + 1))) for end in ends),
     )
 

@@ -90,12 +90,10 @@ def _constant_to_displace(model: Any, asked: Mapping[str, Any]) -> str | None:
     elif responds != (name is not None):
         raise InputError(
             "the response of a System is to one of its constants, from some time on: give both "
-            "--response-to and --response-from"
+            f"{advice.option('response_to')} and {advice.option('response_from')}"
         )
-    elif responds and not isinstance(name, str):
+    elif responds and not (isinstance(name, str) and name):
         raise InputError(f"response_to must be the name of a constant, not {name!r}")
-    elif responds and not name:
-        raise InputError("response_to must be the name of a constant, and is empty")
     return name
 
 
@@ -125,6 +123,7 @@ def _overflow_note(replicas: Sequence[Trajectory]) -> str | None:
 
 class _Continuous(Method):
     family, format_version, whole_replicas = "continuous", 3, True
+    time_keyword = "time"
     flags = {
         "dt": Flag(
             None,
@@ -142,6 +141,7 @@ class _Continuous(Method):
             "single lets the rule compute in float32, which is much faster if it has a tanh, a "
             "sine or a noise",
             choices=("double", "single"),
+            unset="double",
             extra=True,
         ),
         "every": Flag(None, "the time between records (default: 1)"),
@@ -158,6 +158,7 @@ class _Continuous(Method):
             "20 MB)",
             extra=True,
             takes="count",
+            unset="the default",
         ),
     }
     arrays: ClassVar[Mapping[str, tuple[str, ...]]] = {

@@ -46,7 +46,7 @@ def of_variables(replicas: Sequence[Trajectory], grid: TimeGrid) -> dict[str, Pa
             panels[key_of("states", name)] = _distribution(states, f"{symbol} at $t = {t[-1]}$")
     first = next(iter(by_name(replicas[0].C_waiting)))
     for key, panel in ageing([by_name(each.C_waiting)[first] for each in replicas], grid).items():
-        label = panel.axes["ylabel"] + (f" of {first}" if first else "")
+        label = panel.axes["ylabel"] + (f" of {first}" if first else " of the output")
         panels[key] = panel._replace(axes=panel.axes | {"ylabel": label})
     return panels
 
@@ -55,7 +55,7 @@ def _spectrum(paths: SampledPaths) -> Panel:
     curve = paths.power_spectrum()
     shown = curve.mean > curve.mean.max() / 10**_DECADES
     axes = {"xlabel": "frequency $f$", "ylabel": f"$S(f)$ of {paths.name}", "yscale": "log"}
-    if paths.is_aliased():
+    if paths.finer_spacing():
         axes["title"] = "the records are too far apart"
     return Panel(
         axes, {"": tuple(each if each is None else each[shown] for each in curve)}, plain=True

@@ -15,7 +15,7 @@ from . import jumps
 from .correlations import Correlation
 from .couplers.base import KEPT, NOISE, STEP_CHECK, Streams
 from .kept import Keeper
-from .processors.cpu import Processor
+from .processors.cpu import Processor, size_of
 from .replica import (
     AUTO,
     FLOORS,
@@ -35,7 +35,7 @@ from .stepping import bias, blow_ups, rounding
 from .stepping.integrator import INSIDE, Group, Stretch, time_after
 from .stepping.log import StepLog
 from .stepping.pace import pace_of
-from .stepping.watch import Watch, roughness
+from .stepping.watch import Watch, look_at_step
 from .twins import Passage, Twins
 
 _STEPS_BETWEEN_LOOKS = 100
@@ -160,14 +160,15 @@ class ContinuousPopulation:
             closer_look = t.bit_count() == 1 or t == self._last  # As the states spread: 1, 2, 4, …
             if closer_look or shared_random != _place_of_shared_generator():
                 rule.check_contract(system, time, self._pace.step)
-            self._refuse_infinities(system, values)
+            sizes = dict(zip(rule.names, map(size_of, system.x), strict=True))
+            self._refuse_infinities(sizes, values)
             self._keep_arrays(t, arrays)
             noticed = self._noticed(way, values) if way else {}
             if closer_look and self._dt and self._feels_floor(system, time):
                 noticed["feels_floor"] = 1
             if self._health and way:
                 self._look_for_jumps(way, time, closer_look)
-            self._measure(t, system, time)
+            self._measure(t, system, time, sizes)
             if way and way.watch.inside:
                 share, state = way.watch.inside
                 self._keeper.keep(t, self._agents_last(state), share)
@@ -180,10 +181,12 @@ class ContinuousPopulation:
         self.t, self._group = t, passage.group
 
     def _draws(self, purpose: int) -> tuple[Any, Any]:
-        """Only a system draws after a step."""
-        random = self._streams.of(purpose, self.t)
-        afterwards = self._streams.of(purpose, self.t, 1) if any(self._rule.names) else random
-        return random, afterwards
+        """For the steps, and for what follows each. They are slow to make, so None if unused."""
+        within, afterwards = self._rule.draws
+        return (
+            self._streams.of(purpose, self.t) if within else None,
+            self._streams.of(purpose, self.t, 1) if afterwards else None,
+        )
 
     def _first_record(self) -> Passage:
         x = self._group[0].x
@@ -225,7 +228,7 @@ class ContinuousPopulation:
             )
         if way.looks:
             system, time = self._group[0], self._grid.time(self.t)
-            found["roughness"] = roughness(self._pace.integrator, system, time, self._dt)
+            found |= look_at_step(self._pace.integrator, system, time, self._dt)
             found |= {"wall": way.watch.wall(), "noisy": rule.has_noise(system.x, time)}
         return found
 
@@ -292,9 +295,8 @@ class ContinuousPopulation:
         with self._rule.aside():
             return bias.check(self._rule, group, go, past, begin / step)
 
-    def _refuse_infinities(self, system: Member, values: dict[str, float]) -> None:
+    def _refuse_infinities(self, sizes: dict[str, float], values: dict[str, float]) -> None:
         lost = [name for name, value in values.items() if not math.isfinite(value)]
-        sizes = dict(zip(self._rule.names, map(blow_ups.size_of, system.x), strict=True))
         infinite = [name or "the state" for name, size in sizes.items() if not math.isfinite(size)]
         if not (infinite or lost):
             return
@@ -331,15 +333,16 @@ class ContinuousPopulation:
     def _agents_last(self, state: State) -> list[Any]:
         return list(map(self._rule.agents_last, state))
 
-    def _measure(self, t: int, system: Member, time: float) -> None:
+    def _measure(self, t: int, system: Member, time: float, sizes: dict[str, float]) -> None:
         self._keeper.keep(t, self._agents_last(system.x))
         for paths, x in zip(self._paths, system.x, strict=True):
             paths[t] = self._processor.get(self._few(x))
         outputs = self._rule.outputs(system.x, time)
-        for correlation, output in zip(self._correlations, outputs, strict=True):
-            correlation.measure(
-                t, output, self._rule.agents_last(output).shape[-1] if output.ndim else 1
-            )
+        for correlation, output, size in zip(
+            self._correlations, outputs, sizes.values(), strict=True
+        ):
+            agents = self._rule.agents_last(output).shape[-1] if output.ndim else 1
+            correlation.measure(t, output, agents, size)
         if (coordinates := self._rule.coordinates(outputs)) is not None:
             self._coordinates[t] = coordinates
 

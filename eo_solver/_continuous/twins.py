@@ -137,6 +137,8 @@ class Twins:
         values = self._rule.constant(self._constant or "")
         sizes = filter(None, (self._size_of(system, v) for v in self._responding.values()))
         size = float(np.abs(values).mean()) or min(sizes, default=1.0)
+        if values.min() > 0 or values.max() < 0:  # No entry may come near to changing its sign.
+            size = min(size, float(np.abs(values).min()) * _STRAY / PUSH_SIZE)
         signs = self._streams.of(PUSH).choice([-1.0, 1.0], values.shape)
         return self._processor.put(np.asarray(PUSH_SIZE * size * signs))
 

@@ -15,6 +15,8 @@ from .._statistics.paths import Function, SampledPaths
 
 Choice = str | int | tuple[Any, ...] | None
 Times = tuple[float, float] | None
+_BIASED = 0.02
+"""The `step_bias` from which a curve warns."""
 _ROUNDED = "the paths are kept to six digits, and that rounding shows in this curve. "
 
 
@@ -42,6 +44,12 @@ class Measurements(Curves):
             doubts.append(
                 f"the window from t = {first} to {last} is still drifting or ageing, so this "
                 f"curve of {paths.name} is a mean over changing times, and not a stationary one"
+            )
+        if paths.step_bias > _BIASED:
+            doubts.append(
+                f"the step is long for the agents' own motion, and may move this curve by "
+                f"{min(paths.step_bias, 0.5):.0%} or more. Compare with a new run at "
+                + advice.options(dt=paths.finer_step)
             )
         if paths.feels_floor:
             doubts.append(
@@ -91,7 +99,9 @@ class Measurements(Curves):
         """
 
         def doubt(paths: SampledPaths) -> str:
-            return _ROUNDED + "Let the rule keep x small" if paths.is_blurred(None) else ""
+            return (
+                _ROUNDED + f"Let the rule keep {paths.name} small" if paths.is_blurred(None) else ""
+            )
 
         return self._measured(SampledPaths.autocorrelation, doubt, of, window, through)
 
@@ -107,14 +117,14 @@ class Measurements(Curves):
         """
 
         def doubt(paths: SampledPaths) -> str:
-            if paths.is_aliased():
-                finer = advice.options(every=advice.rounded(paths.spacing / 5))
+            if finer := paths.finer_spacing():
                 return (
                     f"the records are too far apart for the spectrum of {paths.name}: it moves "
                     "between them, and those frequencies pass for lower ones. Solve it again with "
-                    + (advice.options(every=1) if paths.is_of_a_map else finer)
+                    + advice.options(every=finer)
                 )
-            return _ROUNDED + f"{paths.name} hardly moves" if paths.is_blurred((1,)) else ""
+            cause = f"Either {paths.name} is at rest, or its moves are small beside its size"
+            return _ROUNDED + cause if paths.is_blurred((1,)) else ""
 
         return self._measured(SampledPaths.power_spectrum, doubt, of, window, through)
 

@@ -148,6 +148,8 @@ class Flag(NamedTuple):
     word: str = ""
     """What it may be in the place of a number."""
     takes: Literal["number", "count", "name"] = "number"
+    unset: str = "off"
+    """What a message calls an `extra` that is not set."""
 
 
 @dataclass(frozen=True)
@@ -167,6 +169,8 @@ class Method(ABC):
     """Whether MPI ranks share the replicas. If not, they share the copies of each."""
     arrays: ClassVar[Mapping[str, tuple[str, ...]]]
     """What a result and its file hold beside the series, each with the names of its axes."""
+    time_keyword: ClassVar[str] = "steps"
+    """What its users call the last time in Python."""
     counted: ClassVar[Sequence[str]] = ()
     """The `arrays` whose lengths a summary gives. In other methods' results they are empty."""
 

@@ -198,7 +198,8 @@ class Result(Measurements):
         if model and steps >= (most := method.step_capacity(model, self.copies)):
             copies = math.ceil(10 * self.copies * steps / most)
             return f"start a new one with {advice.options(steps=time, copies=copies)}"
-        more = advice.options(steps=time or None, until_stationary=until_stationary)
+        keyword = "steps" if advice.is_for_shell() else method.time_keyword
+        more = advice.options(**{keyword: time or None}, until_stationary=until_stationary)
         if not self.path:
             return f"rerun with {more}"
         if advice.is_for_shell():

@@ -49,7 +49,8 @@ class Settings:
         """What can never change in a run, beside the parameters."""
         own = {"copies": self.copies, "seed": self.seed, **self.options}
         for name in self.extras:
-            own[name] = "on" if own.get(name) is True else own.get(name, "off")
+            value = own.get(name, self.method.flags[name].unset)
+            own[name] = "on" if value is True else value
         return {"method": self.method.name, "model": self.model_name, **own}
 
     @property

@@ -9,12 +9,14 @@ import numpy as np
 from .._core import advice
 from .._core.arrays import Array
 from .._core.errors import InputError, described
-from .estimates import Curve, estimate, mean_and_error, student, unit_of
+from .estimates import ROUNDING, Curve, estimate, mean_and_error, student, unit_of
 
 Function = Callable[[Array], Array]
 BINS = 60
 _MOST_WHOLE_BINS = 200
-"""Whole numbers get a bin each, up to this many."""
+"""The sites of a lattice get a bin each, up to this many."""
+_MOST_SITES = 10_000
+"""Equal bins do not make a comb of a lattice with more."""
 FEWEST_RECORDS = 8
 """For a spectrum, and for a comparison of a window's halves."""
 _SEGMENT = 256
@@ -29,9 +31,11 @@ does so from 0.6 of the highest frequency on, and a noise once a record is 0.3 o
 _UNEXPLAINED, _FAINT = 0.2, 1e-3
 """Less is suspect too, if it is this share of the records' squared second differences, and not
 faint. That share is 1/120 for a smooth path, and 1/12 for a diffusion."""
+_JAGGED = 1.2
+"""Squared second differences over the variance: those of a noise whose memory is 3 records."""
 _MOVED, _CHANCE = 0.02, 0.001
 """A drift is a move by this share, which noise would give with at most this chance."""
-_SLOWING = 0.07
+_SLOWING = 0.02
 """The share by which the moves of an ageing run shrink, at least, when the time doubles."""
 _BLURRED = 0.02
 """The share of a curve's own scale that the rounding of the paths may reach."""
@@ -42,12 +46,27 @@ def _rms(values: Array) -> float:
     return float(np.sqrt(np.mean(np.square(values / unit))) * unit)
 
 
+def _lattice_spacing(samples: Array) -> float:
+    """That of values which lie on a lattice, as whole numbers and shares of a count do; or 0."""
+    if np.abs(samples).max() < 2**50 and (samples == samples.round()).all():
+        return 1.0
+    if len(np.unique(samples.ravel()[: 4 * _MOST_SITES])) > _MOST_SITES:
+        return 0.0
+    sites = np.unique(samples)
+    if not 2 < len(sites) <= _MOST_SITES:
+        return 0.0
+    gaps = np.diff(sites) / np.diff(sites).min()
+    is_regular = gaps.sum() < _MOST_SITES and np.abs(gaps - gaps.round()).max() < 0.05
+    return float(np.ptp(sites) / gaps.round().sum()) if is_regular else 0.0
+
+
 def histogram(samples: Array) -> Curve:
     """The density of each replica's values, in equal bins from the least to the largest."""
     low, high = float(samples.min()), float(samples.max())
-    if high - low < 2**40 and max(-low, high) < 2**50 and (samples == samples.round()).all():
-        width = 1 if high - low < _MOST_WHOLE_BINS else math.ceil((high - low + 1) / BINS)
-        edges = low - 0.5 + width * np.arange((high - low) // width + 2)
+    if spacing := _lattice_spacing(samples):
+        gaps = round((high - low) / spacing)
+        sites = 1 if gaps < _MOST_WHOLE_BINS else math.ceil((gaps + 1) / BINS)
+        edges = low + spacing * (sites * np.arange(gaps // sites + 2) - 0.5)
     elif high - low > 1e-9 * max(-low, high):
         edges = np.linspace(low, high, BINS + 1)
     else:  # NumPy cannot cut a range that is only rounding into bins.
@@ -77,6 +96,10 @@ class SampledPaths:
     feels_floor: bool = False
     """Whether a function of the values would change if they had gone on falling."""
     is_of_a_map: bool = False
+    step_bias: float = 0.0
+    """About the share by which the integrator's step changes the agents' motion."""
+    finer_step: float = 0.0
+    """One that would do."""
     eras: tuple[Array, ...] = ()
     """Equal stretches of the paths, up to a quarter, a half and all of the window's last time."""
 
@@ -175,13 +198,13 @@ class SampledPaths:
         """Whether the agents' moves keep shrinking as the time doubles."""
         if len(self.values) < 2 or not self.eras:
             return False
-        lag = self.eras[0].shape[1] // 2
+        lag = 3 * self.eras[0].shape[1] // 4
         moves = np.array([[_rms(x[lag:] - x[:-lag]) for x in era] for era in self.eras])
         if not moves.min() > _FAINT**0.5 * _rms(self.values - self.values.mean()):
             return False
         earlier, later = -np.diff(np.log(moves), axis=0).mean(axis=1)
         both, error = estimate(np.log(moves[0] / moves[2]))
-        is_sure = both > student(len(self.values) - 1, 0.05) * (error or 0)
+        is_sure = both > student(len(self.values) - 1, 0.02) * (error or 0)
         return is_sure and earlier > _SLOWING and later > max(_SLOWING, earlier / 3)
 
     def _has_unequal_halves(self) -> bool:
@@ -203,17 +226,24 @@ class SampledPaths:
         changes = map(estimate, np.subtract(moments(paths[:, -half:]), moments(paths[:, :half])))
         return any(abs(mean) > max(_MOVED, reach * (error or 0)) for mean, error in changes)
 
-    def is_aliased(self) -> bool:
-        """Whether they move between the records. Those frequencies pass for lower ones."""
-        if self._records < 3 or not (seen := self.shares[:, 1:] > 0).any():
-            return False
-        few = self.values[..., : self.between.shape[-1]]
-        shares = self.shares[:, 1:].reshape(*seen.shape, *[1] * (few.ndim - 2))
-        line = few[:, :-1] + shares * np.diff(few, axis=1)
-        off = _rms(np.nan_to_num((self.between[:, 1:] - line)[seen]))
+    def finer_spacing(self) -> float | None:
+        """One to advise, if they move between the records. Those frequencies pass for lower ones."""
+        if self._records < 3:
+            return None
+        few, seen = self.values[..., : self.between.shape[-1]], self.shares[:, 1:] > 0
         spread, bend = _rms(few - few.mean(axis=1, keepdims=True)), _rms(np.diff(few, 2, axis=1))
+        if seen.any():
+            shares = self.shares[:, 1:].reshape(*seen.shape, *[1] * (few.ndim - 2))
+            line = few[:, :-1] + shares * np.diff(few, axis=1)
+            off = _rms(np.nan_to_num((self.between[:, 1:] - line)[seen]))
+        else:  # One step makes a record. That is all there is to a map, but not to a flow.
+            off = 0.0 if self.is_of_a_map else bend * (_UNSEEN / _JAGGED) ** 0.5
         unexplained = off > max(_UNEXPLAINED**0.5 * bend, _FAINT**0.5 * spread)
-        return off > 10 * _rms(self.rounding) and (off > _UNSEEN**0.5 * spread or unexplained)
+        rounding = max(_rms(self.rounding), ROUNDING * _rms(few))
+        if not (off > 10 * rounding and (off > _UNSEEN**0.5 * spread or unexplained)):
+            return None
+        factor = np.clip((off / max(spread, off / 2)) ** 2 / (_UNSEEN / 3), 5, 40)
+        return 1 if self.is_of_a_map else float(f"{self.spacing / factor:.1g}")
 
     def is_blurred(self, about: tuple[int, ...] | None) -> bool:
         """Whether rounding shows in their distances from the mean over those axes, or from 0."""

@@ -131,6 +131,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         text = "the variable or the row whose curve it is (default: the first)"
         parser.flag("--of", nargs="+", metavar="NAME", help=text)
         flags = parser.read(argv)
+        if "curve" in flags and "json" in flags and "csv" not in flags:
+            raise InputError(
+                "--curve is exported as a table: give --csv a file, or leave out --json"
+            )
         if "curve" in flags:
             flags.setdefault("csv", "-")
         elif "of" in flags:

@@ -173,7 +173,7 @@ def test_a_linear_response_in_any_units_beside_the_other_twin(level, unit):
 
 def test_a_response_that_cannot_be_had():
     size = {"time": 4, "copies": 64, "replicas": 2, "response_from": 1}
-    for name, fault in {"x": "ask for: drive, rate", "rate": "np.full", None: "give both"}.items():
+    for name, fault in {"x": "ask for: drive$", "rate": "np.full", None: "give both"}.items():
         with pytest.raises(eo.InputError, match=fault):
             eo.solve(leaky(1), response_to=name, **size)
     with pytest.raises(eo.InputError, match="responds to its field"):
@@ -200,7 +200,7 @@ def circling(period):
 def test_a_frequency_that_passes_for_a_lower_one_draws_a_warning(period):
     result = eo.solve(circling(period), time=24, dt=0.02, copies=64, replicas=2, window=(0, 24))
     for choice in ({"of": "x"}, {"of": "phase", "through": np.sin}):
-        with pytest.warns(UserWarning, match="too far apart.*every=0.2"):
+        with pytest.warns(UserWarning, match="too far apart.*every=0\\."):
             result.power_spectrum(**choice)
 
 
@@ -252,3 +252,44 @@ def test_units_whole_numbers_and_rounding():
             plain.distribution(through=through)
     with pytest.raises(eo.InputError, match="at least 8 records"):
         plain.power_spectrum(window=(0, 0.3))
+
+
+def test_a_series_and_a_flow_of_one_step_to_a_record_can_be_too_fast_too():
+    wave = system(
+        lambda random, n: {"x": np.ones(n)},
+        lambda t: {"wave": np.sin(5 * t)},
+        drift=lambda x: {"x": 0 * x},
+    )
+    size = {"time": 40, "copies": 256, "replicas": 2, "window": (4, 40)}
+    with pytest.warns(UserWarning) as caught:
+        eo.solve(wave, dt=0.1, **size).power_spectrum("wave")
+        eo.solve(eo.Network(0, temperature=1), dt=0.5, every=0.5, **size).power_spectrum()
+    assert sum("too far apart" in str(each.message) for each in caught) == 2
+
+
+def test_a_step_that_the_series_do_not_feel_draws_a_warning_whose_advice_is_enough():
+    model = system(
+        lambda random, n: {"x": random.standard_normal(n)},
+        lambda x: {"one": 1.0},
+        drift=lambda x: {"x": -8 * x},
+        noise=lambda: {"x": 4.0},
+    )
+    size = {"time": 8, "copies": 512, "replicas": 4, "window": (2, 8)}
+    with pytest.warns(UserWarning, match="step is long.*dt=0.01$"):
+        assert eo.solve(model, **size).autocorrelation().mean[0] < 0.9
+    assert eo.solve(model, **size, dt=0.01).autocorrelation().mean[0] == pytest.approx(1, abs=0.04)
+
+
+def test_shares_of_a_count_make_no_comb_and_a_wide_constant_keeps_its_sign():
+    def start(random, n):
+        K = np.exp(np.linspace(-12, 6, n))
+        return {"K": K, "x": K / 2, "share": np.arange(n) % 77 / 77}
+
+    model = system(
+        start,
+        drift=lambda x, K: {"x": x * (1 - x / K)},
+        after_step=lambda share: {"share": share},
+    )
+    result = eo.solve(model, time=20, copies=77, replicas=2, response_to="K", response_from=0)
+    assert result.response_x[-1] == pytest.approx(1, abs=1e-3)
+    assert result.distribution("share", (20, 20)).mean == pytest.approx(np.ones(77), rel=1e-4)

@@ -78,7 +78,7 @@ def test_a_class_with_an_init_of_its_own_is_not_rebuilt_from_its_defaults():
             return -x
 
     result = eo.solve(Defaulted(3), **SMALL | {"time": 16}, out="a.h5")
-    assert "solve as before, with steps=32" in str(result)
+    assert "solve as before, with time=32" in str(result)
     assert eo.load("a.h5").model is None
     with pytest.raises(eo.InputError, match="give the model to solve"):
         eo.resume("a.h5", time=32)

@@ -46,6 +46,7 @@ class SpectralSample(MatrixSample):
         short, long = sorted(self._padded)
         if symmetry:
             make = partial(self._coupler, Gaussian(long**0.5, symmetry), long, streams, processor)
+            self._buffers: dict[Any, Any] = {}
             self._square = cache(make)  # The transpose is made only if it is used.
             return
         random = streams.of(COUPLINGS)
@@ -62,7 +63,9 @@ class SpectralSample(MatrixSample):
         if not self._symmetry:
             return self._rotated(vector, scale, int(transposed))
         on, length = self._processor, len(vector)
-        padded, image = on.zeros((2, self._padded[0]), vector.dtype)
+        if vector.dtype not in self._buffers:
+            self._buffers[vector.dtype] = on.zeros((2, self._padded[0]), vector.dtype)
+        padded, image = self._buffers[vector.dtype]
         padded[:length] = vector
         self._square(transposed).apply(padded, image)
         return scale * image[:length]

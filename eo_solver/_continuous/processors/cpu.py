@@ -16,6 +16,11 @@ def padded_length(length: int) -> int:
     return -(-length // vectors.LANES) * vectors.LANES
 
 
+def size_of(values: Any) -> float:
+    """The largest, or NaN if there is one. It makes no new array."""
+    return max(float(values.max()), -float(values.min()))
+
+
 def outlying_size(values: Any, limit: float) -> float:
     """The largest size in a flat array, if that is beyond `limit` or below its inverse; or 1.
 
@@ -23,7 +28,7 @@ def outlying_size(values: Any, limit: float) -> float:
     """
     if 1 / limit < abs(float(values[0])) < limit:
         return 1.0
-    size = float(abs(values).max())
+    size = size_of(values)
     return size if 1e-300 < size < 1 / limit or limit < size < np.inf else 1.0
 
 
@@ -81,7 +86,7 @@ class Processor:
 
     def scaled(self, values: Any) -> tuple[Any, float]:
         """In float32 and at most 1 in size, and the unit of that."""
-        unit = max(float(abs(values).max()), 1e-300)
+        unit = max(size_of(values), 1e-300)
         return self.narrowed(values, 1 / unit), unit
 
     def combined(self, base: Any, rates: Any, weights: Any, floor: float) -> Any:

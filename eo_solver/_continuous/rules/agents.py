@@ -94,6 +94,7 @@ class AgentRule(Rule):
         super().__init__(model, processor, coupler or _Uncoupled())
         self.timed, self.is_timed = timed, not timed.isdisjoint({"drift", "output"})
         self.has_after_step = getattr(model.constrain, "__func__", None) is not Flow.constrain
+        self.draws = self.is_map or getattr(model.noise, "__func__", None) is not Flow.noise, False
         self._fields: dict[tuple[int, str], Any] = {}
         """For each member and type. The stages share them, to stay in the cache."""
         self._latest: dict[int, _Fielded] = {}

@@ -87,6 +87,8 @@ class Rule(ABC):
     has_compiled_noise = True
     """Whether its noise is that of `Processor.gaussians`, and not NumPy's."""
     has_after_step: bool
+    draws: tuple[bool, bool]
+    """Whether it may need random numbers within a step, and after one."""
     is_timed: bool
     """Whether its drift may change with the time."""
 

@@ -103,6 +103,8 @@ class SystemRule(Rule):
         self.named = dict(found)
         self._arguments = {method: self._arguments_of(method) for method in methods}
         self.has_after_step = "after_step" in methods
+        drawing = {method for method, names in self._arguments.items() if "random" in names}
+        self.draws = "noise" in methods or "update" in drawing, "after_step" in drawing
         self.is_timed = "t" in self._arguments.get("drift", ())
         self._constants = _moved(self.named, self.processor.put)
         self.variables: dict[str, tuple[Any, bool]] = variables or self._found_by_trying()
@@ -301,6 +303,7 @@ class SystemRule(Rule):
         asked = {n for m, names in self._arguments.items() if m != "observe" for n in names}
         fit = [n for n in self._constants if n in asked and is_real(self.named[n])]
         if name not in fit:
+            fit = [n for n in fit if any(np.shape(self.named[n]) == x.shape for x in self.first)]
             raise InputError(
                 f"model {self.model.name} has no response to {name}. That takes a constant which "
                 "start returns as an array of numbers, and which the equations ask for"

@@ -77,6 +77,8 @@ class Attempt(NamedTuple):
     """The system's state at the stage before the last."""
     rates: list[list[Any]]
     """Each member's at the last two stages. The last ones are the next step's first."""
+    second_rates: list[Any]
+    """The system's, a fifth of the way along."""
 
 
 def first_rates(rule: Rule, group: Group, t: float) -> list[list[Any]]:
@@ -129,7 +131,8 @@ def attempted(integrator: Integrator, group: Group, first: Any, t: float, dt: fl
             members[k] = Member(x, rule.field(x, time, k, member), *member[2:])
             rates[k].append(_rates(rule, members[k], time, k))
     estimates = [_weighted(rule, [None] * len(ends[0]), own, _ESTIMATE, dt, False) for own in rates]
-    return Attempt(members, starts, ends, estimates, before_last, [own[-2:] for own in rates])
+    last_two = [own[-2:] for own in rates]
+    return Attempt(members, starts, ends, estimates, before_last, last_two, rates[0][1])
 
 
 def _fastest_rate(rule: Rule, attempt: Attempt, units: Sequence[float]) -> float:
@@ -264,5 +267,6 @@ class AdaptiveStretch(Stretch):
         return BlownUp(
             f"model {rule.model.name}: no step is short enough {when}. The cause is its drift, "
             "which is not finite at the state that it has reached, or just beyond"
+            + (", where its twin is" if rule.has_twins else "")
             + range_advice(rule)
         )

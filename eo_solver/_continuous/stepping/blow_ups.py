@@ -8,16 +8,13 @@ import numpy as np
 
 from ..._core import advice
 from ..._core.errors import Halted
+from ..processors.cpu import size_of
 from ..rules.base import Member, Rule
 from .adaptive import ESCAPE
 from .integrator import Integrator, Stretch
 from .notes import WALL_ADVICE
 
 _MOST_STEPS = 20_000
-
-
-def size_of(x: Any) -> float:
-    return float(abs(x).max())
 
 
 def _is_finite(rule: Rule, values: Any) -> bool:

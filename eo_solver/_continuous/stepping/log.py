@@ -8,7 +8,7 @@ import numpy as np
 from ..replica import Trajectory
 from .bias import Finding
 
-_LOOKS = ("roughness", "wall", "noisy")
+_LOOKS = ("roughness", "turning", "wall", "noisy")
 """These are -1 at the records at which nobody looked."""
 
 

@@ -21,6 +21,8 @@ _UNFELT, _TOLERANCES = 1e-4, 20
 """No note is on a bias below this share of a mean, or below this many of the steps' tolerance."""
 _ROUGH = 0.06
 """The `roughness` of a step that is twice the time of the fastest decay: the limit of Heun's."""
+_SLIGHT = 0.002
+"""The bias of the motion that advice aims at."""
 _MANY_STEPS = 20
 """Between two records. Fewer make no run slow enough for a note."""
 _CYCLES, _FEWEST_CYCLES, _SURE = (1, 2, 3, 4), 8, 3.5
@@ -44,6 +46,21 @@ def _in_window(replicas: Sequence[Trajectory], name: str, first: int, last: int)
     """(replicas, records, …). A file from release 1.0 has none of these logs."""
     logs = (each.steps[name] for each in replicas if name in each.steps)
     return np.array([log[max(first, 1) : last + 1] for log in logs])
+
+
+def bias_of_motion(
+    replicas: Sequence[Trajectory], dt: Any, first: int, last: int
+) -> tuple[float, float]:
+    """The share by which a fixed step errs in the agents' own motion, and a step that would do.
+
+    It is the leading error of either scheme for a linear rule with the rate that was seen.
+    """
+    if not len(turns := np.concatenate(_seen(replicas, "turning", first, last))):
+        return 0.0, 0.0
+    noisy = any(each.any() for each in _seen(replicas, "noisy", first, last))
+    order, divisor = (2, 4) if noisy else (4, 120)
+    bias = float(np.median(turns)) ** order / divisor
+    return bias, float(f"{dt * (_SLIGHT / max(bias, _SLIGHT)) ** (1 / order):.1g}")
 
 
 def _fault(replicas: Sequence[Trajectory], dt: Any, first: int, last: int) -> str:

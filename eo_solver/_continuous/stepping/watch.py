@@ -90,22 +90,25 @@ class Watch:
         return found[0] + 1 if found else 0
 
 
-def roughness(integrator: Integrator, system: Member, t: float, dt: float) -> float:
-    """The error of one step without noise or correction, over its move, for the worst part.
+def look_at_step(integrator: Integrator, system: Member, t: float, dt: float) -> dict[str, float]:
+    """Of one step without noise or correction, for the worst part.
 
-    A clip or a threshold can hide an unstable step from the series, and even from the state.
+    `roughness` is its error over its move. A clip or a threshold can hide an unstable step from the
+    series, and even from the state. `turning` is the share by which the rates change within it.
     """
-    rule = integrator.rule
-    try:
-        with rule.aside():
-            rates = first_rates(rule, [system], t + INSIDE * dt)
-            attempt = attempted(integrator, [system], rates, t, dt)
-    except UNDEFINED:
-        return 0.0
-    shares = [0.0]
-    arrays = (attempt.starts, attempt.ends, attempt.estimates)
-    for start, end, estimate in zip(*(rule.split(each[0]) for each in arrays), strict=True):
-        size, move, error = (float(abs(each).mean()) for each in (start, end - start, estimate))
-        if size and error > _AT_REST * size:
-            shares.append(error / max(move, error))
-    return float(np.nanmax(shares))
+    rule, shares, turns = integrator.rule, [0.0], [0.0]
+    with rule.aside(), suppress(*UNDEFINED):
+        rates = first_rates(rule, [system], t + INSIDE * dt)
+        attempt = attempted(integrator, [system], rates, t, dt)
+        arrays = [attempt.starts[0], attempt.ends[0], attempt.estimates[0]]
+        arrays += [rates[0], attempt.second_rates]
+        for start, end, estimate, first, second in zip(*map(rule.split, arrays), strict=True):
+            size, move, error, rate, change = (
+                float(abs(each).mean())
+                for each in (start, end - start, estimate, first, second - first)
+            )
+            if size and error > _AT_REST * size:
+                shares.append(error / max(move, error))
+            if size and rate * dt > _AT_REST * size:
+                turns.append(5 * change / rate)
+    return {"roughness": float(np.nanmax(shares)), "turning": float(np.nanmax(turns))}
