@@ -96,8 +96,8 @@ def solve(
         replicas: How many independent populations of copies there are. They give the error bars.
         seed: The seed of all random numbers.
         estimator: "matched", or the paper's "plain", for two-state agents by "eo".
-        backend: "cpu", "gpu", or "auto" for a GPU if there is one. "numpy" is a slow reference for
-            two-state agents.
+        backend: "cpu", "gpu", or "auto" for a GPU if there is one, though not for continuous
+            agents with under 2^20 numbers. "numpy" is a slow reference for two-state agents.
         threads: The most threads to use. By default it takes the CPUs allotted to the process.
         out: The file to which the run is saved as it goes. The same call then finishes, extends
             or reloads it. Without it nothing is saved.

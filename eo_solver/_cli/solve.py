@@ -83,7 +83,7 @@ def _parser() -> Parser:
     text = "go on with a file although your model's code has changed, if its equations have not"
     parser.switch("--same-rule", text)
     parser.section("machine")
-    text = "auto, the default, takes a GPU if there is one; numpy is a slow reference"
+    text = "auto, the default, takes a GPU if one is likely to gain; numpy is a slow reference"
     parser.flag("--backend", choices=defaults.BACKENDS, help=text)
     return parser
 

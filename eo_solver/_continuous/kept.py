@@ -22,6 +22,7 @@ MOST_BYTES = 19.8e6
 _BETWEEN = 16
 """One in this many of the kept agents is kept at a time between two records too."""
 _GOLDEN = (5**0.5 - 1) / 2
+_HALF_OF_A_CODE, _HALF_A_WORD = np.uint64(2**31), np.uint64(32)
 _SIZE_BITS = 0x7FFFFFFF
 _ROUNDING = 2.0**-21
 """The largest share of a number that its code loses."""

@@ -227,7 +227,7 @@ class SampledPaths:
         return any(abs(mean) > max(_MOVED, reach * (error or 0)) for mean, error in changes)
 
     def finer_spacing(self) -> float | None:
-        """One to advise, if they move between the records. Those frequencies pass for lower ones."""
+        """One to advise, if they move between the records, which then give a false spectrum."""
         if self._records < 3:
             return None
         few, seen = self.values[..., : self.between.shape[-1]], self.shares[:, 1:] > 0
