@@ -215,7 +215,7 @@ def test_a_resolved_frequency_and_a_map_of_white_noise_draw_none():
         lambda x: {"q": (x * x).mean()},
         update=lambda x, random: {"x": random.standard_normal(len(x))},
     )
-    assert eo.solve(white, **size).power_spectrum().mean == pytest.approx(2, rel=0.35)
+    assert eo.solve(white, **size | {"copies": 1024}).power_spectrum().mean == pytest.approx(2, 0.1)
 
 
 def test_a_drift_that_the_series_do_not_show_draws_a_warning():
