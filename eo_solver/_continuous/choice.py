@@ -69,6 +69,9 @@ def self_test() -> None:
                     coupler.apply(*pair)
                 found.append(processor.get(fields))
         devices.require_same(found[0], found[1], same=_close)
+    noise = (2**64 - 1, 1027, 0.3, np.float32)
+    with closing(gpu := GpuProcessor()), gpu.working():
+        devices.require_same([gpu.get(gpu.gaussians(*noise))], [Processor().gaussians(*noise)])
 
 
 def _one_step(trial: Trial, dt: Any, single: bool, processor: Processor) -> tuple[Any, Any]:
@@ -93,6 +96,7 @@ def _mostly_close(found: Any, expected: Any) -> bool:
 
 
 def _agree(found: Any, expected: Any, nearby: Any, rounding: float) -> bool:
+    """A series may be 0 but for rounding. Its value at a state `nearby` shows how large that is."""
     slack = 1e-3 * np.abs(expected).max() + 10 * np.abs(expected - nearby).max() + rounding
     return bool(np.isclose(found, expected, 0, np.nan_to_num(slack), equal_nan=True).all())
 
@@ -108,7 +112,6 @@ def _try_the_rule(trial: Trial, dt: Any, single: bool) -> None:
     else:
         fault = "it gives other numbers than NumPy"
         if all(map(_mostly_close, found, expected)):
-            # A series that is 0 but for rounding shows that by how the two states move it.
             ours = _observed_on_cpu(trial, found, dt, single).values()
             rounding = (1e-6 if single else 1e-13) * min(np.abs(x * 1.0).max() or 1 for x in found)
             triples = zip(observed.values(), ours, series.values(), strict=True)

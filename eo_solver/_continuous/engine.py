@@ -13,7 +13,7 @@ from .._solver.method import Engine
 from .._solver.settings import Settings
 from .choice import choose
 from .couplers.base import Streams
-from .kept import MOST_BYTES
+from .kept.keeper import MOST_BYTES
 from .population import ContinuousPopulation
 from .processors.gpu import GpuProcessor
 from .replica import AUTO, PATHS, Extras, is_single, twins_of

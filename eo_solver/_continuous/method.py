@@ -21,7 +21,8 @@ from .._run.job import Options
 from .._solver.method import Engine, Flag, Method
 from .._solver.settings import Settings
 from .._statistics.paths import SampledPaths
-from . import kept, panels, twin_notes
+from . import panels, twin_notes
+from .kept import ranges, samples
 from .precision_notes import notes_on_precision
 from .replica import (
     AUTO,
@@ -391,10 +392,10 @@ class _Continuous(Method):
     def sampled_paths(
         self, replicas: Sequence[Trajectory], of: Any, first: int, last: int, settings: Settings
     ) -> SampledPaths:
-        return kept.sampled(replicas, of, first, last, settings)
+        return samples.sampled(replicas, of, first, last, settings)
 
     def whole_paths(self, replicas: Sequence[Trajectory], of: Any, settings: Settings) -> Array:
-        return kept.whole(replicas, of, settings)
+        return samples.whole(replicas, of, settings)
 
     def bias(self, model: Any, settings: Settings) -> float:
         return 0.0
@@ -407,7 +408,7 @@ class _Continuous(Method):
         notes = [*twin_notes.of(model, replicas, settings, *window, summary), *of_steps]
         notes += notes_on_precision(replicas, settings, window[1])
         if not is_single(settings.options):
-            notes.append(kept.floor_note(replicas, settings, window[1], summary.info["drifting"]))
+            notes.append(ranges.floor_note(replicas, settings, window[1], summary.info["drifting"]))
         return [note for note in (*notes, _overflow_note(replicas)) if note]
 
 

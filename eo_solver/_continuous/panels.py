@@ -9,7 +9,7 @@ from .._core.time_grid import TimeGrid
 from .._report.panels import Panel, ageing
 from .._solver.settings import Settings
 from .._statistics.paths import FEWEST_RECORDS, SampledPaths, histogram
-from . import kept
+from .kept import samples
 from .replica import Trajectory, agents_axis, by_name, key_of
 
 _FEW = 5
@@ -66,12 +66,12 @@ def of_a_settled_window(
     replicas: Sequence[Trajectory], first: int, last: int, settings: Settings
 ) -> dict[str, Panel]:
     """The autocorrelation and the spectrum of each variable's first row, if it keeps moving."""
-    if last + 1 - first < FEWEST_RECORDS or not kept.has_paths(replicas):
+    if last + 1 - first < FEWEST_RECORDS or not samples.has_paths(replicas):
         return {}
     panels = {}
     for name, few in by_name(replicas[0].paths).items():
         of = (name, *[0] * (few.ndim - 2)) if name else 0
-        paths = kept.sampled(replicas, of, first, last, settings)
+        paths = samples.sampled(replicas, of, first, last, settings)
         if paths.is_at_rest() or paths.is_drifting() or np.abs(paths.values).max() > 1e100:
             continue
         axes = {"xlabel": r"lag $\tau$", "ylabel": f"autocorrelation of {paths.name}"}

@@ -14,7 +14,7 @@ from .._solver.settings import Settings
 from . import jumps
 from .correlations import Correlation
 from .couplers.base import KEPT, NOISE, STEP_CHECK, Streams
-from .kept import Keeper
+from .kept.keeper import Keeper
 from .processors.cpu import Processor, size_of
 from .replica import (
     AUTO,

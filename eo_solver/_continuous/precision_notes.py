@@ -8,7 +8,7 @@ import numpy as np
 from .._core import advice
 from .._report.summary import Fault
 from .._solver.settings import Settings
-from . import kept
+from .kept.ranges import extremes
 from .replica import FLOORS, Trajectory, by_name, is_single
 
 _STALLED = 0.05
@@ -28,11 +28,12 @@ def _range_fault(replicas: Sequence[Trajectory], last: int) -> str:
     for name, state in by_name(replicas[0].states).items():
         if state.dtype.kind != "f":
             continue
-        least, largest = kept.extremes(replicas, name, last)
+        least, largest = extremes(replicas, name, last)
         if least < 1.001 * floor:
             return f"some of {name or 'x'} has fallen to {floor:g}, where the range of float32 ends"
-        if largest and not 1 / _SQUARABLE < largest < _SQUARABLE:
-            return f"{name or 'x'} is about {largest:.1g}, whose square leaves the range of float32"
+        if outlying := [x for x in largest if x and not 1 / _SQUARABLE < x < _SQUARABLE]:
+            size = f"{name or 'x'} is about {outlying[0]:.1g}"
+            return f"{size}, whose square leaves the range of float32"
     return ""
 
 

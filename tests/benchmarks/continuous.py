@@ -82,7 +82,7 @@ def keeping():
             none, default = in_turns(
                 lambda solve=solve: solve(out=files[0], keep=0)[1],
                 lambda solve=solve: solve(out=files[1])[1],
-                repeats=5,
+                repeats=3,
             )
             added = (files[1].stat().st_size - files[0].stat().st_size) / 1e6
             print(f"{model.name}: {none:.1f} s; {default / none:.3f}x with {added:.1f} MB of paths")

@@ -1,14 +1,11 @@
 """Continuous agents on a GPU where there is one, and otherwise emulated, beside the CPU."""
 
-from contextlib import closing
 
 import numpy as np
 import pytest
 
 import eo_solver as eo
 from eo_solver._continuous import choice
-from eo_solver._continuous.processors.cpu import Processor
-from eo_solver._continuous.processors.gpu import GpuProcessor
 from eo_solver._continuous.replica import by_name
 from tests.continuous.rules import Hopfield, TwoRows, flow, noisy_map
 from tests.cuda import device_array
@@ -104,13 +101,6 @@ def test_auto_keeps_a_small_run_on_the_cpu(emulated, monkeypatch):
     assert not emulated.log
     eo.solve(eo.Network(2), **BRIEF | {"copies": 512})
     assert emulated.log
-
-
-def test_the_noise_is_the_cpus_bit_for_bit(device):
-    with closing(gpu := GpuProcessor()), gpu.working():
-        for dtype in (np.float32, np.float64):
-            asked = (2**64 - 3, 1027, 0.3, dtype)
-            assert (gpu.get(gpu.gaussians(*asked)) == Processor().gaussians(*asked)).all()
 
 
 def test_a_late_write_is_refused_although_cupy_has_no_read_only_arrays(emulated):

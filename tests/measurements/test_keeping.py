@@ -13,7 +13,7 @@ import pytest
 import xarray
 
 import eo_solver as eo
-from eo_solver._continuous import kept
+from eo_solver._continuous.kept import keeper
 from tests.helpers import ROOT, assert_same_files, command
 from tests.systems.rules import Chaos, Everything, system
 
@@ -57,7 +57,7 @@ def test_keeping_changes_no_series_and_holds_the_states():
 
 
 def test_a_longer_run_keeps_fewer_in_the_same_room_and_so_does_an_extension(monkeypatch):
-    monkeypatch.setattr(kept, "MOST_BYTES", 20_000)
+    monkeypatch.setattr(keeper, "MOST_BYTES", 20_000)
     short = eo.solve(Chaos(2), **SMALL, dt=0.5, out="a.h5").kept_paths()
     longer = eo.resume("a.h5", steps=120).kept_paths()
     eo.solve(Chaos(2), **SMALL | {"time": 120}, dt=0.5, out="b.h5")

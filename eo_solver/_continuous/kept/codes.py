@@ -1,0 +1,31 @@
+"""Numbers in 32 bits, with the range of float64."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..._core.arrays import Array
+
+Codes = NDArray[np.uint32]
+"""The leading halves of float64 numbers: six digits, over a range that float32 has not."""
+_HALF_OF_A_CODE, _HALF_A_WORD = np.uint64(2**31), np.uint64(32)
+SIZE_BITS = 0x7FFFFFFF
+_ROUNDING = 2.0**-21
+"""The largest share of a number that its code loses."""
+
+
+def encoded(values: Any) -> Codes:
+    bits = np.array(values, float, order="C", ndmin=1).view(np.uint64)
+    bits += _HALF_OF_A_CODE
+    bits >>= _HALF_A_WORD
+    return bits.astype(np.uint32)
+
+
+def decoded(codes: Codes) -> Array:
+    return (codes.astype(np.uint64) << 32).view(float)
+
+
+def rounding_of(codes: Codes) -> Array:
+    """A code that ends in eight zeros is taken to be exact, as that of 1 or of 0.5 is."""
+    return decoded(codes) * _ROUNDING * (codes & 0xFF != 0)

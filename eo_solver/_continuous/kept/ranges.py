@@ -1,0 +1,68 @@
+"""How small and how large a variable was seen to be, and the note on its floor."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..._core.arrays import Array
+from ..._solver.settings import Settings
+from ..replica import FLOORS, Trajectory, by_name, is_single, key_of
+from .codes import SIZE_BITS, Codes, decoded, encoded
+
+_RISEN = 1e3
+"""An agent has come back from the floor once it is this many times above it."""
+
+
+def floor_of(state: Any, settings: Settings) -> float:
+    if not (settings.options["dt"] and state.dtype in FLOORS):
+        return 0.0
+    return FLOORS[np.dtype(np.float32) if is_single(settings.options) else state.dtype]
+
+
+def _seen(replicas: Sequence[Trajectory], name: str, last: int) -> tuple[list[Codes], list[Codes]]:
+    """Of one variable up to that record: the kept paths, and the last states if they end there."""
+    paths = [each.kept[key_of("values", name)][: last + 1] for each in replicas if each.kept]
+    return paths, [encoded(by_name(each.states)[name]) for each in replicas if each.t == last]
+
+
+def extremes(replicas: Sequence[Trajectory], name: str, last: int) -> tuple[float, Array]:
+    """The least size other than 0 that a variable was seen to have, and each part's largest."""
+    paths, ends = _seen(replicas, name, last)
+    few = [encoded(by_name(each.paths)[name][: last + 1]) for each in replicas]
+    sizes = [each & SIZE_BITS for each in (*paths, *ends, *few)]
+    least = min(each.min(initial=encoded(math.inf)[0], where=each > 0) for each in sizes)
+    rows = 1 if name or replicas[0].states.ndim == 1 else len(replicas[0].states)
+    largest = [each.reshape(-1, rows, each.shape[-1]).max(axis=(0, 2)) for each in sizes]
+    return float(decoded(np.array([least]))[0]), decoded(np.max(largest, axis=0))
+
+
+def is_held(codes: Codes, floor: float) -> NDArray[np.bool_]:
+    return codes & SIZE_BITS == encoded(floor)
+
+
+def _has_come_back(codes: Codes, floor: float) -> bool:
+    was_held = np.logical_or.accumulate(is_held(codes, floor))
+    return bool((was_held & (codes & SIZE_BITS > encoded(_RISEN * floor))).any())
+
+
+def floor_note(
+    replicas: Sequence[Trajectory], settings: Settings, last: int, drifting: bool
+) -> str | None:
+    """If a variable is held at the floor where that matters, as it does not if it stays dead."""
+    felt = any(each.steps.get("feels_floor", np.zeros(1))[: last + 1].any() for each in replicas)
+    for name, state in by_name(replicas[0].states).items():
+        if not (floor := floor_of(state, settings)):
+            continue
+        kept, ends = _seen(replicas, name, last)
+        if not any(is_held(each, floor).any() for each in (*kept, *ends)):
+            continue
+        if felt or drifting or any(_has_come_back(each, floor) for each in kept):
+            return (
+                f"some of {name or 'x'} has fallen to {floor:g}, and is held there. That falsifies "
+                "the distribution of its logarithm, and lets a rare species come back too early. "
+                "Write the rule for the logarithm, as docs/measurements.md does"
+            )
+    return None

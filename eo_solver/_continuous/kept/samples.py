@@ -1,0 +1,110 @@
+"""From the replicas' kept paths to those of one variable within a window."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..._core import advice
+from ..._core.arrays import Array
+from ..._core.errors import InputError
+from ..._solver.settings import Settings
+from ..._statistics.paths import SampledPaths
+from ..replica import Trajectory, by_name, key_of
+from ..stepping.notes import bias_of_motion
+from .codes import Codes, decoded, rounding_of
+from .ranges import floor_of, is_held
+
+
+def _chosen(replica: Trajectory, of: Any) -> tuple[str, tuple[int, ...], str]:
+    """The variable's name, an index of its further axes, and what a message calls them."""
+    states, of = by_name(replica.states), () if of is None else of
+    index = of if isinstance(of, tuple) else (of,)
+    name = next(iter(states))
+    if replica.is_of_a_system and index:
+        name, index = index[0], index[1:]
+    if not (isinstance(name, str) and name in states):
+        raise InputError(
+            f"of must be the name of a variable ({', '.join(states)}) or of a series "
+            f"({', '.join(replica.series)}), not {name!r}"
+        )
+    others = by_name(replica.paths)[name].shape[1:-1]
+    if not replica.is_of_a_system:
+        index, others = index or (0,), others or (1,)
+    fits = (isinstance(k, int | np.integer) and -n <= k < n for k, n in zip(index, others))  # noqa: B905
+    if len(index) > len(others) or not all(fits):
+        if replica.is_of_a_system:
+            raise InputError(f"beside its agents, {name} has the axes {others}: of cannot be {of}")
+        raise InputError(
+            f"of must be the number of a row, from 0 to {others[0] - 1}, or the name of a series "
+            f"({', '.join(replica.series)}), not {of!r}"
+        )
+    if not replica.is_of_a_system and replica.states.ndim == 1:
+        index = ()
+    return name, index, (name or "x") + "".join(f"[{k}]" for k in index)
+
+
+def _of_a_series(
+    replicas: Sequence[Trajectory], name: str, records: slice, settings: Settings
+) -> SampledPaths:
+    """The log of the steps has how far it lay from the line between its records."""
+    values = np.array([each.series[name][records, None] for each in replicas])
+    column, off = list(replicas[0].series).index(name), np.zeros(values.shape)
+    for own, each in zip(off, replicas, strict=True):
+        own[:, 0] = each.steps["between"][records, column] if "between" in each.steps else 0
+    shares, is_map = (off[..., 0] != 0) * 1.0, settings.options["dt"] is None
+    spacing = settings.grid.spacing
+    return SampledPaths(name, values, spacing, values + off, shares, 0 * off, is_of_a_map=is_map)
+
+
+def has_paths(replicas: Sequence[Trajectory]) -> bool:
+    return all(each.kept for each in replicas)
+
+
+def sampled(
+    replicas: Sequence[Trajectory], of: Any, first: int, last: int, settings: Settings
+) -> SampledPaths:
+    """Within those records, with the agents in the order in which they were drawn."""
+    records, spacing = slice(first, last + 1), settings.grid.spacing
+    if isinstance(of, str) and of in replicas[0].series.keys() - by_name(replicas[0].states):
+        return _of_a_series(replicas, of, records, settings)
+    name, index, label = _chosen(replicas[0], of)
+    if not has_paths(replicas):
+        raise InputError(
+            f"this run has kept no paths, since it began in release 1.0 or with "
+            f"{advice.options(keep=0)}. Solve it again, with {advice.options(overwrite=True)} or "
+            f"another {advice.option('out')}"
+        )
+
+    def codes(part: str, records: slice = records) -> Codes:
+        own = [each.kept[key_of(part, name)][(records, *index)] for each in replicas]
+        fewest = min(each.shape[-1] for each in own)
+        return np.array([each[..., :fewest] for each in own])
+
+    values, floor = codes("values"), floor_of(by_name(replicas[0].states)[name], settings)
+    bias, finer_step = bias_of_motion(replicas, settings.options["dt"], first, last)
+    era = last // 6
+    ends = (last // 4, last // 2, last) if era > 2 else ()
+    return SampledPaths(
+        label,
+        decoded(values),
+        spacing,
+        decoded(codes("between")),
+        np.array([each.kept["shares"][records] for each in replicas], float),
+        rounding_of(values),
+        floor if floor and is_held(values, floor).any() else 0.0,
+        is_of_a_map=settings.options["dt"] is None,
+        step_bias=bias,
+        finer_step=finer_step,
+        eras=tuple(decoded(codes("values", slice(end - era, end + 1))) for end in ends),
+    )
+
+
+def whole(replicas: Sequence[Trajectory], of: Any, settings: Settings) -> Array:
+    """At all times, with the agents in their own order."""
+    values = sampled(replicas, of, 0, replicas[0].t, settings).values
+    if (count := values.shape[-1]) > 1:
+        key = key_of("agents", _chosen(replicas[0], of)[0])
+        for paths, each in zip(values, replicas, strict=True):
+            paths[...] = paths[..., np.argsort(each.kept[key][:count])]
+    return values
