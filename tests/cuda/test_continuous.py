@@ -1,6 +1,5 @@
 """Continuous agents on a GPU where there is one, and otherwise emulated, beside the CPU."""
 
-
 import numpy as np
 import pytest
 

@@ -181,3 +181,21 @@ def test_advice_is_in_keywords_in_python_and_they_work(out):
     if out:
         assert "--steps 48" in command(f"eo-show {out}").out
         assert eval(re.search(r"eo_solver\.resume\(.*?\)", notes)[0], {"eo_solver": eo}).steps == 48
+
+
+@pytest.mark.parametrize(
+    ("name", "flags"),
+    [("response", "--response-to field --response-from 1"), ("single", "--precision single")],
+)
+def test_format_5_opens_and_resumes_with_its_paths_and_arrays(name, flags):
+    data = ROOT / "tests" / "data"
+    shutil.copy(data / f"{name}_v5.h5", "old.h5")
+    assert eo.load("old.h5").kept_paths().shape == (1, 3, 5)
+    line = f"eo-solve --model {data / 'measured.py'} --time 3"
+    assert command(f"{line} --resume old.h5").status == 0
+    command(f"{line} --copies 20 --replicas 1 --dt 0.25 --keep 5 {flags} --out new.h5")
+    old, new = eo.load("old.h5"), eo.load("new.h5")
+    assert old.kept_paths() == pytest.approx(new.kept_paths(), abs=1e-4)
+    assert old.moments == pytest.approx(new.moments, abs=1e-4)
+    for series, value in new.summary().items():
+        assert old.summary()[series].mean == pytest.approx(value.mean, abs=1e-4)
