@@ -109,7 +109,7 @@ class Measurements(Curves):
     def power_spectrum(
         self, of: Choice = None, window: Times = None, through: Function | None = None
     ) -> Curve:
-        """The spectral density S(f) of one agent's x, by Welch's method.
+        """The density of power S(f) of one agent's x, by Welch's method.
 
         The frequency f is in cycles per unit of time. S is one-sided: its integral over f > 0 is
         the variance of x about the agent's own mean in time. It warns if the window is still

@@ -251,4 +251,7 @@ class SampledPaths:
         return _rms(self.rounding) > _BLURRED * _rms(self.values - centre)
 
     def is_at_rest(self) -> bool:
-        return self.is_blurred(about=(1,)) or not np.ptp(self.values, axis=1).any()
+        """Whether the agents' moves are faint beside their differences, or only rounding."""
+        moves = _rms(self.values - self.values.mean(axis=1, keepdims=True))
+        spread = _rms(self.values - self.values.mean())
+        return moves <= _FAINT**0.5 * spread or self.is_blurred(about=(1,))

@@ -63,6 +63,7 @@ def test_the_other_methods_follow_the_symmetry_and_the_reference_sees_a_wrong_on
 
 
 @pytest.mark.parametrize("method", METHODS)
+@pytest.mark.slow
 def test_the_spherical_spin_glass(method):
     result = eo.solve(Spherical(), method=method, time=2)
     assert (exact := 2 * iv(2, 8) / iv(1, 8)) == pytest.approx(1.6385, abs=1e-4)

@@ -37,6 +37,7 @@ def test_a_check_gives_both_its_runs_one_path_of_each_variables_noise():
 
 
 @pytest.mark.parametrize("dt", [0.1, "auto"])
+@pytest.mark.slow
 def test_the_rule_gets_float32_and_a_slow_state_still_moves(dt):
     def drift(J, S, row, scale, x):
         seen.append({each.dtype for each in (J @ x, J @ (x > 0), S @ x, row, scale, x)})
@@ -57,6 +58,7 @@ def test_the_rule_gets_float32_and_a_slow_state_still_moves(dt):
     [(Everything(), {"copies": 70}), (eo.Network(2, 0.5), {"dt": "auto"}), (eo.Kuramoto(1), {})],
     ids=["everything", "adaptive", "rows"],
 )
+@pytest.mark.slow
 def test_it_follows_double_precision_and_an_extension_changes_no_bit(model, options):
     size = SINGLE | {"time": 2} | options
     eo.solve(model, **size | {"time": 1}, out="a.h5")
@@ -70,6 +72,7 @@ def test_it_follows_double_precision_and_an_extension_changes_no_bit(model, opti
         eo.resume("a.h5", precision="double")
 
 
+@pytest.mark.slow
 def test_kuramoto_takes_each_sine_once_with_the_same_bits():
     plain = type("Plain", (eo.Kuramoto,), {"name": "plain", "__module__": __name__})
     quick, slow = (eo.solve(kind(1, 0.5), **SMALL, lyapunov=True) for kind in (eo.Kuramoto, plain))
@@ -105,6 +108,7 @@ def test_a_map_in_single_precision_can_stall_too():
         (1.0, lambda x: np.sin(x), None),
     ],
 )
+@pytest.mark.slow
 def test_what_float32_cannot_hold_draws_a_note(first, drift, fault):
     model = system(
         lambda random, n: {"x": first * (1 + random.random(n))}, drift=lambda x: {"x": drift(x)}
@@ -113,6 +117,7 @@ def test_what_float32_cannot_hold_draws_a_note(first, drift, fault):
     assert fault in found if fault else "float32" not in found
 
 
+@pytest.mark.slow
 def test_an_overflow_and_a_twin_are_refused_with_the_reason():
     growing = system(lambda random, n: {"x": np.ones(n)}, drift=lambda x: {"x": 30 * x})
     for dt in (0.02, "auto"):
@@ -124,6 +129,7 @@ def test_an_overflow_and_a_twin_are_refused_with_the_reason():
         eo.solve(eo.SK(), precision="single")
 
 
+@pytest.mark.slow
 def test_a_run_whose_rule_takes_most_of_its_time_says_so_once(monkeypatch):
     """By a clock that only the rule moves, and each reading a little."""
     from eo_solver._continuous.processors import stopwatch

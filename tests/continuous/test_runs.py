@@ -138,7 +138,7 @@ def test_a_state_that_is_not_finite_ends_the_run_with_its_likely_cause(model, dt
         ({"output": lambda self, x: list(x)}, "output must return a NumPy array, not list"),
         ({"noise": lambda self, x: np.ones(3)}, "noise must return"),
         ({"observe": lambda self, x, h: x.mean()}, "observe must return a dict"),
-        ({"observe": lambda self, x, h: {"x": x}}, "observe must return one real number"),
+        ({"observe": lambda self, x, h: {"x": x}}, "observe must return a single number"),
         ({"observe": lambda self, x, h: {"t": 1}}, "observe needs an identifier"),
         ({"couplings": lambda self: np.eye(3)}, "couplings must return a Gaussian"),
         ({"time_step": lambda self: 0}, "time_step of Mine"),

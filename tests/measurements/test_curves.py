@@ -49,6 +49,7 @@ def relaxed():
     return eo.solve(relaxing(level=3.0), time=50, every=0.1, copies=256, window=(0, 50))
 
 
+@pytest.mark.slow
 def test_a_spectrum_has_its_normalisation_whatever_the_mean(relaxed):
     curve = relaxed.power_spectrum()
     assert type(curve) is eo.Curve is gcmg_sim.Curve
@@ -58,6 +59,7 @@ def test_a_spectrum_has_its_normalisation_whatever_the_mean(relaxed):
     assert curve.mean[low] == pytest.approx(4 / (1 + (2 * np.pi * curve.x[low]) ** 2), rel=0.07)
 
 
+@pytest.mark.slow
 def test_an_autocorrelation_keeps_the_mean_and_equals_the_plain_sum(relaxed):
     curve, paths = relaxed.autocorrelation(window=(10, 30)), relaxed.kept_paths()[:, 100:301]
     assert curve.x[[0, 3, -1]].tolist() == [0, 0.3, 10]
@@ -171,6 +173,7 @@ def test_a_linear_response_in_any_units_beside_the_other_twin(level, unit):
     assert not any("twin" in note for note in result.summary().notes)
 
 
+@pytest.mark.slow
 def test_a_response_that_cannot_be_had():
     size = {"time": 4, "copies": 64, "replicas": 2, "response_from": 1}
     for name, fault in {"x": "ask for: drive$", "rate": "np.full", None: "give both"}.items():
@@ -197,6 +200,7 @@ def circling(period):
 
 
 @pytest.mark.parametrize("period", [1.0, 1.1, 0.31, 2.2])
+@pytest.mark.slow
 def test_a_frequency_that_passes_for_a_lower_one_draws_a_warning(period):
     result = eo.solve(circling(period), time=24, dt=0.02, copies=64, replicas=2, window=(0, 24))
     for choice in ({"of": "x"}, {"of": "phase", "through": np.sin}):
@@ -204,6 +208,7 @@ def test_a_frequency_that_passes_for_a_lower_one_draws_a_warning(period):
             result.power_spectrum(**choice)
 
 
+@pytest.mark.slow
 def test_a_resolved_frequency_and_a_map_of_white_noise_draw_none():
     size = {"time": 48, "copies": 64, "replicas": 2, "window": (1, 48)}
     f, density, _ = eo.solve(circling(6), dt=0.05, **size).power_spectrum()
@@ -218,6 +223,7 @@ def test_a_resolved_frequency_and_a_map_of_white_noise_draw_none():
     assert eo.solve(white, **size | {"copies": 1024}).power_spectrum().mean == pytest.approx(2, 0.1)
 
 
+@pytest.mark.slow
 def test_a_drift_that_the_series_do_not_show_draws_a_warning():
     def walk(slowing):
         return system(
@@ -254,6 +260,7 @@ def test_units_whole_numbers_and_rounding():
         plain.power_spectrum(window=(0, 0.3))
 
 
+@pytest.mark.slow
 def test_a_series_and_a_flow_of_one_step_to_a_record_can_be_too_fast_too():
     wave = system(
         lambda random, n: {"x": np.ones(n)},
@@ -267,6 +274,7 @@ def test_a_series_and_a_flow_of_one_step_to_a_record_can_be_too_fast_too():
     assert sum("too far apart" in str(each.message) for each in caught) == 2
 
 
+@pytest.mark.slow
 def test_a_step_that_the_series_do_not_feel_draws_a_warning_whose_advice_is_enough():
     model = system(
         lambda random, n: {"x": random.standard_normal(n)},
@@ -280,6 +288,7 @@ def test_a_step_that_the_series_do_not_feel_draws_a_warning_whose_advice_is_enou
     assert eo.solve(model, **size, dt=0.01).autocorrelation().mean[0] == pytest.approx(1, abs=0.04)
 
 
+@pytest.mark.slow
 def test_shares_of_a_count_make_no_comb_and_a_wide_constant_keeps_its_sign():
     def start(random, n):
         K = np.exp(np.linspace(-12, 6, n))

@@ -42,6 +42,7 @@ def test_the_agents_are_drawn_evenly_and_alike_for_each_variable(n):
     assert result.kept_paths("v").shape == (20, 2, 1)
 
 
+@pytest.mark.slow
 def test_keeping_changes_no_series_and_holds_the_states():
     none, all_ = (eo.solve(Everything(), **SMALL | {"time": 2}, keep=keep) for keep in (0, 999))
     assert dict(none.summary()) == dict(all_.summary())
@@ -56,6 +57,7 @@ def test_keeping_changes_no_series_and_holds_the_states():
         eo.solve(eo.SK(), copies=2000, steps=3).autocorrelation()
 
 
+@pytest.mark.slow
 def test_a_longer_run_keeps_fewer_in_the_same_room_and_so_does_an_extension(monkeypatch):
     monkeypatch.setattr(keeper, "MOST_BYTES", 20_000)
     short = eo.solve(Chaos(2), **SMALL, dt=0.5, out="a.h5").kept_paths()
@@ -74,6 +76,7 @@ def test_an_old_file_says_how_to_get_them():
 
 
 @pytest.mark.filterwarnings("ignore:.*(drifting|far apart)")
+@pytest.mark.slow
 def test_a_file_gives_the_curves_without_the_model_and_exports_them():
     result = eo.solve(Everything(), **SMALL, window=(4, 12), out="a.h5")
     with h5py.File("a.h5", "r+") as file:
@@ -89,6 +92,7 @@ def test_a_file_gives_the_curves_without_the_model_and_exports_them():
         assert [float(row[f"{name}_err"]) for row in rows] == curve.stderr.tolist()
 
 
+@pytest.mark.slow
 def test_the_plot_has_them_if_the_run_has_settled():
     def labels(model, **size):
         return " ".join(ax.get_ylabel() for ax in eo.solve(model, copies=256, **size).plot().axes)
@@ -187,6 +191,7 @@ def test_advice_is_in_keywords_in_python_and_they_work(out):
     ("name", "flags"),
     [("response", "--response-to field --response-from 1"), ("single", "--precision single")],
 )
+@pytest.mark.slow
 def test_format_5_opens_and_resumes_with_its_paths_and_arrays(name, flags):
     data = ROOT / "tests" / "data"
     shutil.copy(data / f"{name}_v5.h5", "old.h5")

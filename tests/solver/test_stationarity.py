@@ -18,6 +18,7 @@ def test_a_drifting_window_is_reported_with_the_remedy():
 
 
 @pytest.mark.parametrize("replicas", [2, 4, 16])
+@pytest.mark.slow
 def test_noise_and_a_two_cycle_are_taken_for_drift_once_in_100_at_most(replicas):
     """The replicas share their mean, so that no error bar of it hides a move."""
     noise = np.random.default_rng(0).normal(size=(3000, 2, replicas, 21))
@@ -71,6 +72,7 @@ def test_a_limit_below_the_memory_time_is_not_stationary():
     assert not summary.info["stationary"] and "it takes 1200" in str(summary)
 
 
+@pytest.mark.slow
 def test_a_slow_relaxation_is_not_stationary_and_the_summary_says_what_is_left():
     """With 32,768 copies σ² is 1.50 at t = 2500, and 1.08 at t = 100,000."""
     line = "eo-solve --method spectral --ns 8 --lambda 0.1 --impact 0.2 --copies 8192 --out a.h5"

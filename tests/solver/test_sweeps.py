@@ -120,6 +120,7 @@ def test_each_model_has_a_point_and_is_solved_once(capsys):
         points.curve("ns", "sigma")
 
 
+@pytest.mark.slow
 def test_a_sweep_over_settings_and_reading_it_back():
     models, over = [eo.GCMG(1), eo.GCMG(2)], {"seed": [3, 4], "copies": np.array([500, 999])}
     points = eo.sweep(models, "grid", over=over, steps=9)

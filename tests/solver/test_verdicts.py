@@ -79,6 +79,7 @@ def test_what_is_still_to_come_of_a_power_law(exponent):
     assert early.amounts()["x"] == pytest.approx(1 - early.levels["x"].mean, rel=0.25)
 
 
+@pytest.mark.slow
 def test_a_logarithm_never_settles_and_that_is_said_early():
     evidence, warned = grown(noisy(lambda t: 2 - 0.1 * np.log(1 + t), LIMIT))
     assert evidence.steps == LIMIT and not evidence.is_stationary()

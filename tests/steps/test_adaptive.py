@@ -39,6 +39,7 @@ def test_the_error_falls_with_the_tolerance():
         assert 0.01 * tolerance < error < 30 * tolerance
 
 
+@pytest.mark.slow
 def test_any_units_take_the_same_steps():
     for unit in (1, 1e-9, 1e14):
         eo.solve(Chaos(3, unit), **ONE, time=6, out=f"{unit}.h5")

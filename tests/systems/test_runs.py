@@ -166,7 +166,7 @@ def in_place(x):
         ({"afterstep": lambda x: {"x": x}}, "meant to be after_step"),
         ({"constrain": lambda x: x}, "in after_step"),
         ({"inputs": ("J",)}, "inputs must be"),
-        ({"observe": lambda x: {"x": x}}, "observe must return one real number"),
+        ({"observe": lambda x: {"x": x}}, "observe must return a single number"),
         ({"start": lambda random, n: np.ones(n)}, "start must return a dict"),
         ({"start": lambda random, n: {"x": np.ones(n), "t": 0}}, "not t, dt or random"),
         ({"start": lambda random, n: {"x": np.full(n, np.nan)}}, "not finite"),
