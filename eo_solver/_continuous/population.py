@@ -32,7 +32,7 @@ from .replica import (
 from .rules.base import Member, Observation, State
 from .rules.trial import Trial
 from .stepping import bias, blow_ups, rounding
-from .stepping.integrator import INSIDE, Group, Stretch, time_after
+from .stepping.integrator import Group, Stretch, time_after
 from .stepping.log import StepLog
 from .stepping.pace import pace_of
 from .stepping.watch import Watch, look_at_step
@@ -223,9 +223,7 @@ class ContinuousPopulation:
         }
         if self.t.bit_count() <= 1:
             time, step = self._grid.time(self.t), self._pace.step
-            found |= rounding.noticed(
-                rule, self._group[0].x, time + INSIDE * step * bool(self._dt), step
-            )
+            found |= rounding.noticed(rule, self._group[0].x, time, step)
         if way.looks:
             system, time = self._group[0], self._grid.time(self.t)
             found |= look_at_step(self._pace.integrator, system, time, self._dt)

@@ -149,3 +149,24 @@ def test_a_run_whose_rule_takes_most_of_its_time_says_so_once(monkeypatch):
     line = "eo-solve --model network --gain 1 --time 9 --copies 8192 --replicas 2 --threads 1"
     for cost, more, count in ((1, "", 1), (-1e-3, "", 0), (1, "--quiet", 0)):  # noqa: B007
         assert command(f"{line} --overwrite {more}").err.count("--precision single") == count
+
+
+def test_a_noise_or_a_series_that_float32_loses_draws_a_note():
+    def start(random, n):
+        return {"x": random.standard_normal(n), "tiny": np.full(n, 1e-25)}
+
+    relaxing = {"drift": lambda x: {"x": -x}}
+    lost = system(start, **relaxing, noise=lambda tiny: {"x": np.sqrt(tiny * tiny) / tiny})
+    assert "too coarse for this rule's equations" in notes(lost, **SINGLE)
+    cancelled = system(start, lambda x: {"v": np.mean((x + 1e4) ** 2) - 1e8}, **relaxing)
+    assert "too coarse for observe" in notes(cancelled, **SINGLE)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("growth", "trapped"), [(4, True), (3.9, False), (2.5, False)])
+def test_a_chaotic_map_that_rounding_traps_draws_a_note(growth, trapped):
+    model = system(
+        lambda random, n: {"x": random.random(n) * (np.arange(n) % 4 > 0)},
+        update=lambda x: {"x": growth * x * (1 - x)},
+    )
+    assert ("trapped" in notes(model, **SINGLE | {"time": 300, "copies": 1024})) == trapped

@@ -1,5 +1,6 @@
-"""What float32 does to a rule: a look at its rates in float64, on the side of a run."""
+"""What float32 does to a rule: a look at its results in float64, on the side of a run."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -9,11 +10,14 @@ from ..._core import advice
 from ..rules.base import Rule, State
 from ..rules.guard import UNDEFINED
 from .events import on_host
+from .integrator import INSIDE
 
 _COARSE = 8 * 2.0**-23
 """A step below this share of a float32 is rounded by a tenth or more, if not lost."""
 _AHEAD = 1e-4
 """A slow agent is moved on by this share. If its rate stays, it was not just at rest."""
+_REPELLING = 1.2
+"""The factor by which one step of a map must enlarge such a move."""
 
 
 def _stalled_share(rule: Rule, wide: State, rates: list[Any], t: float, dt: float) -> float:
@@ -39,21 +43,50 @@ def range_advice(rule: Rule) -> str:
     return f". It may also have left the range of float32: try {double}" if rule.is_single else ""
 
 
+def _trapped_share(rule: Rule, wide: State, rates: list[Any], t: float) -> float:
+    """Of a map's agents, in the worst part: those that sit exactly on a point which repels."""
+    if not any((rate == 0).any() for rate in rates):
+        return 0.0
+    pairs = zip(on_host(rule, wide), rates, strict=True)
+    nudges = [_AHEAD * (x.mean() - x) * (rate == 0) for x, rate in pairs]
+    nudged = [each.copy() for each in wide]
+    for part, nudge in zip(rule.parts(nudged), nudges, strict=True):
+        part += rule.processor.put(nudge)
+    repelled = (
+        (nudge != 0) & (abs(nudge + move) > _REPELLING * abs(nudge))
+        for nudge, move in zip(nudges, rule.changes(nudged, t), strict=True)
+    )
+    return max(float(each.mean()) for each in repelled)
+
+
+def _sizes_and_errors(exact: Sequence[Any], rounded: Sequence[Any]) -> list[list[float]]:
+    pairs = list(zip(exact, rounded, strict=True))
+    return [[np.abs(a).mean() for a, _ in pairs], [np.abs(b - a).mean() for a, b in pairs]]
+
+
 def noticed(rule: Rule, x: State, t: float, dt: float) -> dict[str, Any]:
-    """For the log of the steps. It is empty for a rule in float64."""
+    """For the log of the steps, from a state at a record. It is empty for a rule in float64."""
     narrow_state = any(each.dtype == np.float32 for each in x)
     found: dict[str, Any] = {}
     if not (rule.is_single or narrow_state):
         return found
     wide = [each.astype(float) if each.dtype.kind == "f" else each for each in x]
+    within = t if rule.is_map else t + INSIDE * dt
+
+    def results(x: State) -> tuple[list[Any], list[Any]]:
+        observed = rule.observation(x, rule.field(x, t), t).values()
+        return [*rule.changes(x, within), *rule.amplitudes(x, within)], observed
+
     # A compiled rule may take float32 alone.
     with rule.aside(), suppress(TypeError, *UNDEFINED):
         with rule.in_double():
-            rates = rule.changes(wide, t)
-            if narrow_state or rule.is_map:
-                found["stalled"] = _stalled_share(rule, wide, rates, t, dt)
+            exact, observed = results(wide)
+            if (narrow_state or rule.is_map) and (rates := exact[: len(exact) // 2]):
+                found["stalled"] = _stalled_share(rule, wide, rates, within, dt)
+                if rule.is_map:
+                    found["trapped"] = _trapped_share(rule, wide, rates, t)
         if rule.is_single:
-            pairs = zip(rates, rule.changes(x, t), strict=True)
-            found["rates"] = [float(np.abs(each).mean()) for each in rates]
-            found["rounding"] = [float(np.abs(b - a).mean()) for a, b in pairs]
+            rounded, rounded_observed = results(x)
+            found["rounding"] = _sizes_and_errors(exact, rounded)
+            found["observed_rounding"] = _sizes_and_errors(observed, rounded_observed)
     return found
