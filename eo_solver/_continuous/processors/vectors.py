@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from ..._kernels.coin_kernels import output as random_word
 from ..._kernels.jit import inlined, jit
 from ..._kernels.simd import as_float32, as_float64, load, splat, store, total
-from ..._kernels.splitmix import GOLDEN, MIX_1, MIX_2
 
 LANES = 64
 _PIECE = 2048
@@ -123,25 +123,17 @@ def add_up(
             rounded[i] = new[i]
 
 
-@inlined
-def _drawn(key: Any, position: int) -> Any:
-    """As `splitmix.outputs`."""
-    x = key + GOLDEN * np.uint64(position)
-    x = (x ^ (x >> np.uint64(30))) * MIX_1
-    x = (x ^ (x >> np.uint64(27))) * MIX_2
-    return x ^ (x >> np.uint64(31))
-
-
 @jit
 def gaussians(out: Any, quantiles: Any, key: Any, scale: float) -> None:
     """out ← scale·quantiles[indices]. Each output of SplitMix64 from the key has four indices."""
     mask, whole = np.uint64(0xFFFF), len(out) // 4
     for k in range(whole):
-        word = _drawn(key, k)
+        word = random_word(key, k)
         for j in range(4):
             out[np.uint64(4 * k + j)] = scale * quantiles[(word >> np.uint64(16 * j)) & mask]
+    word = random_word(key, whole)
     for j in range(len(out) % 4):
-        out[4 * whole + j] = scale * quantiles[(_drawn(key, whole) >> np.uint64(16 * j)) & mask]
+        out[4 * whole + j] = scale * quantiles[(word >> np.uint64(16 * j)) & mask]
 
 
 @jit
