@@ -219,7 +219,7 @@ if __name__ == "__main__":
         eo.sweep([eo.GCMG(1), eo.GCMG(2)], "pooled", executor=pool, copies=2000, steps=9)
 """)
     assert finish(launch(3, "-m", "mpi4py.futures", "sweep.py")).status == 0
-    command("eo-solve --ns 1 2 --copies 2000 --steps 9 --out serial")
+    eo.sweep([eo.GCMG(1), eo.GCMG(2)], "serial", copies=2000, steps=9)
     assert Path("pooled/summary.csv").read_text().replace("pooled", "serial") == (
         Path("serial/summary.csv").read_text()
     )
