@@ -17,11 +17,11 @@ from tests.steps.zoo import SOUND, STEP, UNSOUND, WALL, Case, normal, uniform
 
 ROOT_OF_K = 2000**0.5
 HARD = {
-    "strobe": zoo.driven(1, cause="--every 0.125"),
+    "strobe": zoo.driven(1, cause="every=0.125"),
     "clipped": Case(
         0.25 / 0.99,
         *(uniform(), lambda x, h: 100 * (0.5 + h - x), np.square),
-        cause="unstable.*--dt auto",
+        cause="unstable.*dt=.auto",
         constrain=lambda x: np.clip(x, 0, 1),
         couplings=eo.Gaussian(0.1),
     ),
