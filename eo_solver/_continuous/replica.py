@@ -21,6 +21,8 @@ DISTANCE = "distance"
 FLOORS = {np.dtype(np.float64): 1e-280, np.dtype(np.float32): 1e-30}
 """A state that decays is held at this size. Subnormal numbers would be many times slower, and from
 0 a species could not come back."""
+GOLDEN_SHARE = (5**0.5 - 1) / 2
+"""Its multiples, less their whole parts, spread over an interval as evenly as any can."""
 MOST_OBSERVED = 4096
 """The numbers in all the arrays that `observe` returns at one time."""
 _LOGS = ("twins", "steps", "kept", "observed")

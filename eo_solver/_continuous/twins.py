@@ -103,6 +103,7 @@ class Twins:
         self.names, self._moving = list(self._begins), trial.moving
         self._constant = settings.options.get("response_to")
         self._responding = responding(rule, self._constant) if self._constant else {}
+        self._first_sizes: dict[int, float] = {}
         self.series = series_of_twins(rule, settings)
         self.logs = [*self.series, DISTANCE] if self._constant else self.series
         """The names in a passage's `health`."""
@@ -129,8 +130,10 @@ class Twins:
 
     def _size_of(self, system: Member, v: int) -> float:
         """A variable may have died away, so its first size counts too."""
-        first = self._processor.put(self._rule.first[v])
-        return max(self._roots(each, each)[0] for each in (system.x[v], first))
+        if v not in self._first_sizes:
+            first = self._processor.put(self._rule.first[v])
+            self._first_sizes[v] = self._roots(first, first)[0]
+        return max(self._roots(system.x[v], system.x[v])[0], self._first_sizes[v])
 
     def _push_on_constant(self, system: Member) -> Any:
         """A constant that is 0 is taken for a field in the units of the smallest that responds."""

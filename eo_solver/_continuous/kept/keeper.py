@@ -8,14 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._solver.settings import Settings
-from ..replica import key_of
+from ..replica import GOLDEN_SHARE, key_of
 from .codes import encoded
 
 MOST_BYTES = 19.8e6
 """Of one variable's paths in all the replicas, unless the user says how many to keep."""
 _BETWEEN = 16
 """One in this many of the kept agents is kept at a time between two records too."""
-_GOLDEN = (5**0.5 - 1) / 2
 
 
 def agents_to_keep(settings: Settings, last: int, entries_of_an_agent: float) -> int:
@@ -28,7 +27,7 @@ def agents_to_keep(settings: Settings, last: int, entries_of_an_agent: float) ->
 
 def _spread_over(agents: int, count: int, offset: float) -> NDArray[np.int64]:
     """Any first few of these lie evenly over all the agents, so a longer run can drop the rest."""
-    stride = max(round(_GOLDEN * agents), 1)
+    stride = max(round(GOLDEN_SHARE * agents), 1)
     while math.gcd(stride, agents) > 1:
         stride += 1
     return (int(offset * agents) + stride * np.arange(min(count, agents), dtype=np.int64)) % agents

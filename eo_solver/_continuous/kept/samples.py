@@ -61,25 +61,34 @@ def has_paths(replicas: Sequence[Trajectory]) -> bool:
     return all(each.kept for each in replicas)
 
 
-def sampled(
-    replicas: Sequence[Trajectory], of: Any, first: int, last: int, settings: Settings
-) -> SampledPaths:
-    """Within those records, with the agents in the order in which they were drawn."""
-    records, spacing = slice(first, last + 1), settings.grid.spacing
-    if isinstance(of, str) and of in replicas[0].series.keys() - by_name(replicas[0].states):
-        return _of_a_series(replicas, of, records, settings)
-    name, index, label = _chosen(replicas[0], of)
+def _is_a_series(replica: Trajectory, of: Any) -> bool:
+    return isinstance(of, str) and of in replica.series.keys() - by_name(replica.states)
+
+
+def _codes(replicas: Sequence[Trajectory], key: str, index: tuple[Any, ...]) -> Codes:
+    """Of as many agents as every replica has kept."""
     if not has_paths(replicas):
         raise InputError(
             f"this run has kept no paths, since it began in release 1.0 or with "
             f"{advice.options(keep=0)}. Solve it again, with {advice.options(overwrite=True)} or "
             f"another {advice.option('out')}"
         )
+    own = [each.kept[key][index] for each in replicas]
+    fewest = min(each.shape[-1] for each in own)
+    return np.array([each[..., :fewest] for each in own])
+
+
+def sampled(
+    replicas: Sequence[Trajectory], of: Any, first: int, last: int, settings: Settings
+) -> SampledPaths:
+    """Within those records, with the agents in the order in which they were drawn."""
+    records = slice(first, last + 1)
+    if _is_a_series(replicas[0], of):
+        return _of_a_series(replicas, of, records, settings)
+    name, index, label = _chosen(replicas[0], of)
 
     def codes(part: str, records: slice = records) -> Codes:
-        own = [each.kept[key_of(part, name)][(records, *index)] for each in replicas]
-        fewest = min(each.shape[-1] for each in own)
-        return np.array([each[..., :fewest] for each in own])
+        return _codes(replicas, key_of(part, name), (records, *index))
 
     values, floor = codes("values"), floor_of(by_name(replicas[0].states)[name], settings)
     bias, finer_step = bias_of_motion(replicas, settings.options["dt"], first, last)
@@ -88,7 +97,7 @@ def sampled(
     return SampledPaths(
         label,
         decoded(values),
-        spacing,
+        settings.grid.spacing,
         decoded(codes("between")),
         np.array([each.kept["shares"][records] for each in replicas], float),
         rounding_of(values),
@@ -102,9 +111,10 @@ def sampled(
 
 def whole(replicas: Sequence[Trajectory], of: Any, settings: Settings) -> Array:
     """At all times, with the agents in their own order."""
-    values = sampled(replicas, of, 0, replicas[0].t, settings).values
-    if (count := values.shape[-1]) > 1:
-        key = key_of("agents", _chosen(replicas[0], of)[0])
-        for paths, each in zip(values, replicas, strict=True):
-            paths[...] = paths[..., np.argsort(each.kept[key][:count])]
-    return values
+    if _is_a_series(replicas[0], of):
+        return _of_a_series(replicas, of, slice(None), settings).values
+    name, index, _ = _chosen(replicas[0], of)
+    codes = _codes(replicas, key_of("values", name), (slice(None), *index))
+    for own, each in zip(codes, replicas, strict=True):
+        own[...] = own[..., np.argsort(each.kept[key_of("agents", name)][: own.shape[-1]])]
+    return decoded(codes)

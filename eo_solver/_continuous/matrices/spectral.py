@@ -20,7 +20,7 @@ from ..._kernels.hadamard import SIGN_ROWS, workspace
 from ..._models.continuous import Gaussian
 from ..couplers.base import COUPLINGS, Streams
 from ..couplers.spectral import SpectralCoupler
-from ..processors.cpu import Processor
+from ..processors.cpu import Processor, size_of
 from . import spectral_kernels as kernels
 from .source import MatrixSample
 
@@ -75,7 +75,7 @@ class SpectralSample(MatrixSample):
         (source, *before), (target, *after) = self._sides[1 - to], self._sides[to]
         squares = kernels.send(vector, source, *before, SIGN_ROWS)
         if not _SAFE**-2 < squares < _SAFE**2:
-            unit = max(float(np.abs(vector).max()), float(np.finfo(vector.dtype).tiny) * 1e8)
+            unit = max(size_of(vector), float(np.finfo(vector.dtype).tiny) * 1e8)
             kernels.send(vector / unit, source, *before, SIGN_ROWS)
             scale *= unit
         widens = self._padded[to] >= self._padded[1 - to]

@@ -48,6 +48,10 @@ def _in_window(replicas: Sequence[Trajectory], name: str, first: int, last: int)
     return np.array([log[max(first, 1) : last + 1] for log in logs])
 
 
+def _is_noisy(replicas: Sequence[Trajectory], first: int, last: int) -> bool:
+    return any(each.any() for each in _seen(replicas, "noisy", first, last))
+
+
 def bias_of_motion(
     replicas: Sequence[Trajectory], dt: Any, first: int, last: int
 ) -> tuple[float, float]:
@@ -57,7 +61,7 @@ def bias_of_motion(
     """
     if not len(turns := np.concatenate(_seen(replicas, "turning", first, last))):
         return 0.0, 0.0
-    noisy = any(each.any() for each in _seen(replicas, "noisy", first, last))
+    noisy = _is_noisy(replicas, first, last)
     order, divisor = (2, 4) if noisy else (4, 120)
     bias = float(np.median(turns)) ** order / divisor
     return bias, float(f"{dt * (_SLIGHT / max(bias, _SLIGHT)) ** (1 / order):.1g}")
@@ -65,7 +69,7 @@ def bias_of_motion(
 
 def _fault(replicas: Sequence[Trajectory], dt: Any, first: int, last: int) -> str:
     rough = [each.max(initial=0) > _ROUGH for each in _seen(replicas, "roughness", first, last)]
-    noisy = any(each.any() for each in _seen(replicas, "noisy", first, last))
+    noisy = _is_noisy(replicas, first, last)
     if any(rough):
         other = advice.options(dt=advice.rounded(dt / 8))
         other += "" if noisy else f", or with {advice.options(dt=AUTO)}"

@@ -5,6 +5,7 @@ from contextlib import suppress
 
 import numpy as np
 
+from ..replica import GOLDEN_SHARE
 from ..rules.base import Member, Rule, State
 from ..rules.guard import UNDEFINED
 from . import events
@@ -12,8 +13,6 @@ from .adaptive import attempted, first_rates
 from .events import Event
 from .integrator import INSIDE, Integrator
 
-_GOLDEN = (5**0.5 - 1) / 2
-"""Its multiples, less their whole parts, spread over an interval as evenly as any can."""
 _STEPS_APART, _MOST_MEASURED = 5, 4
 """The series are measured between two records at most this often, to cost little."""
 _AT_REST = 1e-3
@@ -29,7 +28,7 @@ class Watch:
         """It looks for `walls` that a noise meets, and for `resets` that a twin would miss."""
         self._rule, (self._begin, self._end) = rule, times
         self._walls, self._resets = (each and rule.has_after_step for each in (walls, resets))
-        self._phase = record * _GOLDEN % 1
+        self._phase = record * GOLDEN_SHARE % 1
         self._due: list[float] | None = None
         """The shares of the way at which the series are yet to be measured."""
         self._between: list[tuple[float, float, dict[str, float]]] = []
