@@ -29,6 +29,13 @@ from ._solver.settings import BACKENDS, MAX_REPLICAS, STEPS, Settings
 _TWICE = "time is another name for steps: give one of them"
 
 
+class _Default(int):
+    """A default that can be told from the same number, given."""
+
+
+_STEPS = _Default(STEPS)
+
+
 def solve(
     model: ModelBase,
     *,
@@ -36,7 +43,7 @@ def solve(
     mode: str = "batch",
     interval: float | None = None,
     copies: int | None = None,
-    steps: float = STEPS,
+    steps: float = _STEPS,
     time: float | None = None,
     dt: float | str | None = None,
     step_tolerance: float | None = None,
@@ -134,6 +141,9 @@ def solve(
     copies = chosen.copies(model, None if copies is None else checks.whole("copies", copies))
     if time is not None and steps != STEPS:
         raise InputError(_TWICE)
+    if time is not None and steps is not _STEPS and time != steps:
+        console.warn(f"time is another name for steps: time={time} counts, and not steps={steps}")
+    until_stationary = checks.switch("until_stationary", until_stationary)
     grid = chosen.grid(own)
     last = grid.last_record(*(("steps", steps) if time is None else ("time", time)))
     if max_steps is not None and not until_stationary:
@@ -141,7 +151,7 @@ def solve(
     if until_stationary and window is not None:
         raise InputError("--until-stationary chooses its own window: leave --window out")
     if until_stationary and max_steps is None:
-        max_steps = max(grid.time(last), chosen.step_limit(model, copies))
+        max_steps = max(grid.time(last), grid.tick * chosen.step_limit(model, copies))
     if window is not None:
         first, end = grid.window(window, last)
         window = grid.time(first), grid.time(end)
@@ -264,7 +274,7 @@ def _options_of(had: Settings, steps: Any, replicas: Any, options: Any) -> dict[
     def within(size: float, limit: str) -> float:
         """A limit that is given anew bounds the target. The job raises that to the work done."""
         given = options.get(limit)
-        return size if given is None else min(size, checks.real(limit, given, above=0))
+        return size if given is None else min(size, checks.in_any_unit(limit, given, above=0))
 
     stored["steps"] = within(had.sizes()["steps"], "max_steps") if steps is None else steps
     stored["replicas"] = within(had.replicas, "max_replicas")

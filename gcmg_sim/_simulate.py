@@ -8,6 +8,7 @@ from typing import Any
 from eo_solver import InputError, Model
 from eo_solver._core import checks
 from eo_solver._files.paths import PathLike, as_path
+from eo_solver._models.minority import MinorityGame, refuse_other_equations
 from eo_solver._report import sweep_table
 from eo_solver._report.points import Sweep
 from eo_solver._report.sweeps import run_sweep
@@ -91,6 +92,8 @@ def simulate(
     steps = checks.whole("steps", default_steps(mode, patterns) if steps is None else steps)
     strategies = None if strategies is None else checks.whole("strategies", strategies)
     people = players_of(model, patterns, strategies)
+    assert isinstance(model, MinorityGame)
+    refuse_other_equations(model, "the simulator")
     if not people.agents:
         raise InputError(f"with {patterns} patterns no agent is left to adapt: raise --patterns")
     usual = default_burn_in(mode, patterns, steps)
@@ -106,7 +109,7 @@ def simulate(
         checks.choice("history", history, HISTORIES),
         people.slots,
         checks.real("y0_spread", y0_spread, minimum=0),
-        bool(series),
+        checks.switch("series", series),
         checks.whole("max_lag", max_lag),
         per_agent("agent_lam", agent_lam, people.agents),
         per_agent("agent_epsilon", agent_epsilon, people.agents),

@@ -1,7 +1,5 @@
 """What all commands share: their output, and how they end."""
 
-import atexit
-import gc
 import io
 import json
 import os
@@ -65,8 +63,6 @@ def run_command(prog: str, body: Callable[[], int], launch: Launch | None = None
         if not (launch and launch.rank):
             console.say(f"{prog}: {text}")
 
-    # Python's last collections would walk through all of numba, for a sixth of a short run's time.
-    atexit.register(gc.freeze)
     output = None if launch and launch.rank else sys.stdout
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")

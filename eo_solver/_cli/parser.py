@@ -5,11 +5,12 @@ import dataclasses
 import itertools
 import sys
 import textwrap
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any, NamedTuple, NoReturn
 
+from .._core import console
 from .._core.errors import InputError
-from .._core.names import flag_of, unused_name
+from .._core.names import as_known, flag_of, unused_name
 from .._models.parameters import key_of
 from .._version import __version__
 from . import numbers, own_models
@@ -29,6 +30,19 @@ class ModelFlags(NamedTuple):
     values: dict[str, list[float]]
 
 
+class _Store(argparse.Action):
+    """A flag may be repeated, to override it. But its two names may be taken for two settings."""
+
+    _given: tuple[str | None, Any] | None = None
+
+    def __call__(self, parser: Any, flags: Any, values: Any, flag: str | None = None) -> None:
+        if self._given and self._given[0] != flag and self._given[1] != values:
+            other = self._given[0]
+            console.warn(f"{flag} is another name for {other}: {flag} counts, since it comes last")
+        self._given = flag, values
+        setattr(flags, self.dest, values)
+
+
 class Parser(argparse.ArgumentParser):
     """Flags that were not given are absent from the result, so the library's defaults apply."""
 
@@ -44,6 +58,7 @@ class Parser(argparse.ArgumentParser):
             allow_abbrev=False,
             argument_default=argparse.SUPPRESS,
         )
+        self.register("action", None, _Store)
         self.add_argument("--version", action="version", version=f"{prog} {__version__}")
         self._sections: dict[str, Any] = {}
         self._section: Any = self
@@ -139,6 +154,8 @@ class Parser(argparse.ArgumentParser):
         for section, flag, more in self._yielding:
             spelt = unused_name(flag, self._option_string_actions)
             section.add_argument(spelt, dest=flag[2:].replace("-", "_"), **more)
+        known = self._option_string_actions
+        arguments = [_flag_as_known(each, known) for each in arguments]
         flags = vars(self.parse_args([numbers.protect(each) for each in arguments]))
         flags.pop("no_mpi", None)  # `Launch` has seen it.
         return flags
@@ -165,6 +182,11 @@ class Parser(argparse.ArgumentParser):
         names = [fields[key].name for key in given.values]
         combinations = itertools.product(*given.values.values())
         return [model(**dict(zip(names, each, strict=True))) for each in combinations]
+
+
+def _flag_as_known(argument: str, known: Collection[str]) -> str:
+    flag, sign, value = argument.partition("=")
+    return as_known(flag, known) + sign + value if flag.startswith("--") else argument
 
 
 def _fields_of(model: Any) -> dict[str, Any]:

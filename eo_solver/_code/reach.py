@@ -45,6 +45,14 @@ _CHANGING: dict[int, Any] = {}
 """The caches and counters that rules have been seen to change, by their ids."""
 
 
+def _forget_dropped_caches() -> None:
+    """A list or a dict has no weak references, so this looks for those that nothing else holds."""
+    held = _CHANGING.copy()
+    for key in held:
+        if sys.getrefcount(held[key]) <= 3:  # The two dicts and this call.
+            _CHANGING.pop(key, None)
+
+
 def own_classes(kind: type) -> list[type]:
     """Those that the user wrote, of a model's class and its bases."""
     return [each for each in kind.__mro__ if not is_built_in(each) and each not in (ABC, object)]
@@ -116,6 +124,7 @@ class Reach:
     def code_since(self, earlier: "Reach") -> Code:
         """The parts. What the rule has changed since that walk is a cache, and no constant."""
         code = dict(self.parts)
+        _forget_dropped_caches()
         for path, value in self._values.items():
             if earlier.parts.get(path) != code[path] or id(value) in _CHANGING:
                 code[path] = Part()
@@ -255,8 +264,8 @@ class Reach:
             return type(value).__name__
         if isinstance(value, Mapping | list | tuple) and self._is_own(type(value)):
             self._object_text(path, value, depth)  # A named tuple, say, has names and methods too.
-        if type(value).__module__.startswith("scipy.sparse") and hasattr(value, "tocoo"):
-            return inner("entries", _entries_of(value))
+        if is_sparse(value):
+            return inner("entries", entries_of(value))
         if isinstance(value, defaultdict):
             self._queue.append((f"{path}.default_factory", value.default_factory))
         if isinstance(value, Mapping):
@@ -294,7 +303,7 @@ class Reach:
         if isinstance(value, ModuleType | type | np.ufunc):
             return _library_name(value)
         self._visit(path, value)
-        content = self._text(path, _content_of(value), depth + 1)
+        content = self._text(path, content_of(value), depth + 1)
         return f"{type(value).__name__}({content})"
 
 
@@ -306,14 +315,18 @@ def _closure_of(function: FunctionType) -> dict[str, Any]:
     return found
 
 
-def _entries_of(sparse: Any) -> list[Any]:
+def is_sparse(value: Any) -> bool:
+    return type(value).__module__.startswith("scipy.sparse") and hasattr(value, "tocoo")
+
+
+def entries_of(sparse: Any) -> list[Any]:
     """In one form, since a sparse matrix reorders itself as it is used."""
     rows = sparse.tocsr(copy=True)
     rows.sum_duplicates()
     return [rows.shape, rows.data, *(each.astype(np.int64) for each in (rows.indices, rows.indptr))]
 
 
-def _content_of(value: Any) -> Any:
+def content_of(value: Any) -> Any:
     """Of a library's object: what it holds, which may be the user's data or functions."""
     if isinstance(value, property):
         return [value.fget]

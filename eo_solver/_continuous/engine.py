@@ -30,6 +30,8 @@ _LONG = 10
 class ContinuousEngine(Engine):
     """Each replica is whole on one thread of one rank."""
 
+    stays_whole = True
+
     def __init__(
         self, model: Equations, settings: Settings, backend: str, options: Options
     ) -> None:
@@ -95,8 +97,11 @@ class ContinuousEngine(Engine):
         population = ContinuousPopulation(self._trial, settings, last, streams, self._processor())
         if self._may_suggest and indices[0] == 0:
             population.on_timing = self._suggest_single
-        for each in saved:
-            population.restore(*each)
+        if saved and not self._trial.unseeded:
+            if unseeded := population.unseeded():  # It may show at the full size only.
+                self._trial.warn_of_unseeded(unseeded)
+            else:
+                population.restore(*saved[0])
         return population
 
     def _suggest_single(self, share: float, seconds_a_record: float) -> None:

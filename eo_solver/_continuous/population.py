@@ -10,7 +10,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._core.errors import Halted
 from .._solver.settings import Settings
 from . import jumps
 from .couplers.base import KEPT, NOISE, STEP_CHECK, Streams
@@ -90,6 +89,10 @@ class ContinuousPopulation:
         self._origin: tuple[int, Member] | None = None
         """The record and the system with which this object began."""
 
+    def unseeded(self) -> list[str]:
+        with self._processor.working(), np.errstate(all="ignore"):
+            return self._rule.unseeded()
+
     def restore(self, saved: Trajectory, snapshot: ContinuousSnapshot) -> None:
         self.t, put = saved.t, self._processor.put
         self._series.restore(saved.series)
@@ -105,13 +108,13 @@ class ContinuousPopulation:
 
     @contextmanager
     def _attempt(self) -> Iterator[None]:
-        """If the memory runs out, the population stays at its last record."""
+        """After any failure, the population stays at its last record."""
         rank = self._rule.couplings.rank
         try:
             # What is not finite is found at the next record.
             with self._processor.working(), np.errstate(all="ignore"):
                 yield
-        except Halted:
+        except Exception:
             self._rule.couplings.rank = rank
             raise
 
@@ -195,7 +198,8 @@ class ContinuousPopulation:
         if self.t.bit_count() <= 1:
             found |= rounding.noticed(rule, system.x, time, self._pace.step)
         if way.looks:
-            found |= look_at_step(self._pace.integrator, system, time, self._dt)
+            later = way.passage.members[0].x
+            found |= look_at_step(self._pace.integrator, system, time, self._dt, later)
             found |= {"wall": way.watch.wall(), "noisy": rule.has_noise(system.x, time)}
         return found
 

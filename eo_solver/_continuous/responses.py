@@ -46,7 +46,7 @@ class FieldResponse:
         """Returns the series, and for the log the root mean square of (o′ - o)/push."""
         ours, theirs = (self._rule.outputs(members[k].x, t)[0] for k in (0, -1))
         moved, copies = (theirs - ours) / members[-1].push, ours.shape[-1]
-        spread = math.sqrt(float((moved * moved).sum()) / copies)
+        spread = self._rule.processor.rms(moved) * math.sqrt(moved.size / copies)
         return {RESPONSE: float(moved.sum()) / copies}, {RESPONSE: spread}
 
 
@@ -96,7 +96,7 @@ class ConstantResponse:
         for (name, v), size in zip(self._variables.items(), sizes, strict=True):
             ours, theirs = members[0].x[v], members[-1].x[v]
             moved = (theirs - ours) / members[-1].push
-            series[name], log[name] = float(moved.mean()), math.sqrt(float((moved * moved).mean()))
+            series[name], log[name] = float(moved.mean()), self._rule.processor.rms(moved)
             apart = self._rule.processor.rms_and_distance(ours, theirs)[1]
             log[DISTANCE] = max(log[DISTANCE], apart / (size or math.inf))
         return series, log

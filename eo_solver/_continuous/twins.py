@@ -108,7 +108,8 @@ class Twins:
     def scatter(self, members: Members) -> list[float]:
         """Returns the argument of that name for `Rule.lines`."""
         apart = self._separation(members[0], members[0])
-        first = [float(np.mean(np.square(x)) ** 0.5) for x in self._rule.parts(self._rule.first)]
+        on = self._processor
+        first = [on.rms(on.put(x)) for x in self._rule.parts(self._rule.first)]
         scales = apart.scales((len(members) > 1 and members[1].units) or first)
         return [SCATTER * scale * moves for scale, moves in zip(scales, self._moving, strict=True)]
 

@@ -34,6 +34,18 @@ def with_error(name: str, axis: str, mean: Any, error: Any) -> dict[str, Variabl
     return ticks | {name: Variable(axes, mean), f"{name}_err": found}
 
 
+def merged(*layers: Mapping[str, Variable]) -> dict[str, Variable]:
+    """As `flattened`. An axis whose coordinates gain an underscore gains it too."""
+    keys = [{name: (k, name) for name in layer} for k, layer in enumerate(layers)]
+    renamed = {key: name for name, key in flattened(*keys).items()}
+    return {
+        name: layers[k][old]._replace(
+            axes=tuple(renamed.get((k, axis), axis) for axis in layers[k][old].axes)
+        )
+        for (k, old), name in renamed.items()
+    }
+
+
 def plain_attributes(values: Mapping[str, Any]) -> dict[str, Any]:
     """As netCDF can hold them: flat, with no None, and with 0 and 1 for the booleans."""
     nested = [plain_attributes(each) for each in values.values() if isinstance(each, Mapping)]

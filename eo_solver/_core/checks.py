@@ -7,6 +7,9 @@ from typing import Any
 from .errors import InputError
 
 LARGEST = 1e15
+LARGEST_IN_ANY_UNIT = 1e300
+"""The limit of a number whose unit is the user's own."""
+_YES = {"yes", "y", "true", "t", "on", "1"}
 
 
 def _scalar(value: Any) -> Any:
@@ -16,18 +19,30 @@ def _scalar(value: Any) -> Any:
     return getattr(value, "values", value).tolist()  # Unlike `item`, None if it is masked.
 
 
-def real(name: str, value: Any, minimum: float | None = None, above: float | None = None) -> float:
+def real(
+    name: str,
+    value: Any,
+    minimum: float | None = None,
+    above: float | None = None,
+    largest: float = LARGEST,
+) -> float:
     value = _scalar(value)
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise InputError(f"{name} must be a number, not {value!r}")
-    if not abs(value) <= LARGEST:  # type: ignore[operator]
-        raise InputError(f"{name} must be finite, and at most {LARGEST:g} in size, not {value}")
+    if not abs(value) <= largest:  # type: ignore[operator]
+        raise InputError(f"{name} must be finite, and at most {largest:g} in size, not {value}")
     number = float(value) + 0.0  # -0.0 becomes 0.0
     if minimum is not None and number < minimum:
         raise InputError(f"{name} must be at least {minimum:g}, not {number:g}")
     if above is not None and number <= above:
         raise InputError(f"{name} must be greater than {above:g}, not {number:g}")
     return number
+
+
+def in_any_unit(
+    name: str, value: Any, minimum: float | None = None, above: float | None = None
+) -> float:
+    return real(name, value, minimum, above, LARGEST_IN_ANY_UNIT)
 
 
 def whole(name: str, value: Any, minimum: int = 1) -> int:
@@ -52,6 +67,11 @@ def choice(name: str, value: Any, options: Collection[str]) -> str:
 
 
 def switch(name: str, value: Any) -> bool:
-    if (value := _scalar(value)) is not None and not isinstance(value, bool):
+    """A word counts only if it means yes, since Python would take "no" for yes too."""
+    value = _scalar(value)
+    if isinstance(value, str) and value.strip().lower() in _YES:
+        return True
+    is_number = isinstance(value, numbers.Real) and value == value
+    if not (is_number or value is None or (isinstance(value, str) and not value)):
         raise InputError(f"{name} must be True or False, not {value!r}")
     return bool(value)

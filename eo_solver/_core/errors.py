@@ -31,6 +31,10 @@ class FileRefused(InputError):
         return ". ".join(filter(None, (super().__str__(), self.advice)))
 
 
+class BrokenContract(InputError):
+    """A rule does what none may do, in whatever state it is. Its latest steps may be wrong."""
+
+
 class UnknownName(InputError, KeyError):
     """A result or a sweep has nothing of that name."""
 
@@ -51,6 +55,9 @@ class RunError(RuntimeError):
 
 class BlownUp(RunError):
     """One replica's numbers are no longer finite. The others' are whole, and can be saved."""
+
+    sound_until: int | None = None
+    """The last finite record, if the replica has gone beyond it."""
 
 
 class Halted(RunError):
@@ -89,4 +96,13 @@ def described(error: BaseException) -> str:
         for each in frames
         if not each.filename.startswith((*libraries, "<"))
     ]
-    return f"{''.join(places[-1:])}{type(error).__name__}: {' '.join(str(error).split())}"
+    text = ". ".join([str(error), *getattr(error, "__notes__", ())])
+    return f"{''.join(places[-1:])}{type(error).__name__}: {' '.join(text.split())}"
+
+
+def add_sentence(error: Exception, sentence: str) -> None:
+    """To the message of one of ours. Any other stays as it is, and its traceback gains a note."""
+    if isinstance(error, InputError | RunError):
+        error.args = (f"{error}. {sentence}",)
+    else:
+        vars(error).setdefault("__notes__", []).append(sentence)

@@ -1,8 +1,11 @@
 """Users' names beside the package's own, where a format has one flat namespace for both."""
 
 import re
-from collections.abc import Container, Mapping
-from typing import Any
+import unicodedata
+from collections.abc import Collection, Container, Mapping
+from typing import Any, TypeVar
+
+T = TypeVar("T")
 
 
 def unused_name(name: str, taken: Container[str]) -> str:
@@ -10,6 +13,17 @@ def unused_name(name: str, taken: Container[str]) -> str:
     while name in taken:
         name += "_"
     return name
+
+
+def as_known(name: T, known: Collection[str]) -> T | str:
+    """The known name that Python takes for the same one, or else the name itself.
+
+    Python normalises the letters of an argument or an attribute, as ϕ to φ, but not those of a key.
+    """
+    if not isinstance(name, str) or name in known:
+        return name
+    normal = unicodedata.normalize("NFKC", name)
+    return next((each for each in known if unicodedata.normalize("NFKC", each) == normal), name)
 
 
 def flattened(*layers: Mapping[str, Any]) -> dict[str, Any]:

@@ -84,6 +84,9 @@ def observe(model: Model, active: Array, C: Array, G: Array, L: Array) -> dict[s
                 f"model {model.name}: the series {name!r} needs one value for each time, and "
                 f"a name that is an identifier and not one of {', '.join(_RESERVED)}"
             )
-        if not np.isfinite(values).all():
-            raise BlownUp(f"model {model.name}: the series {name} is not finite")
+    if lost := [(int(t), k) for k, x in series.items() for t in np.flatnonzero(~np.isfinite(x))]:
+        t, name = min(lost)
+        failure = BlownUp(f"model {model.name}: the series {name} is not finite at t = {t}")
+        failure.sound_until = t - 1
+        raise failure
     return series

@@ -3,6 +3,7 @@
 import errno
 import glob
 import hashlib
+import itertools
 import os
 import re
 import shlex
@@ -124,6 +125,18 @@ def _copy_rights(old: Path, new: Path) -> None:
     with suppress(OSError):
         shutil.copystat(old, new)
         os.utime(new)
+
+
+def kept_copy(path: Path, ending: str) -> Path:
+    """Copies a file to a new name beside it, with that ending, and returns the name."""
+    names = (f".{ending}{k if k > 1 else ''}" for k in itertools.count(1))
+    copies = (path.with_name(_fitted(path.parent, path.name, each)) for each in names)
+    copy = next(each for each in copies if not os.path.lexists(each))
+    try:
+        return Path(shutil.copy2(path, copy))
+    except OSError as error:
+        copy.unlink(missing_ok=True)
+        raise RunError(f"could not copy {path} to {copy}: {error.strerror}") from None
 
 
 def clear_temporaries(path: Path) -> None:

@@ -109,7 +109,7 @@ def put_variables(group: h5py.Group, variables: Mapping[str, Variable]) -> None:
             stored[name].dims[k].attach_scale(stored[axis])
 
 
-def keep_finished(file: h5py.File, old: Path, parts: str) -> None:
+def keep_finished(file: h5py.File, old: Path, parts: str, with_states: bool) -> None:
     """Carry over the result of the last finished run, while its extension is unfinished."""
     with reading.opened(old, None) as source:
         origin = source if reading.header(source)["complete"] else source.get(reading.FINISHED)
@@ -120,7 +120,7 @@ def keep_finished(file: h5py.File, old: Path, parts: str) -> None:
         for index, part in origin[parts].items():
             own = kept.create_group(f"{parts}/{index}")
             own.attrs.update(part.attrs)
-            for name in part.keys() - {"state"}:  # Nothing goes on from here.
+            for name in part.keys() - ({"state"} if not with_states else set()):
                 part.copy(name, own)
 
 

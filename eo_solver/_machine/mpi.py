@@ -99,12 +99,15 @@ class MpiWorld(World):
         error.__dict__["_on_all_ranks"] = True
         return error
 
+    def is_known_to_all(self, error: BaseException) -> bool:
+        return self.size == 1 or hasattr(error, "_on_all_ranks")
+
     @contextmanager
     def guard(self) -> Iterator[None]:
         try:
             yield
         except BaseException as error:
-            if self.size == 1 or hasattr(error, "_on_all_ranks"):
+            if self.is_known_to_all(error):
                 raise
             if isinstance(error, InputError | RunError | Interrupted | MemoryError | OSError):
                 say(f"error on rank {self.rank}: {error}")

@@ -66,6 +66,9 @@ class World:
         """Mark an error as one that all ranks raise."""
         return error
 
+    def is_known_to_all(self, error: BaseException) -> bool:
+        return True
+
     @contextmanager
     def guard(self) -> Iterator[None]:
         """End all the ranks on an error that only some of them know of."""

@@ -11,7 +11,7 @@ from typing import Any, ClassVar, NamedTuple
 
 from .._core import checks
 from .._core.errors import InputError
-from .parameters import define, is_number, key_of
+from .parameters import define, is_built_in, is_number, key_of
 
 MEMORY_TIMES = 3
 _SHORTEST_WINDOW = 24
@@ -38,9 +38,9 @@ class TimeScales(NamedTuple):
     hold: float = 1.0
     """The time between two decisions, or 1 if that is less."""
 
-    def least_time(self) -> float:
+    def least_time(self, tick: float = 1) -> float:
         """The shortest run whose last quarter is past the transient, and long beside the memory."""
-        window = max(MEMORY_TIMES * self.memory, _SHORTEST_WINDOW * self.hold)
+        window = max(MEMORY_TIMES * self.memory, _SHORTEST_WINDOW * self.hold * tick)
         return min(max(4 * window, 4 / 3 * self.transient), checks.LARGEST)
 
 
@@ -73,7 +73,8 @@ class ModelBase(ABC):
                 continue  # The model works it out for itself, perhaps only after this call.
             if field.name == "inputs" and isinstance(getattr(self, field.name), tuple | list | str):
                 raise InputError("inputs is no field: write `inputs = (…)` without an annotation")
-            value = checks.real(key_of(field), getattr(self, field.name))
+            number = checks.real if is_built_in(self) else checks.in_any_unit
+            value = number(key_of(field), getattr(self, field.name))
             if field.type in (int, "int"):
                 value = checks.whole(key_of(field), value, -(2**62))
             object.__setattr__(self, field.name, value)

@@ -36,7 +36,7 @@ class Gaussian:
 
     def __post_init__(self) -> None:
         for name, least in (("spread", 0), ("symmetry", None), ("mean", None)):
-            value = checks.real(f"the couplings' {name}", getattr(self, name), least)
+            value = checks.in_any_unit(f"the couplings' {name}", getattr(self, name), least)
             object.__setattr__(self, name, value)
         if abs(self.symmetry) > 1:
             raise InputError(f"the couplings' symmetry must lie in [-1, 1], not {self.symmetry:g}")
@@ -62,9 +62,9 @@ class Spectrum:
         values = np.asarray(self.eigenvalues)
         if values.dtype.kind not in "iuf" or values.ndim != 1 or not values.size:
             raise InputError("the eigenvalues must be a flat list of at least one real number")
-        checks.real("the largest eigenvalue", np.abs(values).max())
+        checks.in_any_unit("the largest eigenvalue", np.abs(values).max())
         object.__setattr__(self, "eigenvalues", np.sort(values.astype(float)))
-        object.__setattr__(self, "mean", checks.real("the couplings' mean", self.mean))
+        object.__setattr__(self, "mean", checks.in_any_unit("the couplings' mean", self.mean))
 
 
 @dataclass(frozen=True)

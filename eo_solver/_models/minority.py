@@ -10,7 +10,7 @@ from .._core import checks
 from .._core.arrays import Array
 from .._core.errors import InputError
 from .base import Label, TimeScales, time_scales
-from .parameters import option, optional, parameter
+from .parameters import OPTIONAL, is_built_in, option, optional, parameter
 from .two_state import Model, Moments, Present, Step, WindowMeasures
 
 
@@ -129,6 +129,35 @@ class MinorityGame(Model):
 
 def rules(model: MinorityGame) -> Rules:
     return model._rules()
+
+
+def refuse_other_equations(model: MinorityGame, what: str) -> None:
+    """`what` knows a game by its parameters alone, and would answer for a subclass's parent."""
+    parent = next(each for each in type(model).__mro__ if is_built_in(each))
+    if parent is type(model):
+        return
+    values = {
+        each.name: option(model, each.name) if each.name in OPTIONAL else getattr(model, each.name)
+        for each in dataclasses.fields(parent)
+    }
+
+    def terms(game: MinorityGame) -> dict[str, object]:
+        return {
+            "step": getattr(game.step, "__func__", None),
+            "initial_score": game.initial_score(),
+            "weights": tuple(game.weights()),
+            "states": tuple(game.states),
+            "alpha": game.alpha,
+            "_rules": rules(game),
+        }
+
+    ours, theirs = terms(parent(**values)), terms(model)
+    if changed := [name for name in ours if ours[name] != theirs[name]]:
+        raise InputError(
+            f"{what} knows only the equations of {parent.__name__}, and the model {model.name} "
+            f"changes them in its {' and '.join(changed)}. Solve it with eo_solver.solve, or write "
+            "the finite game as a System"
+        )
 
 
 def online_time_scales(model: Any, interval: float = 0.0) -> TimeScales:

@@ -3,6 +3,8 @@
 import dataclasses
 import inspect
 import numbers
+import threading
+import weakref
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from typing import Any
@@ -11,7 +13,12 @@ from .._core.errors import InputError
 
 OPTIONAL = ("temperature", "impact")
 """Names, files and summaries leave these parameters out while they are 0."""
-_DEFINED: list[Any] = []
+_DEFINED: "weakref.WeakKeyDictionary[Any, None]" = weakref.WeakKeyDictionary()
+"""The classes of models, in order. One that its program has dropped is freed, unless it is kept."""
+_KEPT: dict[str, type] = {}
+"""By name, the last class to have had a file, which may still be loaded or resumed. The newest
+class of all is kept too, under the empty name."""
+_LOCK = threading.Lock()
 SOURCES: dict[type, str] = {}
 """For each class that a command has loaded, what followed --model."""
 
@@ -79,9 +86,20 @@ def has_own_init(model: Any) -> bool:
 
 def define(kind: Any) -> None:
     """Let `rebuilt` find a class by its `name`."""
-    if any(each.name == kind.name and is_built_in(each) for each in _DEFINED):
+    if any(map(is_built_in, _classes_named(kind.name))):
         raise InputError(f"the model name {kind.name!r} is built in: choose another")
-    _DEFINED.append(kind)
+    with _LOCK:
+        _DEFINED[kind], _KEPT[""] = None, kind
+
+
+def keep_for_its_file(model: Any) -> None:
+    _KEPT[model.name] = type(model)
+
+
+def _classes_named(name: str) -> list[Any]:
+    """The newest comes first."""
+    with _LOCK:
+        return [each for each in _DEFINED if each.name == name][::-1]
 
 
 def _has_a_body(kind: Any) -> bool:
@@ -105,8 +123,8 @@ def rebuilt(name: str, parameters: Mapping[str, float]) -> Iterator[Any]:
 
     It is None where the class does not fit the parameters.
     """
-    kinds = [each for each in reversed(_DEFINED) if each.name == name]
-    return (_made(kind, parameters) for kind in sorted(kinds, key=_has_a_body, reverse=True))
+    kinds = sorted(_classes_named(name), key=_has_a_body, reverse=True)
+    return (_made(kind, parameters) for kind in kinds)
 
 
 def rebuild(name: str, parameters: Mapping[str, float]) -> Any:

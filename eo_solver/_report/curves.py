@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any, TypeVar, cast
 import numpy as np
 from numpy.typing import NDArray
 
-from .._core.arrays import Array, Variable, with_error
-from .._core.names import flattened
+from .._core.arrays import Array, Variable, merged, with_error
+from .._core.names import as_known, flattened
 from .._core.time_grid import EVERY_STEP
 from .._files.paths import PathLike
 from . import datasets
@@ -78,8 +78,8 @@ class Curves(ABC):
             if name not in (kept := vars(self).setdefault("_kept", {})):
                 kept[name] = self._array(name)
             return copy.deepcopy(kept[name])
-        if name in (attributes := self._attributes()):
-            return copy.copy(attributes[name])
+        if (known := as_known(name, attributes := self._attributes())) in attributes:
+            return copy.copy(attributes[known])
         if name.endswith("_") and _yields(type(self), name.rstrip("_")):
             return getattr(type(self), name.rstrip("_")).__get__(self)
         if compute := getattr(getattr(type(self), name, None), "fget", None):
@@ -114,7 +114,7 @@ class Curves(ABC):
         names = sorted(self._series, key=lambda name: name.count("_err"))
         own = (with_error(name, "t", *self._series[name]) for name in names)
         arrays = (with_error(name, "t", *values) for name, values in self._observed.items())
-        return flattened({"t": Variable(("t",), self._t)}, *arrays, *own)
+        return merged({"t": Variable(("t",), self._t)}, *arrays, *own)
 
     @abstractmethod
     def _panels(self, window: tuple[float, float] | None) -> dict[str, Panel]:

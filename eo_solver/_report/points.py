@@ -9,7 +9,7 @@ from .._code.reach import Reach
 from .._code.record import telling_apart
 from .._core import console
 from .._core.errors import UnknownName
-from .._core.names import flattened, unused_name
+from .._core.names import as_known, flattened, unused_name
 from .._files import paths
 from .._models.parameters import key_of, parameters_of, with_unset
 from . import datasets
@@ -87,6 +87,8 @@ class Sweep(Sequence[Point]):
             own = {f.name: getattr(point.model, f.name) for f in fields}
             keys = {key_of(f): own[f.name] for f in fields}
             found.append((settings | place | own | keys, point.summary or {}))
+        x = as_known(x, [name for known, _ in found for name in known])
+        y = as_known(y, [name for _, values in found for name in values])
         if not any(x in known for known, _ in found):
             names = dict.fromkeys(name for known, _ in found for name in known)
             raise UnknownName(f"this sweep has no parameter {x!r}, but {', '.join(names)}")

@@ -10,7 +10,7 @@ from .._code.record import Code
 from .._core import checks
 from .._core.arrays import Array
 from .._core.errors import InputError, UnknownName
-from .._core.names import flattened
+from .._core.names import as_known, flattened
 from .._files.paths import shortest
 from .._models.base import Label
 from .._statistics.estimates import Estimate, notation_of, student
@@ -88,7 +88,7 @@ class Summary(Mapping[str, Estimate]):
         self.by_replica = {name: np.array(own[name], float) for name in self if name in own}
 
     def __getitem__(self, name: str) -> Estimate:
-        if name not in self._values:
+        if (name := as_known(name, self._values)) not in self._values:
             raise UnknownName(f"this summary has no {name!r}, but {', '.join(self) or 'nothing'}")
         return self._values[name]
 

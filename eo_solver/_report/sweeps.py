@@ -29,9 +29,9 @@ from .summary import Summary, describe
 
 SWEEPABLE: dict[str, Callable[[str, Any], Any]] = {
     "copies": checks.whole,
-    "dt": lambda name, dt: dt if str(dt) == "auto" else checks.real(name, dt, above=0),
+    "dt": lambda name, dt: dt if str(dt) == "auto" else checks.in_any_unit(name, dt, above=0),
     "interval": partial(checks.real, above=0),
-    "response_from": partial(checks.real, minimum=0),
+    "response_from": partial(checks.in_any_unit, minimum=0),
     "seed": partial(checks.whole, minimum=0),
     "step_tolerance": partial(checks.real, above=0),
 }

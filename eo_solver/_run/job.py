@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
 
 from .._core import checks
-from .._core.errors import BlownUp
 from .._core.time_grid import EVERY_STEP, TimeGrid
 from .._files.paths import as_path
 from .._machine.mpi import world_of
@@ -35,7 +34,8 @@ class Options(NamedTuple):
         threads = None if threads is None else checks.whole("threads", threads)
         every = checks.real("checkpoint_every", every, minimum=0)
         path = None if out is None else as_path(out)
-        world = world_of(comm)
+        overwrite = checks.switch("overwrite", overwrite)
+        progress, world = checks.switch("progress", progress), world_of(comm)
         location = path and path.absolute()
         return cls(path, location, overwrite, every, threads or world.threads(), progress, world)
 
@@ -57,7 +57,11 @@ class Stored(NamedTuple):
     superseded: bool = False
     """Whether this is such an `earlier` run, which must not be saved over its extension."""
     failure: str = ""
-    """Why the run could not go on, if one of its parts has blown up."""
+    """Why the run could not go on, if one of its parts has failed."""
+    has_states: bool = True
+    """Whether its parts can go on. Those of an `earlier` run may lack what that takes."""
+    is_stillborn: bool = False
+    """Whether it has failed before any part was finished. It then blocks no other request."""
 
     @classmethod
     def of(
@@ -84,6 +88,10 @@ class Job(ABC, Generic[Outcome]):
     """Whether to save before the next checkpoint is due."""
     news = ""
     """Why the work in all has changed. Progress tells each new text once, with the time left."""
+    may_fail = False
+    """Whether an extension may fail, so that the finished run must stay fit to go on from."""
+    gives_up = ""
+    """Why it does not go on with all the work of the failed run in its file, if it does not."""
 
     @abstractmethod
     def read(self, path: Path) -> Stored:
@@ -128,9 +136,9 @@ class Job(ABC, Generic[Outcome]):
     def write(self, file: Any) -> None:
         """Fill a new HDF5 file. All ranks call this, and all but the root with None."""
 
-    def keeps_work_after(self, failure: BlownUp) -> bool:
-        """Whether there are finished parts to save. If so, `write` records the failure too."""
-        return False
+    def stop_after(self, failure: Exception) -> str:
+        """As `pause`. Says what `write` would now save, or is empty if the file lacks nothing."""
+        return ""
 
     @abstractmethod
     def result(self) -> Outcome:

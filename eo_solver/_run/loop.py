@@ -2,12 +2,12 @@
 
 import time
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, closing, contextmanager, nullcontext, suppress
+from contextlib import ExitStack, closing, contextmanager, nullcontext
 from functools import partial
 from typing import Any
 
-from .._core import signals
-from .._core.errors import BlownUp, Halted, Interrupted
+from .._core import console, signals
+from .._core.errors import FileRefused, Interrupted, RunError, add_sentence
 from .._files import paths, writing
 from . import refusals
 from .job import Job, Outcome
@@ -37,6 +37,7 @@ def run(job: Job[Outcome]) -> Outcome:
         # Another writer may have got further between the look and the claim.
         seen, answered = _open(job, seen)
         if not answered:
+            world.on_root(lambda: _set_aside(job))
             stack.enter_context(closing(job)).begin()
             _drive(job, partial(_save, job, checkpoint, extends=bool(seen)))
         return job.result()
@@ -65,15 +66,25 @@ def _open(job: Job[Any], seen: Identity) -> tuple[Identity, bool]:
         job.adopt(asked, stored)
         return job.is_answer(stored)
 
-    return found, world.together(adopt)
+    try:
+        return found, world.together(adopt)
+    except FileRefused as refusal:
+        if not latest.is_stillborn or refusals.IS_RESUMING.get():
+            raise
+        job.gives_up = f"{refusal}. That run had failed, so this one begins anew"
+        return found, False
+
+
+def _set_aside(job: Job[Any]) -> None:
+    if job.gives_up and (path := job.options.path):
+        console.warn(f"{job.gives_up}. The old file is kept as {paths.kept_copy(path, 'failed')}")
 
 
 def _save(job: Job[Any], checkpoint: writing.Checkpoint | None, extends: bool) -> None:
-    job.pause()
     with checkpoint.replace() if checkpoint else nullcontext() as file:
         job.write(file)
         if file is not None and extends and job.options.location and not job.finished:
-            writing.keep_finished(file, job.options.location, job.parts)
+            writing.keep_finished(file, job.options.location, job.parts, job.may_fail)
 
 
 def _drive(job: Job[Any], save: Callable[[], None]) -> None:
@@ -82,18 +93,21 @@ def _drive(job: Job[Any], save: Callable[[], None]) -> None:
     with (
         signals.listening() if path else nullcontext(lambda: 0) as heard,
         closing(Progress(job.options.progress and world.is_root, job.progress)) as progress,
-        _saving_what_is_whole(job, save),
     ):
         due = time.monotonic() + every
         signum = 0
         if path and job.finished:  # Only the settings are new, such as a target that was lowered.
+            job.pause()
             save()
         while not (job.finished or signum):
             world.propose(heard(), time.monotonic() >= due or job.wants_saving)
-            job.step()
-            progress.update(job.news)
-            signum, wanted = world.decision()
-            if path and (signum or wanted or job.finished):
+            with _saving_what_is_sound(job, save):
+                job.step()
+                progress.update(job.news)
+                signum, wanted = world.decision()
+                if saves := path and (signum or wanted or job.finished):
+                    job.pause()
+            if saves:
                 save()
                 due = time.monotonic() + every
     # A signal during the last step or save must still stop a sweep or a script.
@@ -102,19 +116,22 @@ def _drive(job: Job[Any], save: Callable[[], None]) -> None:
 
 
 @contextmanager
-def _saving_what_is_whole(job: Job[Any], save: Callable[[], None]) -> Iterator[None]:
-    """Other ranks would not know of the failure, so under MPI the last checkpoint has to do."""
+def _saving_what_is_sound(job: Job[Any], save: Callable[[], None]) -> Iterator[None]:
+    """If other MPI ranks do not know of the failure, the last checkpoint has to do."""
     try:
         yield
-    except (Halted, BlownUp) as failure:
-        if not (path := job.options.path) or job.options.world.size > 1:
+    except Exception as failure:
+        path, world = job.options.path, job.options.world
+        if not path or isinstance(failure, FileRefused) or not world.is_known_to_all(failure):
             raise
-        with suppress(Halted, BlownUp):  # The other lanes may fail too.
-            job.pause()
-        if isinstance(failure, Halted):
-            if job.progress()[0]:
+        outcome = f"Nothing new was saved in {path}"
+        if work := job.stop_after(failure):
+            try:
                 save()
-        elif job.keeps_work_after(failure):
-            save()
-            failure.args = (f"{failure}. The {job.parts} that had finished are saved in {path}",)
+                outcome = f"{path} has what was sound: {work}"
+            except RunError as fault:
+                if world.size > 1:
+                    raise
+                outcome += f": {fault}"
+        add_sentence(failure, outcome)
         raise

@@ -2,13 +2,18 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
+from .._core import checks
 from .._core.errors import FileRefused, InputError
 from .._files.paths import shortest
 from .._models.parameters import with_unset
 from .job import Stored
+
+IS_RESUMING = ContextVar("resuming", default=False)
+"""Whether the user has asked for the run in a file, and not for one by its parameters."""
 
 
 class Outgrown(FileRefused):
@@ -68,7 +73,11 @@ def advising(new_run: str) -> Iterator[None]:
 
 @contextmanager
 def resuming(options: Mapping[str, Any]) -> Iterator[None]:
-    if options.get("overwrite") or "out" in options:
+    if checks.switch("overwrite", options.get("overwrite")) or "out" in options:
         raise InputError("a resumed run goes on in its own file: leave out --out and --overwrite")
-    with advising("give its parameters without --resume"):
-        yield
+    token = IS_RESUMING.set(True)
+    try:
+        with advising("give its parameters without --resume"):
+            yield
+    finally:
+        IS_RESUMING.reset(token)

@@ -1,6 +1,7 @@
 """The numerics of a method, as the solver drives them: an engine, and what it computes."""
 
 from abc import ABC, abstractmethod
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -65,6 +66,13 @@ def furthest(replicas: Mapping[int, Replica]) -> list[Replica]:
     return [replicas[index] for index in sorted(replicas) if replicas[index].t == t]
 
 
+def progress_in_words(times: Mapping[int, int], settings: Settings) -> str:
+    """How far the replicas have got, from the last record of each."""
+    counts = Counter(sorted(times.values(), reverse=True))
+    parts = [f"{count} up to t = {settings.grid.time(t)}" for t, count in counts.items()]
+    return f"of {settings.replicas} replicas, {', '.join(parts)}"
+
+
 def changed_equations(name: str, path: Path | None, changes: Sequence[str] = ()) -> FileRefused:
     """The refusal of a model that is known to give other numbers than it gave."""
     what = f": {'; '.join(changes)}" if changes else ""
@@ -105,6 +113,8 @@ class Engine(ABC):
     """The most replicas in one population."""
     halt: Halted | None = None
     """Set if the populations must not take another step."""
+    stays_whole = False
+    """Whether a population that has failed in a step is still at its last record."""
 
     def __init__(self, settings: Settings, options: Options) -> None:
         self._settings, self._options, self._world = settings, options, options.world

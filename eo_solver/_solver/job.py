@@ -6,17 +6,29 @@ from typing import Any
 
 from .._code import record
 from .._core import console
-from .._core.errors import BlownUp, FileRefused, NoRoom
+from .._core.errors import FileRefused, Halted, InputError, NoRoom, RunError, described
 from .._models.base import ModelBase
-from .._models.parameters import is_built_in
+from .._models.parameters import is_built_in, keep_for_its_file
 from .._run.job import Job, Options, Stored
 from . import growth, storage, tolerance
-from .engine import Engine, Replica, changed_equations, furthest
+from .engine import Engine, Replica, changed_equations, furthest, progress_in_words
 from .method import Methods
 from .result import Result
 from .settings import Settings
 from .store import SpreadStore, Store
 from .workers import SpreadWorkers, Workers
+
+
+def _within(stored: Stored, settings: Settings) -> tuple[dict[int, int], set[int]]:
+    """The times of a file's replicas that a run can go on from, and which are its `earlier` ones.
+
+    Only those of a failed run can have passed the request. Without an earlier self, they restart.
+    """
+    earlier = stored.earlier.parts if stored.earlier and stored.earlier.has_states else {}
+    wanted = {k: t for k, t in stored.parts.items() if k < settings.replicas}
+    times = {k: t for k, t in wanted.items() if t <= settings.last_record}
+    back = (wanted.keys() - times.keys()) & earlier.keys()
+    return times | {k: earlier[k] for k in back}, back
 
 
 class SolverJob(Job[Result]):
@@ -51,7 +63,10 @@ class SolverJob(Job[Result]):
         self._same_rule = same_rule
         self._new_code = False
         """Whether the file must be saved anew, to record the code that its user has vouched for."""
-        self._failure = ""
+        self.may_fail = self._method.may_fail(model)
+        self._failure, self._is_stopped, self._has_saved = "", False, False
+        if options.path:
+            keep_for_its_file(model)
 
     def read(self, path: Path) -> Stored:
         self._in_file = stored = storage.read(path, self._methods)
@@ -65,6 +80,10 @@ class SolverJob(Job[Result]):
             # An earlier release may have ended a run that today's rule carries on.
             ended = self._plan(stored.parts, had).settings == had
         times = {index: each.t for index, each in stored.parts.items()}
+        if stored.failure:  # It cannot be finished, so it can shrink as far as any that was.
+            reached = stored.earlier.reached if stored.earlier else dict.fromkeys(had.sizes(), 0)
+            has_finished = stored.earlier or had.last_record in times.values()
+            stored = stored._replace(reached=reached, is_stillborn=not has_finished)
         return stored._replace(parts=times, complete=ended)
 
     def continuation(self, stored: Stored) -> Settings:
@@ -76,21 +95,28 @@ class SolverJob(Job[Result]):
         return stored.complete and same and not self._new_code
 
     def adopt(self, settings: Settings, stored: Stored) -> None:
-        self._settings, self._shared = settings, stored.shared
         changes = record.changes(stored.settings.code, settings.code)
-        replicas: Mapping[int, Replica] = {}
-        if self._world.is_root and self.options.path:
-            found = vars(self).pop("_in_file")
-            self._refuse_another_rule(found, self.options.path, changes)
-            replicas = (found.earlier if stored.complete and found.earlier else found).parts
+        self._world.on_root(lambda: self._refuse_another_rule(settings, changes))
+        self._settings, self._shared = settings, stored.shared
         self._new_code = bool(changes) and not stored.superseded
-        self._store.times, self._store.replicas = dict(stored.parts), dict(replicas)
+        store = self._store
+        store.times, store.from_earlier = _within(stored, settings)
+        if store.times != stored.parts:
+            self.gives_up = f"this run is smaller than the one that failed in {self.options.path}"
+        if self._world.is_root:
+            found = vars(self).pop("_in_file")
+            earlier = found.earlier or found
+            own = earlier if stored.complete else found
+            store.replicas = {
+                k: (earlier if k in store.from_earlier else own).parts[k] for k in store.times
+            }
 
-    def _refuse_another_rule(self, found: Stored, path: Path, changes: list[str]) -> None:
-        model, index = self._model, max(found.parts, key=lambda k: found.parts[k].t)
-        if is_built_in(model):
+    def _refuse_another_rule(self, settings: Settings, changes: list[str]) -> None:
+        model, path, parts = self._model, self.options.path, self._in_file.parts
+        if is_built_in(model) or not path:
             return
-        if not self._method.files.gives_saved_values(model, self._settings, path, index):
+        index = max(parts, key=lambda k: parts[k].t)
+        if not self._method.files.gives_saved_values(model, settings, path, index):
             raise changed_equations(model.name, path, changes)
         if changes and not self._same_rule:
             raise FileRefused(
@@ -110,7 +136,7 @@ class SolverJob(Job[Result]):
 
     @property
     def finished(self) -> bool:
-        return not self._workers or self._workers.idle
+        return not self._is_stopped and (not self._workers or self._workers.idle)
 
     def step(self) -> None:
         assert self._workers
@@ -137,11 +163,18 @@ class SolverJob(Job[Result]):
             storage.write_result(file, self._settings, self._result(), self._failure)
             self._engine.write_shared(file)
         self._store.write(file, self._engine)
-        self.wants_saving = False
+        self.wants_saving, self._has_saved = False, True
 
-    def keeps_work_after(self, failure: BlownUp) -> bool:
-        self._failure = str(failure)
-        return bool(self._store.times)
+    def stop_after(self, failure: Exception) -> str:
+        assert self._workers
+        self._workers.stop()
+        self._is_stopped = True
+        if not isinstance(failure, Halted):
+            is_ours = isinstance(failure, InputError | RunError)
+            self._failure = str(failure) if is_ours else described(failure)
+        if not (self._store.has_unsaved_work() or self._has_saved):
+            return ""
+        return progress_in_words(self._store.times, self._settings)
 
     def result(self) -> Result:
         self._store.give_to_all_ranks()

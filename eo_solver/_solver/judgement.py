@@ -59,7 +59,7 @@ class Judgement:
         if evidence.on_a_plateau(window):
             return f"the window {PLATEAU} {scales.transient:.0f}"
         if self._settled and evidence.in_transient(window):
-            return f"the window begins in the transient, before t = {scales.transient:.0f}"
+            return f"the window begins in the transient, before t = {scales.transient:.4g}"
         return ""
 
     def time_notes(self, going_on: Callable[..., str], alternative: str) -> list[str]:

@@ -10,7 +10,7 @@ from .._core.arrays import Array
 from .._report.curves import Curves, yields_to_a_series
 from .._report.summary import Fault, Summary
 from .._statistics.estimates import Curve
-from .._statistics.paths import Choice, Function, SampledPaths
+from .._statistics.paths import Bins, Choice, Function, SampledPaths
 from .method import Views
 
 Times = tuple[float, float] | None
@@ -29,7 +29,7 @@ class Measurements(Curves):
     def _measured(
         self,
         curve: Callable[[SampledPaths], Curve],
-        own_doubt: Callable[[SampledPaths], str],
+        own_doubt: Callable[[SampledPaths, Curve], str],
         of: Choice,
         window: Times,
         through: Function | None,
@@ -55,7 +55,7 @@ class Measurements(Curves):
                 "so this curve is wrong. Write the rule for the logarithm, as docs/measurements.md "
                 "does"
             )
-        for doubt in filter(None, (*doubts, own_doubt(paths))):
+        for doubt in filter(None, (*doubts, own_doubt(paths, found))):
             console.warn(doubt, stacklevel=3)
         return found
 
@@ -96,7 +96,7 @@ class Measurements(Curves):
             [0 1 2] [1.  0.4 0.1]
         """
 
-        def doubt(paths: SampledPaths) -> str:
+        def doubt(paths: SampledPaths, curve: Curve) -> str:
             remedy = f"Let the rule keep {paths.name} small"
             return _ROUNDED + remedy if paths.is_blurred(None) else ""
 
@@ -113,7 +113,7 @@ class Measurements(Curves):
         drifting, or if the records are too far apart. The arguments are as for `autocorrelation`.
         """
 
-        def doubt(paths: SampledPaths) -> str:
+        def doubt(paths: SampledPaths, curve: Curve) -> str:
             if finer := paths.finer_spacing():
                 return (
                     f"the records are too far apart for the spectrum of {paths.name}: it moves "
@@ -127,15 +127,33 @@ class Measurements(Curves):
 
     @yields_to_a_series
     def distribution(
-        self, of: Choice = None, window: Times = None, through: Function | None = None
+        self,
+        of: Choice = None,
+        window: Times = None,
+        through: Function | None = None,
+        bins: Bins = None,
     ) -> Curve:
-        """The probability density of x over the kept agents and the window, in equal bins.
+        """The probability density of x over the kept agents and the window.
 
-        It warns if the window is still drifting. The arguments are as for `autocorrelation`.
+        It warns if the window is still drifting. The first arguments are as for `autocorrelation`.
+
+        Args:
+            of: What x is.
+            window: The first and last time.
+            through: A function to apply to each value of x first.
+            bins: How many equal bins there are, or their edges. By default there are 60, or more
+                if heavy tails would crowd most values into a few.
         """
 
-        def doubt(paths: SampledPaths) -> str:
-            blurred = paths.is_blurred(tuple(np.arange(paths.values.ndim)))
-            return _ROUNDED + f"The values of {paths.name} hardly differ" if blurred else ""
+        def doubt(paths: SampledPaths, curve: Curve) -> str:
+            if paths.is_blurred(tuple(np.arange(paths.values.ndim))):
+                return _ROUNDED + f"The values of {paths.name} hardly differ"
+            if bins is None and (middle := paths.hidden_middle(curve)):
+                return (
+                    f"half of the values of {paths.name} lie between {middle[0]:.2g} and "
+                    f"{middle[1]:.2g}, and its tails are so long that equal bins hide the shape "
+                    "there. Give distribution the edges as bins, or a logarithm as through"
+                )
+            return ""
 
-        return self._measured(SampledPaths.distribution, doubt, of, window, through)
+        return self._measured(lambda paths: paths.distribution(bins), doubt, of, window, through)

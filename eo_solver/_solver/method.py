@@ -17,6 +17,7 @@ from .._core.errors import InputError
 from .._core.names import flag_of
 from .._core.time_grid import EVERY_STEP, TimeGrid
 from .._models.base import ModelBase, TimeScales, family_of, time_scales
+from .._models.parameters import is_built_in
 from .._report.panels import Panel
 from .._report.summary import Summary
 from .._run.job import Options
@@ -166,6 +167,10 @@ class Method(ABC):
     def series_begins(self, settings: Settings, replica: Any) -> dict[str, int]:
         """Map each series that the options add to the record up to which it is 0."""
         return {}
+
+    def may_fail(self, model: Any) -> bool:
+        """Whether the model's numbers can stop being finite, or its code can raise."""
+        return not is_built_in(model)
 
     def step_limit(self, model: Any, copies: int) -> int:
         """The default `max_steps`, as a time."""

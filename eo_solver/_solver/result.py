@@ -11,9 +11,9 @@ import numpy as np
 from .._code.reach import Reach
 from .._code.record import changes
 from .._core import advice
-from .._core.arrays import Array, Variable
+from .._core.arrays import Array, Variable, merged
 from .._core.errors import InputError
-from .._core.names import flattened, unused_name
+from .._core.names import unused_name
 from .._files.paths import for_shell
 from .._models.base import ModelBase, labels_of
 from .._models.parameters import SOURCES, has_own_init, is_built_in, rebuild, rebuilt
@@ -222,7 +222,7 @@ class Result(Measurements):
         reached = ", ".join(f"{t}" if n == 1 else f"{t} ({n} of them)" for t, n in counts.items())
         sequel = f"To finish: {self._going_on()}"
         if self._failure:
-            sequel = f"The averages are biased, since they lack one that blew up: {self._failure}"
+            sequel = f"The averages may be biased, since one replica failed: {self._failure}"
         return [
             f"unfinished: {self._settings.replicas} replicas of {planned} "
             f"are planned, and have reached t = {reached}. {sequel}"
@@ -249,17 +249,17 @@ class Result(Measurements):
         return summary, summary.info["window"]
 
     def _variables(self) -> dict[str, Variable]:
-        arrays = {}
-        for name, (axes, values, _) in self._views.variables().items():
+        arrays, own = {}, self._views.variables()
+        for name, (axes, values, _) in own.items():
             named = []
             for axis, length in zip(axes, values.shape, strict=True):
                 if axis != "t" and axis not in self._views.arrays:
                     ticks = self._t if axis == "s" else np.arange(length)
-                    axis = unused_name(axis, {*self._series, *self._observed})
+                    axis = unused_name(axis, {*self._series, *self._observed, *own})
                     arrays[axis] = Variable((axis,), ticks)
                 named.append(axis)
             arrays[name] = Variable(tuple(named), values)
-        return flattened(super()._variables(), arrays)
+        return merged(super()._variables(), arrays)
 
     def _panels(self, window: Times) -> dict[str, Panel]:
         evidence = growth.evidence_of(self._replicas, self.model, self._settings)

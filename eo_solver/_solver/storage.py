@@ -1,7 +1,7 @@
 """The layout of a solver's file, around each method's part. docs/file-format.md describes it."""
 
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -68,19 +68,25 @@ def read(path: Path, methods: Methods) -> Stored:
         shared = settings.method.files.read_shared(file)
         failure = header.get("failure") if isinstance(header.get("failure"), str) else ""
         more = {"shared": shared, "earlier": earlier, "failure": failure}
+        more["has_states"] = all("state" in each for each in file["replicas"].values())
         return Stored.of(settings, replicas, header["complete"], settings.grid, **more)
 
     return reading.read(path, "solver", stored)
 
 
+def place_of(index: int, is_earlier: bool) -> str:
+    """A replica's group, in the file's own run or in the finished one that it began from."""
+    return f"{reading.FINISHED}/" * is_earlier + f"replicas/{index}"
+
+
 @contextmanager
-def replica_group(path: Path | None, index: int) -> Iterator[h5py.Group | None]:
+def replica_group(path: Path | None, place: str) -> Iterator[h5py.Group | None]:
     """It yields None without a path, as on the ranks that do not touch the file."""
     if path is None:
         yield None
     else:
         with reading.opened(path, "solver") as file:
-            yield file[f"replicas/{index}"]
+            yield file[place]
 
 
 def write_result(file: h5py.File, settings: Settings, result: Result, failure: str) -> None:
@@ -111,9 +117,9 @@ def write_replica(file: h5py.File, index: int, replica: Replica) -> h5py.Group:
     return group
 
 
-def copy_replicas(file: h5py.File, old: Path, indices: Sequence[int]) -> None:
+def copy_replicas(file: h5py.File, old: Path, places: Mapping[int, str]) -> None:
     """Carry replicas over from the last checkpoint, still compressed."""
-    if indices:
+    if places:
         with reading.opened(old, "solver") as source:
-            for index in indices:
-                source.copy(f"replicas/{index}", file.require_group("replicas"), str(index))
+            for index, place in places.items():
+                source.copy(place, file.require_group("replicas"), str(index))

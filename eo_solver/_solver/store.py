@@ -24,6 +24,8 @@ class Store:
         """The time that each replica had reached when it was last recorded, on any rank."""
         self.replicas: dict[int, Replica] = {}
         """The root has them all. Other ranks get those of the file only when they need them."""
+        self.from_earlier: set[int] = set()
+        """Those that go on from the finished run in the file, and not from its failed extension."""
         self._unsaved: dict[int, Snapshot] = {}
 
     def keep(self, index: int, replica: Replica, snapshot: Snapshot) -> None:
@@ -39,7 +41,7 @@ class Store:
         """What a replica goes on from."""
         if not (snapshot := self._unsaved.get(index)):
             path = self._options.location if self._world.is_root else None
-            with storage.replica_group(path, index) as group:
+            with storage.replica_group(path, self._place(index)) as group:
                 snapshot = engine.read_snapshot(group, self.times[index])
         return self.replicas.get(index), snapshot
 
@@ -49,7 +51,9 @@ class Store:
         if file is not None:
             assert self._options.location
             unchanged = sorted(self.replicas.keys() - set(unwritten))
-            storage.copy_replicas(file, self._options.location, unchanged)
+            places = {index: self._place(index) for index in unchanged}
+            storage.copy_replicas(file, self._options.location, places)
+        self.from_earlier = set()
         for index in unwritten:
             group = None
             if file is not None:
@@ -61,6 +65,13 @@ class Store:
         lacking = [index for index, t in self.times.items() if held.get(index) != t]
         for index in sorted(set().union(*self._world.gather_all(lacking))):
             self.replicas[index] = self._world.on_root(partial(self.replicas.__getitem__, index))
+
+    def has_unsaved_work(self) -> bool:
+        """All ranks call this."""
+        return bool(self._unwritten())
+
+    def _place(self, index: int) -> str:
+        return storage.place_of(index, index in self.from_earlier)
 
     def _unwritten(self) -> list[int]:
         return sorted(self._unsaved)

@@ -1,19 +1,23 @@
 """Curves from the paths of a sample of agents, and the reasons to doubt them."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
-from .._core import advice
-from .._core.arrays import Array
+from .._core import advice, checks
+from .._core.arrays import Array, Values
 from .._core.errors import InputError, described
+from .._core.time_grid import TimeGrid
 from .estimates import ROUNDING, Curve, estimate, mean_and_error, student, unit_of
 
 Function = Callable[[Array], Array]
 Choice = str | int | tuple[str | int, ...] | None
 """A variable, a row or a series, as `kept_paths` takes it."""
+Bins = int | Sequence[float] | Array | None
+"""How many equal bins a histogram has, or their edges."""
 BINS = 60
 _MOST_WHOLE_BINS = 200
 """The sites of a lattice get a bin each, up to this many."""
@@ -30,9 +34,15 @@ FEWEST_RECORDS = 8
 _SEGMENT = 256
 """A window of up to this many records is one segment of Welch's estimate. Many agents make up for
 few segments, and a long segment blurs a peak least."""
-_FIRST_FREQUENCY = 6 / 5
-"""Under a Hann window, taking off a segment's mean leaves 5/6 of the power at the first frequency,
-and all of it at the others."""
+_PLAIN_MEAN, _WEIGHTED_MEAN = 6 / 5, 12 / 7
+"""Under a Hann window, taking off a segment's mean leaves 5/6 of a noise's power at the first
+frequency, or 7/12 if the mean is weighted by that window. The other frequencies keep all."""
+_LEAKING = 1.5
+"""A tone that a segment cuts moves its plain mean, and so adds power at the first frequency. The
+weighted mean, which is free of that, is taken if the plain one gives this many times its power."""
+_CROWDED, _FINE_BINS, _MOST_BINS = 2, 8, 20_000
+"""The middle half of the values is crowded if it spans fewer bins than the first. It then gets as
+many as the second, unless that makes more than the third in all."""
 _UNSEEN = 0.1
 """The share of the variance by which the paths may leave the lines between their records. A sine
 does so from 0.6 of the highest frequency on, and a noise once a record is 0.3 of its memory."""
@@ -70,19 +80,53 @@ def _lattice_spacing(samples: Array) -> float:
     return float(np.ptp(sites) / gaps.round().sum()) if is_regular else 0.0
 
 
-def histogram(samples: Array) -> Curve:
-    """The density of each replica's values, in equal bins from the least to the largest."""
+def _crowded_middle(samples: Array, width: float) -> tuple[float, float] | None:
+    """The ends of the middle half of the values, if bins of that width hide its shape."""
+    low, high = map(float, np.percentile(samples, (25, 75)))
+    is_one_value = high - low <= _KEPT_DIGIT * max(-low, high)
+    return (low, high) if high - low < _CROWDED * width and not is_one_value else None
+
+
+def _equal_edges(samples: Array, count: int | None) -> Array:
+    """From the least value to the largest. By default there are more where the tails are heavy."""
     low, high = float(samples.min()), float(samples.max())
-    if spacing := _lattice_spacing(samples):
+    spacing = 0.0 if count else _lattice_spacing(samples)
+    if high - low <= ROUNDING * max(-low, high) and not spacing:
+        # NumPy cannot cut a range that is only rounding into bins.
+        half = abs(low) / 2 or 0.5
+        return np.linspace(low - half, high + half, (count or BINS + 1) + 1)
+    if count:
+        return np.linspace(low, high, count + 1)
+    count = BINS
+    if middle := _crowded_middle(samples, (high - low) / BINS):
+        finer = _FINE_BINS * (high - low) / (middle[1] - middle[0])
+        count = math.ceil(finer) if finer <= _MOST_BINS else BINS
+    if spacing:
         gaps = round((high - low) / spacing)
-        sites = 1 if gaps < _MOST_WHOLE_BINS else math.ceil((gaps + 1) / BINS)
-        edges = low + spacing * (sites * np.arange(gaps // sites + 2) - 0.5)
-    elif high - low > ROUNDING * max(-low, high):
-        edges = np.linspace(low, high, BINS + 1)
-    else:  # NumPy cannot cut a range that is only rounding into bins.
-        edges = np.linspace(low - abs(low) / 2, high + abs(high) / 2, BINS + 2)
-    bins, ends = len(edges) - 1, (edges[0], edges[-1])
-    shares = [np.histogram(each, bins, ends)[0] / each.size for each in samples]
+        sites = 1 if gaps < _MOST_WHOLE_BINS else math.ceil((gaps + 1) / count)
+        return low + spacing * (sites * np.arange(gaps // sites + 2) - 0.5)
+    return np.linspace(low, high, count + 1)
+
+
+def _checked_edges(bins: Values) -> Array:
+    edges = np.array([checks.in_any_unit("an edge in bins", each) for each in np.ravel(bins)])
+    if len(edges) < 2 or np.ndim(bins) != 1 or not (np.diff(edges) > 0).all():
+        raise InputError("bins must be a count, or at least two edges in rising order")
+    return edges
+
+
+def histogram(samples: Array, bins: Bins = None) -> Curve:
+    """The density of each replica's values. Those beyond the edges count in its normalisation."""
+    if np.ndim(np.asarray(bins, object)):
+        edges = _checked_edges(np.asarray(bins, object))
+        counts = [np.histogram(each, edges)[0] for each in samples]
+    else:
+        count = None if bins is None else checks.whole("bins", bins)
+        if count and count > 50 * _MOST_BINS:
+            raise InputError(f"bins must be at most {50 * _MOST_BINS:,}, not {count:,}")
+        edges = _equal_edges(samples, count)
+        counts = [np.histogram(each, len(edges) - 1, (edges[0], edges[-1]))[0] for each in samples]
+    shares = np.array(counts) / samples[0].size
     return Curve((edges[1:] + edges[:-1]) / 2, *mean_and_error(shares / np.diff(edges)))
 
 
@@ -175,7 +219,7 @@ class SampledPaths:
         length = fft.next_fast_len(self._records + len(lags), real=True)
         powers = (np.mean(np.abs(fft.rfft(each, length, axis=0)) ** 2, axis=1) for each in paths)
         means = [fft.irfft(each, length)[lags] / (self._records - lags) for each in powers]
-        return self._curve_of_squares(np.round(lags * self.spacing, 10), means, unit)
+        return self._curve_of_squares(TimeGrid(self.spacing).time(lags), means, unit)
 
     def power_spectrum(self) -> Curve:
         from scipy.signal import welch  # It is slow to import.
@@ -188,17 +232,33 @@ class SampledPaths:
             )
         (paths, unit), densities = self._by_replica(), []
         segment = min(self._records, max(_SEGMENT, self._records // 2))
+        weights, weighted = np.hanning(segment + 1)[:-1] / (segment / 2), []
+
+        def less_weighted_mean(segments: Array) -> Array:
+            return segments - (segments * weights).sum(axis=-1, keepdims=True)
+
         for each in paths:
-            frequencies, density = welch(each, 1 / self.spacing, "hann", segment, axis=0)
-            density = density.mean(axis=1)[1:]
-            density[0] *= _FIRST_FREQUENCY
+            estimated = partial(welch, each.T, 1 / self.spacing, "hann", segment)
+            frequencies, density = estimated()
+            density = density.mean(axis=0)[1:]
+            density[0] *= _PLAIN_MEAN
+            weighted.append(_WEIGHTED_MEAN * estimated(detrend=less_weighted_mean)[1][:, 1].mean())
             if segment % 2 == 0:  # SciPy halves the highest frequency, whose bin is half as wide.
                 density[-1] *= 2
             densities.append(density)
+        if sum(each[0] for each in densities) > _LEAKING * sum(weighted):
+            for density, first in zip(densities, weighted, strict=True):
+                density[0] = first
         return self._curve_of_squares(frequencies[1:], densities, unit)
 
-    def distribution(self) -> Curve:
-        return histogram(self.values)
+    def distribution(self, bins: Bins = None) -> Curve:
+        return histogram(self.values, bins)
+
+    def hidden_middle(self, density: Curve) -> tuple[float, float] | None:
+        """As `_crowded_middle`, for the equal bins of a distribution. A lattice's hide nothing."""
+        width = float(np.ptp(density.x[:2]))
+        middle = _crowded_middle(self.values, width)
+        return middle if middle and width > 1.5 * _lattice_spacing(self.values) else None
 
     def is_drifting(self) -> bool:
         """A model's own series need not show that, least of all if it ages."""

@@ -36,7 +36,7 @@ NOT_IN_THE_ERRORS = "and the error bars do not allow for that"
 
 def earliest_end(scales: TimeScales, grid: TimeGrid) -> int:
     """The last record of the shortest run that can be called stationary."""
-    return max(grid.first_from(scales.least_time()), _FEWEST_RECORDS)
+    return max(grid.first_from(scales.least_time(min(grid.tick, 1))), _FEWEST_RECORDS)
 
 
 class Window(NamedTuple):

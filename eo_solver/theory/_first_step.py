@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 from .._core.errors import InputError
-from .._models.minority import MinorityGame, rules
+from .._models.minority import MinorityGame, refuse_other_equations, rules
 from .._models.parameters import option
 from .._models.two_state import Model
 
@@ -39,6 +39,8 @@ class FirstStep:
 
 
 def refuse_variations(model: Model) -> None:
+    if isinstance(model, MinorityGame):
+        refuse_other_equations(model, "the theory")
     if model.decision_noise() or option(model, "impact"):
         raise InputError("the theory covers neither a temperature nor an impact: use eo-solve")
 

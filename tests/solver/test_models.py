@@ -97,7 +97,7 @@ def define(push=0.0, step=None):
 def test_a_file_of_an_undefined_model_loads_but_does_not_resume(monkeypatch):
     solved = eo.solve(define()(), copies=20_000, steps=4, replicas=8, out="echo.h5")
     assert agrees(solved.summary()["m"], math.erf(0.3 / math.sqrt(2)))
-    monkeypatch.setattr(parameters, "_DEFINED", [])
+    monkeypatch.setattr(parameters, "_DEFINED", {})
     assert eo.load("echo.h5").model is None
     assert (
         command("eo-show echo.h5 --json --plot echo.png").json["m"]

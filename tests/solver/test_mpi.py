@@ -125,6 +125,18 @@ def test_a_signal_on_one_rank_ends_all_and_one_process_resumes(signum, size):
 
 
 @needs_mpi
+@pytest.mark.parametrize("raises", [0, 1])
+def test_a_failure_on_one_rank_saves_the_work_of_all(raises):
+    model = f"--model tests.run.test_failures:Doomed --raises {raises} --copies 512 --replicas 8"
+    failed = finish(solve_on(2, f"{model} --time 45 --keep 4 --out run.h5"))
+    assert failed.status == 1 and failed.err.count("run.h5 has what was sound") == 1
+    assert not eo.load("run.h5").complete and eo.load("run.h5").steps > 25
+    assert finish(solve_on(2, f"{model} --time 24 --keep 4 --out run.h5")).status == 0
+    command(f"eo-solve {model} --time 24 --keep 4 --out serial.h5")
+    assert_same_files("run.h5", "serial.h5")
+
+
+@needs_mpi
 @pytest.mark.launcher
 def test_an_error_on_one_rank_ends_all_and_keeps_the_checkpoint():
     command(f"eo-solve {GAME} --steps 10 --out run.h5")

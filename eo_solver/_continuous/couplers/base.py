@@ -2,14 +2,18 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._core.arrays import Values
+from ..._models.continuous import Gaussian, Spectrum
 
 START, COUPLINGS, NOISE, STEP_CHECK, DISPLACEMENT, PUSH, KEPT = range(7)
 """The purposes of a replica's random numbers."""
+_ORDINARY = 1e12
+"""Couplings within this factor of 1 pass through float32 as they are."""
 
 
 class Streams(NamedTuple):
@@ -25,6 +29,15 @@ class Streams(NamedTuple):
         return np.random.Generator(
             np.random.PCG64(np.random.SeedSequence(self.seed, spawn_key=key))
         )
+
+
+def in_own_unit(couplings: Gaussian | Spectrum) -> tuple[Gaussian | Spectrum, float]:
+    """Couplings of a size that float32 can hold, and the factor that their field then lacks."""
+    name = "spread" if isinstance(couplings, Gaussian) else "eigenvalues"
+    size = float(np.abs(values := getattr(couplings, name)).max())
+    if not size or 1 / _ORDINARY < size < _ORDINARY:
+        return couplings, 1.0
+    return replace(couplings, mean=couplings.mean / size, **{name: values / size}), size
 
 
 class Coupler(ABC):

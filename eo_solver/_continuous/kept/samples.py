@@ -7,6 +7,7 @@ import numpy as np
 from ..._core import advice
 from ..._core.arrays import Array
 from ..._core.errors import InputError
+from ..._core.names import as_known
 from ..._statistics.paths import SampledPaths
 from ..replica import Trajectory, by_name, key_of
 from ..reported import Reported
@@ -21,7 +22,7 @@ def _chosen(replica: Trajectory, of: object) -> tuple[str, tuple[int, ...], str]
     index = of if isinstance(of, tuple) else (of,)
     name = next(iter(states))
     if replica.is_of_a_system and index:
-        name, index = index[0], index[1:]
+        name, index = as_known(index[0], states), index[1:]
     if not (isinstance(name, str) and name in states):
         raise InputError(
             f"of must be the name of a variable ({', '.join(states)}) or of a series "
@@ -59,8 +60,11 @@ def has_paths(replicas: Sequence[Trajectory]) -> bool:
     return all(each.kept for each in replicas)
 
 
-def _is_a_series(replica: Trajectory, of: object) -> bool:
-    return isinstance(of, str) and of in replica.series.keys() - by_name(replica.states)
+def _series_named(replica: Trajectory, of: object) -> str:
+    """The series that `of` names, if any. A variable of the same name comes first."""
+    name = as_known(of, [*by_name(replica.states), *replica.series])
+    is_series = isinstance(name, str) and name in replica.series.keys() - by_name(replica.states)
+    return str(name) if is_series else ""
 
 
 def _codes(replicas: Sequence[Trajectory], key: str, index: tuple[slice | int, ...]) -> Codes:
@@ -80,8 +84,8 @@ def sampled(run: Reported, of: object) -> SampledPaths:
     """Returns the paths within the window, with the agents in the order of their draw."""
     replicas, settings, first, last = run
     records = slice(first, last + 1)
-    if _is_a_series(replicas[0], of):
-        return _of_a_series(run, str(of))
+    if series := _series_named(replicas[0], of):
+        return _of_a_series(run, series)
     name, index, label = _chosen(replicas[0], of)
 
     def codes(part: str, records: slice = records) -> Codes:
@@ -108,8 +112,8 @@ def sampled(run: Reported, of: object) -> SampledPaths:
 
 def whole(replicas: Sequence[Trajectory], of: object) -> Array:
     """Returns the paths at all times, with the agents in their own order."""
-    if _is_a_series(replicas[0], of):
-        return np.array([each.series[str(of)][:, None] for each in replicas])
+    if series := _series_named(replicas[0], of):
+        return np.array([each.series[series][:, None] for each in replicas])
     name, index, _ = _chosen(replicas[0], of)
     codes = _codes(replicas, key_of("values", name), (slice(None), *index))
     for own, each in zip(codes, replicas, strict=True):

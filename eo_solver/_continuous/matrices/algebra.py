@@ -34,6 +34,9 @@ class Factor(Protocol):
     def times(self, vector: Values, scale: float) -> Values:
         """scale·factor·vector, as a new array or, if it is the same in all rows, as a number."""
 
+    def content(self) -> list[object]:
+        """All that tells it from another."""
+
 
 class _Ones(NamedTuple):
     @property
@@ -42,6 +45,9 @@ class _Ones(NamedTuple):
 
     def times(self, vector: Values, scale: float) -> Values:
         return scale * vector.sum()
+
+    def content(self) -> list[object]:
+        return []
 
 
 class _Product:
@@ -54,6 +60,9 @@ class _Product:
 
     def times(self, vector: Values, scale: float) -> Values:
         return scale * (self._first @ (self._second @ vector))
+
+    def content(self) -> list[object]:
+        return [self._first, self._second]
 
 
 class MatrixTerm(NamedTuple):
@@ -119,6 +128,9 @@ class Matrix:
 
     def transpose(self) -> "Matrix":
         return self.T
+
+    def content(self) -> list[object]:
+        return [[term.factor.content(), *term[1:]] for term in self.terms]
 
     def _with(self, terms: Iterable[MatrixTerm]) -> "Matrix":
         return Matrix(self.shape, list(terms), self._processor)
@@ -239,7 +251,17 @@ class Matrix:
             self._refuse_shapes(other.shape, self.shape)
         return (self.T @ other.T).T
 
-    dot = __matmul__
+    dot = matvec = matmat = __matmul__
+
+    def rmatvec(self, other: Values) -> Values:
+        """With `matvec`, this makes it a linear operator to SciPy's iterative solvers."""
+        return self.T @ other
+
+    rmatmat = rmatvec
+
+    def __deepcopy__(self, memo: object) -> "Matrix":
+        """Nothing can change it."""
+        return self
 
     def _type_for(self, operand: Values) -> type:
         return np.float64 if operand.dtype == np.float64 else self._processor.real
@@ -282,7 +304,7 @@ class Matrix:
         if "eig" in name or "norm" in name or "svd" in name:
             return (
                 f"has no {name}. For n × n unit Gaussians, the spectral radius and the norm of a "
-                "row tend to √n"
+                "row tend to √n. The eigs and svds of scipy.sparse.linalg take it as it is"
             )
         if "diag" in name:
             return f"has no {name}. Its diagonal vanishes beside the rest as n grows: leave it in"

@@ -36,15 +36,19 @@ class _Drawn(NamedTuple):
 
     source: "Source"
     sample: MatrixSample
+    seed: int
     symmetric: bool
     transposed: bool = False
 
     @property
     def T(self) -> "_Drawn":
-        return _Drawn(*self[:3], not (self.transposed or self.symmetric))
+        return _Drawn(*self[:4], not (self.transposed or self.symmetric))
 
     def times(self, vector: Values, scale: float) -> Values:
         return self.source.stopwatch.counting(-1, self.source.product, self, vector, scale)
+
+    def content(self) -> list[object]:
+        return [self.seed, self.transposed]
 
 
 class Draws(np.random.Generator):
@@ -75,21 +79,23 @@ class Source:
         self._samples: dict[tuple[tuple[int, int], float, int], MatrixSample] = {}
         """The samples of the system's latest call, which its twin draws again."""
         self._growing: list[Directions] = []
-        self.shapes: list[tuple[int, int]] = []
-        """The shapes of the matrices that `start` drew."""
         self._products: list[tuple[_Drawn, Values, float, Values]] | None = None
         self._replayed = -1
 
     def matrix(self, shape: tuple[int, int], symmetry: float, seed: int) -> Matrix:
         if (key := (shape, symmetry, seed)) not in self._samples:
             self._samples[key] = self._kind(shape, symmetry, Streams(seed, 0), self._processor)
-        factor = _Drawn(self, self._samples[key], symmetry == 1)
+        factor = _Drawn(self, self._samples[key], seed, symmetry == 1)
         return Matrix(shape, [MatrixTerm(factor)], self._processor)
 
     def keep(self) -> None:
         """The samples so far last for the whole run. Later ones last for one call of a method."""
         self._growing = [side for each in self._samples.values() for side in each.growing]
-        self.shapes = [shape for shape, _, _ in self._samples]
+
+    @property
+    def shapes(self) -> list[tuple[int, int]]:
+        """The shapes of the matrices that the latest call drew."""
+        return [shape for shape, _, _ in self._samples]
 
     def begin(self, is_twin: bool, has_twins: bool) -> None:
         """Before each call of a method. The system's call comes before its twin's."""

@@ -65,6 +65,8 @@ class ContinuousFiles(Files):
                 f"{model.name} now gives another limit"
             )
         names = [*now.series, *series_of_twins(now, settings)]
+        if now.unseeded and series == names:  # Its values never repeat, so the code has to tell.
+            return True
         return series == names and now.has(fingerprint)
 
     def version_for(self, model: Equations, settings: Settings) -> int:

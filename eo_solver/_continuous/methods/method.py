@@ -36,6 +36,9 @@ class _Continuous(Method):
     def _rounded(self, copies: int) -> int:
         return -(-copies // 64) * 64
 
+    def may_fail(self, model: Equations) -> bool:
+        return True
+
     def time_scales(self, model: Equations, options: Mapping[str, Any]) -> TimeScales:
         """A response has a transient of its own."""
         scales = super().time_scales(model, options)
@@ -52,6 +55,8 @@ class _Continuous(Method):
 
         tried, twins = trial(model, settings.copies), twins_of(settings.options, settings.grid)
         tried.refuse_shared_state()
+        if tried.unseeded:
+            tried.warn_of_unseeded(tried.unseeded)
         own = {*tried.series, *tried.arrays}
         if name := min(own.intersection(series_of_twins(tried, settings)), default=""):
             raise InputError(f"model {model.name} has a series {name} of its own: rename that")

@@ -14,6 +14,9 @@ from ..replica import AUTO, is_single
 
 _MOST_STEPS = 10**7
 """The most steps between two records, where a run cannot be stopped."""
+_EXTREME, _WHOLE = 1e250, 1e12
+"""The time between records lies within the first factor of 1. Below the second, a whole one gives
+whole times, which then fit int64."""
 STEP_TOLERANCE = 1e-4
 _TOLERANCES = (1e-9, 0.01)
 """Below them lies the rounding of float32, and above them the estimate of an error is wrong."""
@@ -79,7 +82,7 @@ def options_of(model: Equations, asked: Mapping[str, Any]) -> dict[str, Any]:
     if constant := _constant_to_displace(model, asked):
         options["response_to"] = constant
     if (begin := asked["response_from"]) is not None:
-        begin, grid = checks.real("response_from", begin, minimum=0), grid_of(options)
+        begin, grid = checks.in_any_unit("response_from", begin, minimum=0), grid_of(options)
         options["response_from"] = on_grid = grid.time(grid.first_from(begin))
         if not math.isclose(on_grid, begin):
             raise InputError(
@@ -108,10 +111,10 @@ def _times(model: Equations, asked: Mapping[str, Any]) -> dict[str, Any]:
         if dt is not None:
             raise InputError(f"--dt is for flows: {model.name} is a map, whose step is 1")
         return {"dt": None, "every": checks.whole("every", every)}
-    every = checks.real("every", every, minimum=1e-9)
-    every = int(every) if every.is_integer() else every
+    every = checks.real("every", every, minimum=1 / _EXTREME, largest=_EXTREME)
+    every = int(every) if every.is_integer() and every < _WHOLE else every
     if is_auto:
-        checks.real(f"the time_step of {model.name}", model.time_step(), above=0)
+        checks.in_any_unit(f"the time_step of {model.name}", model.time_step(), above=0)
         if systems.draws_after_step(model):
             raise InputError(
                 f"--dt auto is for flows without noise, and the after_step of {model.name} "
@@ -121,7 +124,7 @@ def _times(model: Equations, asked: Mapping[str, Any]) -> dict[str, Any]:
     name = "dt"
     if dt is None:
         name, dt = f"the time_step of {model.name}", model.time_step()
-    if (count := every / checks.real(name, dt, above=0)) > _MOST_STEPS:
+    if (count := every / checks.in_any_unit(name, dt, above=0)) > _MOST_STEPS:
         raise InputError(
             f"a step of {dt:g} makes {count:.2g} steps between two records: give a longer --dt "
             "or a shorter --every"

@@ -16,6 +16,8 @@ from . import vectors
 from .stopwatch import Stopwatch
 
 T = TypeVar("T")
+_SAFE_SUM = 1e200
+"""A sum of squares within this factor of 1 has lost nothing to the range of float64."""
 
 
 def padded_length(length: int) -> int:
@@ -119,8 +121,12 @@ class Processor:
 
     def rms_and_distance(self, first: Values, second: Values) -> tuple[float, float]:
         """The root mean squares of `first`, and of `second - first`."""
-        own, apart = self.squares(first.reshape(-1), second.reshape(-1))
-        return math.sqrt(own / first.size), math.sqrt(apart / first.size)
+        first, second, unit = first.reshape(-1), second.reshape(-1), 1.0
+        own, apart = self.squares(first, second)
+        if not _SAFE_SUM > own + apart > 1 / _SAFE_SUM:
+            unit = max(size_of(first), size_of(second)) or 1.0
+            own, apart = self.squares(first / unit, second / unit)
+        return unit * math.sqrt(own / first.size), unit * math.sqrt(apart / first.size)
 
     def rms(self, values: Values) -> float:
         return self.rms_and_distance(values, values)[0]

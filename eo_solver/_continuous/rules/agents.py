@@ -94,9 +94,16 @@ class AgentRule(Rule):
         return self.is_single
 
     def __init__(
-        self, model: Flow | Map, timed: set[str], processor: Processor, coupler: Coupler
+        self,
+        model: Flow | Map,
+        timed: set[str],
+        processor: Processor,
+        coupler: Coupler,
+        unit: float = 1.0,
     ) -> None:
+        """The couplings are `unit` times the coupler's."""
         super().__init__(model, processor, coupler)
+        self._unit = unit
         self.timed, self.is_timed = timed, not timed.isdisjoint({"drift", "output"})
         self.has_after_step = overrides(model.constrain, Flow.constrain)
         self.draws = not isinstance(model, Flow) or overrides(model.noise, Flow.noise), False
@@ -165,6 +172,9 @@ class AgentRule(Rule):
     ) -> Values:
         if (field := self._fields.get(key := (k, output.dtype.char))) is None:
             field = self._fields[key] = self.processor.zeros(output.shape, output.dtype)
+        if self._unit != 1:
+            output = self._unit * output
+            known = known and (self._unit * known[0], known[1])
         if output.ndim == 1:
             apply(output, field, *known)
         else:

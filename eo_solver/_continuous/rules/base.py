@@ -259,6 +259,14 @@ class Rule(ABC):
             else:
                 self.drift(x, h, max(t - dt / 2, 0), 0)
                 self.noise(x, max(t - dt / 2, 0), 0)
+        self.refuse_changed_constants(x, max(t - (1 if self.is_map else dt / 2), 0))
+
+    def refuse_changed_constants(self, x: State, t: float) -> None:  # noqa: B027
+        """Refuses a rule that has changed what `start` returned, where the guard cannot see."""
+
+    def unseeded(self) -> list[str]:
+        """The constants that `start` does not give again, from the same random numbers."""
+        return []
 
     @contextmanager
     def guard_checking(self) -> Iterator[None]:

@@ -13,6 +13,10 @@ from ..replica import PATHS, agents_axis
 
 _MAKING = 3
 """NumPy's temporary arrays make the peak about this many times the array that is being made."""
+LESS_MEMORY = (
+    "Draw a random matrix with random.matrix, write an outer product as u * (v @ x), make it a "
+    "sparse matrix, or use fewer --copies"
+)
 
 
 class Footprint(NamedTuple):
@@ -32,9 +36,8 @@ class Footprint(NamedTuple):
             if _MAKING * size > available:
                 raise NoRoom(
                     f"model {model.name}: at n = {copies:,}, {name} would take {size / 1e9:.3g} "
-                    f"GB, and more while it is made, but only {available / 1e9:.3g} GB are free. "
-                    "Draw a random matrix with random.matrix, write an outer product as "
-                    "u * (v @ x), make it a sparse matrix, or use fewer --copies"
+                    f"GB. To make it takes about {_MAKING * size / 1e9:.3g} GB, but only "
+                    f"{available / 1e9:.3g} GB are free. {LESS_MEMORY}"
                 )
 
     def grown(self, smaller: "Footprint", ratio: float, factor: float) -> "Footprint":

@@ -7,10 +7,11 @@ from typing import Any, Protocol
 import numpy as np
 
 from ..._core.arrays import Values
-from ..._core.errors import InputError, RunError
+from ..._core.errors import BrokenContract, InputError, NoRoom, RunError
 from ..._models.base import ModelBase
 from ..._models.parameters import is_built_in
 from ..processors.cpu import Processor
+from .footprint import LESS_MEMORY
 
 Method = Callable[..., Any]
 """One of a user's. What it returns is checked by its caller."""
@@ -30,8 +31,8 @@ class CouplingSample(Protocol):
     def restore(self, drawn: Mapping[str, Values]) -> None: ...
 
 
-class BrokenContract(InputError):
-    """A rule does what none may do, in whatever state it is."""
+class _RuleTooLarge(NoRoom, MemoryError):
+    """A method of a rule has asked for more memory than there is."""
 
 
 def fault_of(
@@ -51,7 +52,7 @@ def _with_flag(value: object, writeable: bool) -> object:
     return value
 
 
-def _agree(first: object, second: object) -> bool:
+def agree(first: object, second: object) -> bool:
     """Whether they are equal, but for the rounding of sums whose order varies."""
     if not isinstance(first, np.ndarray | np.generic | float | int):
         return True  # Whatever it is, it is refused for its type.
@@ -85,7 +86,11 @@ class Guard:
         """`random` is the generator behind any among the arguments."""
         stopwatch = self._processor.stopwatch
         if not self.trusted:
-            return stopwatch.counting(1, self._watched, name, method, arguments, random)
+            try:
+                return stopwatch.counting(1, self._watched, name, method, arguments, random)
+            except MemoryError as error:
+                fault = f"runs out of memory ({str(error) or 'no size is given'}). {LESS_MEMORY}"
+                raise fault_of(self._model, name, fault, _RuleTooLarge) from None
         if stopwatch.running:
             return stopwatch.counting(1, method, *arguments)
         return method(*arguments)
@@ -162,7 +167,7 @@ class Guard:
         values = on_host(first := call(arguments))
         second = call(arguments)
         self.refuse_changes()
-        if not all(map(_agree, values, on_host(second))):
+        if not all(map(agree, values, on_host(second))):
             raise self._broken(
                 name,
                 "gives other numbers when it is called again with the same arguments. It must keep "
@@ -173,7 +178,7 @@ class Guard:
         if any(type(a) is type(b) is np.ndarray and np.may_share_memory(a, b) for a, b in pairs):
             real = [self._is_array(each) and each.dtype.kind == "f" for each in arguments]
             call([each / 2 if half else each for each, half in zip(arguments, real, strict=True)])
-            if not all(map(_agree, values, on_host(first))):
+            if not all(map(agree, values, on_host(first))):
                 fault = (
                     "writes each result into one array, which threads would share: make a new one"
                 )

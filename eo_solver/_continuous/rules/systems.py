@@ -1,16 +1,19 @@
 """A `System` as a rule: its methods ask for names, and return dicts."""
 
+import copy
 import difflib
 import inspect
-from collections.abc import Callable, Collection, Mapping, Sequence
-from contextlib import suppress
-from functools import cached_property, partial
+import itertools
+from collections.abc import Collection, Mapping, Sequence
+from contextlib import nullcontext, suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ..._core.arrays import Array, Values
-from ..._core.errors import InputError
+from ..._core.errors import BrokenContract, InputError
+from ..._core.names import as_known
 from ..._models.base import ModelBase
 from ..._models.system import System, has_method, inputs_of, overrides
 from ..matrices.algebra import Matrix, MatrixMisused
@@ -18,7 +21,8 @@ from ..matrices.source import Draws, MatrixSample, Source
 from ..processors.cpu import Processor
 from ..replica import agents_axis
 from .base import Amplitude, Field, Line, Member, Observation, Probe, Rule, State
-from .guard import BrokenContract, Method, Random, fault_of
+from .constants import Constants, differing
+from .guard import Method, Random, agree, fault_of
 
 Variables = dict[str, tuple[np.dtype, bool]]
 """For each variable of a system, its type and whether it flows."""
@@ -67,18 +71,6 @@ def _nearest(name: str, names: Collection[str]) -> str:
     return f"which start never named. The nearest is {by_lower[best]}, of {', '.join(names)}"
 
 
-def _moved(value: Any, put: Callable[[object], object]) -> Any:
-    if type(value) in (list, tuple):
-        return type(value)(_moved(each, put) for each in value)
-    return {k: _moved(v, put) for k, v in value.items()} if type(value) is dict else put(value)
-
-
-def _in_float32(value: object) -> object:
-    """Narrows an array, a sparse matrix or a NumPy number. Python's numbers widen nothing."""
-    is_wide = getattr(value, "dtype", None) == np.float64 and not isinstance(value, Matrix)
-    return value.astype(np.float32) if is_wide and hasattr(value, "astype") else value
-
-
 class SystemRule(Rule):
     model: System
     couplings: Source
@@ -86,6 +78,7 @@ class SystemRule(Rule):
 
     def __init__(self, model: System, processor: Processor, kind: type[MatrixSample]) -> None:
         super().__init__(model, processor, Source(kind, processor))
+        self._kind = kind
         self.named: dict[str, Any] = {}
         """All that `start` returned."""
         self.shapes: list[tuple[int, int]] = []
@@ -98,6 +91,7 @@ class SystemRule(Rule):
     ) -> "SystemRule":
         """Run `start`. `variables` is that of an earlier rule, and is otherwise found by trying."""
         methods, draws = methods_of(self.model), Draws(random, self.couplings)
+        self._begun_with = copy.deepcopy(random), n
         found = self._guarded("start", self.model.start, (draws, n), 0, random)
         self.couplings.keep()
         self.shapes = self.couplings.shapes
@@ -113,29 +107,62 @@ class SystemRule(Rule):
         drawing = {method for method, names in self._arguments.items() if "random" in names}
         self.draws = "noise" in methods or "update" in drawing, "after_step" in drawing
         self.is_timed = "t" in self._arguments.get("drift", ())
-        self._constants = _moved(self.named, self.processor.put)
+        self._constants = Constants(self.named, self.processor)
+        asked = {name for names in self._arguments.values() for name in names.values()}
+        self._constants.remember([name for name in self.named if name in asked])
         self.variables: Variables = variables or self._found_by_trying()
         self.names = list(self.variables)
         self.flowing = [k for k, (_, flows) in enumerate(self.variables.values()) if flows]
         self.first = [self._first(name, dtype) for name, (dtype, _) in self.variables.items()]
-        self._constants = {k: v for k, v in self._constants.items() if k not in self.variables}
+        self._constants.forget(self.variables)
         self._inputs = self._checked_inputs()
         return self
 
-    @cached_property
-    def _narrow_constants(self) -> dict[str, Values]:
-        return _moved(self._constants, _in_float32)
+    def unseeded(self) -> list[str]:
+        random, n = self._begun_with
+        source = Source(self._kind, self.processor)
+        with self.in_double():
+            again = self.model.start(Draws(copy.deepcopy(random), source), n)
+        first = self._constants.as_begun(self.named)
+        return differing(first, again, self.processor)
 
-    def _arguments_of(self, method: str) -> list[str]:
-        known, asked = [*self.named, *_GIVEN[method]], []
+    def refuse_changed_constants(self, x: State, t: float) -> None:
+        """A cache or a scratch array within a constant may change, since no result shows that."""
+
+        def results(method: str, constants: Constants, double: bool) -> list[Any]:
+            own, self._constants = self._constants, constants
+            try:
+                with self.aside(), self.in_double() if double else nullcontext():
+                    if method == "observe":
+                        found = self.observation(x, None, t).values()
+                    else:
+                        found = list(self._sampled(method, x, t).values())
+                    return [np.array(self.processor.get(each)) for each in found]
+            finally:
+                self._constants = own
+
+        for method, double in itertools.product(self._arguments, {True, not self.is_single}):
+            for name, undone in self._constants.undone_changes():
+                pair = (results(method, each, double) for each in (undone, self._constants))
+                if not all(map(agree, *pair)):
+                    fault = (
+                        f"changes the constant {name} in place, which a resumed run would not "
+                        "know. Make what changes a variable: let start return it as an array, and "
+                        "let a method return its new value"
+                    )
+                    raise fault_of(self.model, "its rule", fault, BrokenContract)
+
+    def _arguments_of(self, method: str) -> dict[str, str]:
+        """Maps each of its arguments to the name that it stands for."""
+        known, asked = [*self.named, *_GIVEN[method]], dict[str, str]()
         for name, each in inspect.signature(getattr(self.model, method)).parameters.items():
             if each.kind is each.VAR_KEYWORD:
-                return known
+                return asked | {key: key for key in known if key not in asked.values()}
             if each.kind in (each.POSITIONAL_ONLY, each.VAR_POSITIONAL):
                 fault = f"is given its arguments by name, which {name} cannot take"
                 raise self._fault(method, fault)
-            if name in known:
-                asked.append(name)
+            if (key := as_known(name, known)) in known:
+                asked[name] = key
             elif name in _GIVEN["after_step"]:
                 owners = " and ".join(each for each, given in _GIVEN.items() if name in given)
                 raise self._fault(method, f"asks for {name}, which only {owners} can have")
@@ -151,7 +178,9 @@ class SystemRule(Rule):
         if (inputs := inputs_of(self.model)) is None:
             return []
         inputs = [inputs] if isinstance(inputs, str) else inputs
-        if not (isinstance(inputs, Collection) and all(str(x) in self.names for x in inputs)):
+        if isinstance(inputs, Collection):
+            inputs = [as_known(str(each), self.names) for each in inputs]
+        if not (isinstance(inputs, list) and set(inputs) <= set(self.names)):
             names = ", ".join(self.names)
             raise self._fault("inputs", f"must be a tuple of the names of variables: {names}")
         return list(inputs)
@@ -176,6 +205,7 @@ class SystemRule(Rule):
     def _found_by_trying(self) -> Variables:
         """A variable becomes a float if it flows, or if any method returns floats for it."""
         variables: Variables = {}
+        drawn: dict[str, list[tuple[int, int]]] = {}
         methods, random = [m for m in self._arguments if m != "observe"], np.random.default_rng(0)
         for t in (0, 0, *_LATER):
             for method in methods:
@@ -186,7 +216,7 @@ class SystemRule(Rule):
                     if not t:
                         raise
                     continue  # The rule need not be defined at that time.
-                self.shapes = self.shapes + (self.couplings.shapes if not variables else [])
+                drawn[method] = max(drawn.get(method, []), self.couplings.shapes, key=len)
                 for name, value in found.items():
                     first = self._type_of("start", name, self.named[name])
                     dtype, flows = variables.get(name, (first, False))
@@ -197,6 +227,7 @@ class SystemRule(Rule):
                     variables[name] = dtype, flows
         if not variables:
             raise self._fault(methods[0], "returns no variable")
+        self.shapes += [shape for each in drawn.values() for shape in each]
         return {name: variables[name] for name in self.named if name in variables}
 
     def _guarded(
@@ -220,12 +251,13 @@ class SystemRule(Rule):
         random: Random = None,
         dt: float = 0,
     ) -> Mapping[str, Any]:
-        if (names := self._arguments.get(method)) is None:
+        if (arguments := self._arguments.get(method)) is None:
             return {}
         if self.is_single and method == "after_step":
             with self.in_double():
                 return self._call(method, state, t, k, random, dt)
-        constants = self._narrow_constants if self.is_single else self._constants
+        constants = self._constants.narrow if self.is_single else self._constants.wide
+        names = arguments.values()
         state = {name: self.given(state[name]) for name in names if name in state}
         known = {**constants, **self._displaced.get(k, {}), **state, "t": t, "dt": dt}
         if "random" in names and random:
@@ -233,13 +265,16 @@ class SystemRule(Rule):
         # A variable that is one number is given as a number, which no method can change.
         values = [v[()] if type(v := known[n]) is np.ndarray and not v.ndim else v for n in names]
         function = getattr(self.model, method)
-        by_name = lambda *values: function(**dict(zip(names, values, strict=True)))  # noqa: E731
+        by_name = lambda *values: function(**dict(zip(arguments, values, strict=True)))  # noqa: E731
         found = self._guarded(method, by_name, values, k, random if "random" in names else None)
         if method == "observe":
             return found
         if not isinstance(found, Mapping):
             fault = f'must return a dict by name, such as {{"x": -x}}, not {type(found).__name__}'
             raise self._fault(method, fault)
+        if found.keys() <= self.named.keys():
+            return found
+        found = {as_known(name, self.named): value for name, value in found.items()}
         if unknown := [name for name in found if name not in self.named]:
             raise self._fault(method, f"returns {unknown[0]!r}, {_nearest(unknown[0], self.named)}")
         return found
@@ -303,9 +338,11 @@ class SystemRule(Rule):
             plain = isinstance(value, np.ndarray | np.generic | float | int)
             return plain and np.asarray(value).dtype.kind in "iuf"
 
-        asked = {n for m, names in self._arguments.items() if m != "observe" for n in names}
-        fit = [n for n in self._constants if n in asked and is_real(self.named[n])]
-        if name not in fit:
+        asked = {
+            n for m, names in self._arguments.items() if m != "observe" for n in names.values()
+        }
+        fit = [n for n in self._constants.wide if n in asked and is_real(self.named[n])]
+        if (name := as_known(name, fit)) not in fit:
             fit = [n for n in fit if any(np.shape(self.named[n]) == x.shape for x in self.first)]
             raise InputError(
                 f"model {self.model.name} has no response to {name}. That takes a constant which "
@@ -316,7 +353,7 @@ class SystemRule(Rule):
 
     def displace(self, k: int, name: str, push: Values) -> None:
         moved = self.processor.put(np.asarray(self.constant(name) + self.processor.get(push)))
-        self._displaced = {k: {name: moved}}
+        self._displaced = {k: {as_known(name, self.named): moved}}
 
     def agents_last(self, values: Values) -> Values:
         axis = agents_axis(values.shape)

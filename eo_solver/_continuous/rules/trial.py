@@ -1,6 +1,6 @@
 """Trying a rule at a small size: to refuse a faulty one, and to recognise it again."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -8,11 +8,13 @@ import numpy as np
 
 from ..._code.reach import Reach
 from ..._code.record import SEPARATOR, Code, is_within_one_function
+from ..._core import console
 from ..._core.arrays import Array
+from ..._core.errors import BrokenContract
 from ..._machine import resources
 from ..._models.continuous import Flow, Gaussian, Map, Spectrum
 from ..._models.system import Equations, System
-from ..couplers.base import START, Coupler, Streams
+from ..couplers.base import START, Coupler, Streams, in_own_unit
 from ..couplers.direct import DirectCoupler
 from ..couplers.eo import EoCoupler
 from ..couplers.spectral import SpectralCoupler
@@ -28,11 +30,12 @@ from . import agents, footprint
 from .agents import AgentRule
 from .base import Probe, Rule
 from .footprint import Footprint
-from .guard import BrokenContract
 from .systems import SystemRule
 
 _SCALES = (1, -1, 1e-3, 30)
 """A rule is recognised by its values at its first state, and at these multiples of a wider one."""
+_SAME = 1e-6
+"""The share of a period by which a clock's changes may be rounded."""
 _SMALLER = 4
 """A system is also begun at this fraction of the trial's size, to see how its arrays grow."""
 _WAYS: dict[str, tuple[Callable[..., Coupler], type[MatrixSample]]] = {
@@ -61,6 +64,8 @@ class Trial(NamedTuple):
     precise: bool
     """Whether a twin can be resolved: it displaces float64, and no method rounds to float32."""
     footprint: Footprint
+    unseeded: list[str]
+    """As `Rule.unseeded`."""
 
     def has(self, fingerprint: Array) -> bool:
         """It allows for the rounding of another machine. A system's products are in float32."""
@@ -68,6 +73,14 @@ class Trial(NamedTuple):
         slack = 1e-4 if rough else 1e-11
         return self.fingerprint.shape == fingerprint.shape and np.allclose(
             self.fingerprint, fingerprint, slack, slack, equal_nan=True
+        )
+
+    def warn_of_unseeded(self, names: Sequence[str]) -> None:
+        console.warn(
+            f"model {self.rule.model.name}: start gives another {' and '.join(names)} each time, "
+            "from the same random numbers. So no seed repeats this run, and a replica that is "
+            "resumed or lengthened begins again. Draw from the argument `random`, as "
+            "scipy.sparse.random(…, random_state=random) does"
         )
 
     def refuse_shared_state(self) -> None:
@@ -102,8 +115,11 @@ class Trial(NamedTuple):
         if isinstance(tried, SystemRule):
             rule = SystemRule(tried.model, processor, sample).begin(random, copies, tried.variables)
         else:
-            couplings = coupler(self.couplings, copies, streams, processor)
-            rule = AgentRule(tried.model, tried.timed, processor, couplings).begin(random, copies)
+            assert self.couplings
+            law, unit = in_own_unit(self.couplings)
+            couplings = coupler(law, copies, streams, processor)
+            rule = AgentRule(tried.model, tried.timed, processor, couplings, unit)
+            rule.begin(random, copies)
         processor.real = np.float32 if single else np.float64
         return rule
 
@@ -126,6 +142,44 @@ def _probes(rule: Rule) -> list[Probe]:
     return probes
 
 
+def _is_a_wrapped_clock(rule: Rule, probes: Sequence[Probe], part: int) -> bool:
+    """Whether its change is always the same but for whole periods, which the rule takes off."""
+
+    def rate(probe: Probe) -> Array:
+        return rule.split([probe.rates[v] for v in rule.floats])[part]
+
+    first = rate(probes[0])
+    if not np.isfinite(gaps := np.abs([rate(each) - first for each in probes])).all():
+        return False
+    period = gaps.min(initial=np.inf, where=gaps > _SAME * gaps.max())
+    if period == np.inf or np.abs(gaps / period - np.round(gaps / period)).max() > _SAME:
+        return False
+
+    def following(shift: float) -> Array:
+        x = [each.copy() for each in rule.first]
+        rule.parts(x)[part] += shift + period / 10  # Off the edge of the period.
+        return rate(rule.probe(x)) + shift
+
+    with suppress(Exception):  # The rule need not be defined there.
+        misses = np.abs([following(period), following(-period)] - following(0)).min(axis=0)
+        return bool(misses.max() <= _SAME * period)
+    return False
+
+
+def _moving(rule: Rule, probes: Sequence[Probe]) -> list[bool]:
+    """Those of `Rule.moving` that are no clocks. A twin must differ somewhere."""
+    moving = rule.moving(probes)
+    if not (rule.floats and any(moving)):
+        return moving
+    noisy = np.concatenate([np.ravel(probes[0].noisy[v]) for v in rule.floats])
+    quiet = ~np.broadcast_to(noisy, len(moving))
+    own = [
+        moves and not (quiet[k] and _is_a_wrapped_clock(rule, probes, k))
+        for k, moves in enumerate(moving)
+    ]
+    return own if any(own) else moving
+
+
 def _tried(
     rule: AgentRule | SystemRule,
     copies: int,
@@ -135,13 +189,14 @@ def _tried(
     """`sizes` gives the footprint of a rule that has begun."""
     with rule.guard_checking():
         probes = _probes(rule.begin(np.random.default_rng(0), copies))
+    rule.refuse_changed_constants(rule.first, 0)
     law = agents.law_of(couplings) if couplings else np.zeros(0)
     fingerprint = np.concatenate([law, *(each.values for each in probes)])
-    moving = rule.moving(probes)
+    moving = _moving(rule, probes)
     precise = probes[0].precise and any(moving)
     series, arrays = probes[0].observed
-    room = sizes(rule)
-    return Trial(rule, copies, list(series), arrays, fingerprint, couplings, moving, precise, room)
+    found = (fingerprint, couplings, moving, precise, sizes(rule), rule.unseeded())
+    return Trial(rule, copies, list(series), arrays, *found)
 
 
 def _of_agents(model: Flow | Map, copies: int) -> Trial:

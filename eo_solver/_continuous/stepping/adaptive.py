@@ -6,6 +6,7 @@ the state. That has no units, and a rare species counts as much as a common one.
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -38,6 +39,13 @@ _TWIN = 10
 """The tolerances by which a twin's displacement may err."""
 _TWIN_ROUNDING = 1e-12
 """A displacement below this share of the state is mostly rounding."""
+_NUDGE = 3e-7
+"""A state that is moved by this share of itself is rounded anew in float32."""
+_DROWNED = 1e-5
+"""A part has sunk to the rounding of its rate if that moves it by this share in a step."""
+_STEPS_BETWEEN_LOOKS, _SUNK = 8, 0.01
+"""That rounding is measured after a rejected step and after so many others. If a part is below this
+share of its peak, it is measured at each record too."""
 _SHORTEST = 1e-13
 """A step below this share of the time would be lost in the time's rounding."""
 _MOST_STEPS = 20_000
@@ -160,6 +168,32 @@ def _fastest_rate(rule: Rule, attempt: Attempt, units: Sequence[float]) -> float
     return apart(*attempt.rates[0]) / (apart(attempt.before_last, attempt.ends[0]) or math.inf)
 
 
+def _rounding(rule: Rule, system: Member, rates: list[Values], t: float, dt: float) -> list[float]:
+    """For each flowing part, how far the rounding of its rate moves it in a step; or 0 if hardly.
+
+    A velocity at rest is a difference of products that cancel, and no step resolves it beyond their
+    rounding. That is what a second difference of the rates leaves, over so short a way.
+    """
+    on, bends = rule.processor, [-2 * each for each in rates]
+    own = [system.x[v] for v in rule.flowing]
+    nudges = [
+        x * on.put(np.asarray(_NUDGE * np.cos(np.arange(x.size)).reshape(x.shape))) for x in own
+    ]
+    with rule.aside(), suppress(*UNDEFINED):
+        for sign in (1, -1):
+            x = list(system.x)
+            for v, nudge in zip(rule.flowing, nudges, strict=True):
+                x[v] = on.arrays.asarray(x[v] + sign * nudge, x[v].dtype)
+            found = rule.drift(x, rule.field(x, t), t, 0)
+            bends = [a + b for a, b in zip(bends, found, strict=True)]
+        moves = (dt * float(abs(each).mean()) for each in rule.split(bends))
+        sizes = (float(abs(each).mean()) for each in rule.split(own))
+        return [
+            a if _DROWNED * b < a < math.inf else 0.0 for a, b in zip(moves, sizes, strict=True)
+        ]
+    return []
+
+
 class AdaptiveStretch(Stretch):
     """What is left of it is always cut into equal steps, so that the last one ends on time."""
 
@@ -179,6 +213,8 @@ class AdaptiveStretch(Stretch):
         """The steps that were taken, and those in which the floor waived the tolerance."""
         self.stiff = False
         """Whether stability held its last step."""
+        self._rounding: list[float] = []
+        """That of the present step, if it was measured."""
 
     @property
     def done(self) -> bool:
@@ -215,11 +251,24 @@ class AdaptiveStretch(Stretch):
                 f"t = {self.now:g}: give a number for --dt"
             )
 
+    def _is_held_by_a_sunken_part(self, system: Member) -> bool:
+        if self.control.wanted >= min(self._longest, self.span):
+            return False
+        parts = self._rule.split([system.x[v] for v in self._rule.flowing])
+        pairs = zip(parts, self.control.peaks, strict=False)
+        return len(parts) > 1 and any(float(abs(x).mean()) < _SUNK * peak for x, peak in pairs)
+
     def _accepted(self, members: Members, rates: _Rates) -> tuple[Attempt, float]:
         """The step's length follows Gustafsson's controller, which damps its swings."""
-        growth = _MOST_GROWTH
+        growth, looked = _MOST_GROWTH, False
+        is_due = any(self._rounding) or (self.steps + 1) % _STEPS_BETWEEN_LOOKS == 0
+        is_due = is_due or (not self.steps and self._is_held_by_a_sunken_part(members[0]))
+        self._rounding = []
         while True:
             dt = self._next_step()
+            if is_due and (any(self._rounding) or not looked):
+                t, looked = self.now + INSIDE * dt, True
+                self._rounding = _rounding(self._rule, members[0], rates[0], t, dt)
             if dt < _SHORTEST * max(self.now, self._spacing) or self.steps > _MOST_STEPS:
                 raise self._failure(members[0], dt)
             try:
@@ -237,6 +286,7 @@ class AdaptiveStretch(Stretch):
                 return attempt, dt
             factor = max(_SAFETY * error**-0.2 if math.isfinite(error) else 0, _MOST_SHRINKING)
             self.control, growth = self.control._replace(wanted=dt * factor), 1.0
+            is_due = True
 
     def _error(self, attempt: Attempt, dt: float) -> tuple[float, bool, list[float]]:
         """Returns the error in tolerances, whether the floor waived some, and the new peaks."""
@@ -246,10 +296,12 @@ class AdaptiveStretch(Stretch):
         peaks = list(self.control.peaks) or [float(abs(part[0]).mean()) for part in own]
         relative, absolute = [0.0], [0.0]
         for p, part in enumerate(own):
-            mean_share, mean_error, size, worst = on.step_errors(*part, peaks[p])
-            relative.append(mean_share)
+            least = self._rounding[p] / self._tolerance if self._rounding else 0.0
+            unit = max(peaks[p], least)
+            mean_share, mean_error, size, worst = on.step_errors(*part, unit)
+            relative.append(mean_error / (size + least) if least else mean_share)
             # A part that has just left 0 has no size yet, by which to judge it.
-            absolute += [mean_error / max(peaks[p], size), worst / _ONE_AGENT] if peaks[p] else []
+            absolute += [mean_error / max(unit, size), worst / _ONE_AGENT] if unit else []
             absolute.append(0 * size)  # Not a number, if the state is not finite.
             peaks[p] = max(peaks[p], size)
         for k in range(1, len(attempt.members)):

@@ -45,8 +45,8 @@ def _chance(rule: Rule, whole: Member, halved: Member) -> float:
     """The share of a series that the agents' differences could give it if they were random."""
     shares = [0.0]
     for first, second in zip(rule.parts(whole.x), rule.parts(halved.x), strict=True):
-        squares, apart = rule.processor.squares(first, second)
-        shares += [math.sqrt(apart / squares / len(first))] if squares and len(first) > 1 else []
+        size, apart = rule.processor.rms_and_distance(first, second)
+        shares += [apart / size / math.sqrt(len(first))] if size and len(first) > 1 else []
     return _NOISE * max(shares)
 
 

@@ -85,11 +85,14 @@ class Watch:
         return found[0] + 1 if found else 0
 
 
-def look_at_step(integrator: Integrator, system: Member, t: float, dt: float) -> dict[str, float]:
+def look_at_step(
+    integrator: Integrator, system: Member, t: float, dt: float, later: State
+) -> dict[str, float]:
     """Takes one step without noise or correction, and judges its worst part.
 
     `roughness` is its error over its move. A clip or a threshold can hide an unstable step from the
     series, and even from the state. `turning` is the share by which the rates change within it.
+    `later` is the state at the next record.
     """
     rule, shares, turns = integrator.rule, [0.0], [0.0]
     with rule.aside(), suppress(*UNDEFINED):
@@ -97,10 +100,12 @@ def look_at_step(integrator: Integrator, system: Member, t: float, dt: float) ->
         attempt = attempted(integrator, [system], rates, t, dt)
         arrays = [attempt.starts[0], attempt.ends[0], attempt.estimates[0]]
         arrays += [rates[0], attempt.second_rates]
-        for start, end, estimate, first, second in zip(*map(rule.split, arrays), strict=True):
+        arrays.append([later[v] for v in rule.flowing])
+        for start, end, estimate, first, second, then in zip(*map(rule.split, arrays), strict=True):
             measured = (start, end - start, estimate, first, second - first)
             size, move, error, rate, change = (float(abs(each).mean()) for each in measured)
-            if size and error > _AT_REST * size:
+            is_pinned = not (size or abs(then).max())  # At 0, and not just about to leave it.
+            if (size or is_pinned) and error > _AT_REST * size:
                 shares.append(error / max(move, error))
             if size and rate * dt > _AT_REST * size:
                 turns.append(5 * change / rate)  # The second stage is a fifth of the way along.
