@@ -1,6 +1,6 @@
 """The methods of solution. A family's first is its default. Importing them is quick."""
 
-from ._continuous.methods.method import ContinuousDirect, ContinuousEo, ContinuousSpectral
+from ._continuous.method.method import ContinuousDirect, ContinuousEo, ContinuousSpectral
 from ._eo.method import EissfellerOpper
 from ._solver.method import Methods
 from ._spectral.method import Spectral

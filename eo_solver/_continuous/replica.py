@@ -1,16 +1,18 @@
 """What one replica has measured, and what it resumes from. docs/file-format.md has the layout."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._core.arrays import Array, Values
 from .._core.time_grid import TimeGrid
 from .._solver.engine import Replica
+from .._solver.settings import Settings
 
-ARRAYS = ("states", "paths", "C_waiting", "coordinates", "step_errors")
+_BY_VARIABLE, _ARRAYS = ("states", "paths", "C_waiting"), ("coordinates", "step_errors")
 PATHS = 8
 """The copies whose states are kept at every record."""
 LYAPUNOV, RESPONSE = "lyapunov", "response"
@@ -34,17 +36,26 @@ FINGERPRINT_COPIES = 256
 """The size at which a rule is tried."""
 
 
-ByVariable = Values | Mapping[str, Values]
+INSIDE = 1e-9
+"""A step's first and last stage lie this share inside it. So a drive that switches where two steps
+meet is right in both, whether it is written with t > 5 or with t >= 5."""
+START, COUPLINGS, NOISE, STEP_CHECK, DISPLACEMENT, PUSH, KEPT = range(7)
+"""The purposes of a replica's random numbers."""
 
 
-def named(names: Sequence[str], values: Sequence[Values]) -> ByVariable:
-    """A system's arrays by their variables, or the one array of a `Flow` or a `Map`."""
-    return dict(zip(names, values, strict=True)) if names[0] else values[0]
+class Streams(NamedTuple):
+    """One replica's random numbers. Each use begins a stream of its own, so none is ever saved."""
 
+    seed: int
+    replica: int
+    legacy: bool = False
+    """As `Settings.legacy`: whether the antisymmetric blocks of `spectral` all have one sign."""
 
-def by_name(values: ByVariable) -> Mapping[str, Values]:
-    """Undoes `named`. The one array of a `Flow` or a `Map` has the empty name."""
-    return values if isinstance(values, Mapping) else {"": values}
+    def of(self, purpose: int, number: int = 0, *more: int) -> np.random.Generator:
+        key = (self.replica, purpose, number, *more)
+        return np.random.Generator(
+            np.random.PCG64(np.random.SeedSequence(self.seed, spawn_key=key))
+        )
 
 
 def key_of(part: str, variable: str) -> str:
@@ -54,11 +65,6 @@ def key_of(part: str, variable: str) -> str:
 def agents_axis(shape: Sequence[int]) -> int:
     """The longest, and of equal ones the last. It is -1 for a number."""
     return max(range(len(shape)), key=lambda axis: (shape[axis], axis), default=-1)
-
-
-def checks_before(record: int) -> int:
-    """How many checks of the step have begun. They begin at the records 0, 4, 16, 64, and so on."""
-    return max(((record - 1).bit_length() + 1) // 2, 1) if record else 0
 
 
 def is_single(options: Mapping[str, Any]) -> bool:
@@ -75,13 +81,13 @@ def twins_of(options: Mapping[str, Any], grid: TimeGrid) -> dict[str, int]:
 
 @dataclass(frozen=True)
 class Trajectory(Replica):
-    """For a system, its first three arrays are dicts by variable."""
+    """Its first three arrays are by variable. The state of a `Flow` or a `Map` has the name ""."""
 
-    states: ByVariable
+    states: dict[str, Values]
     """The last state."""
-    paths: ByVariable
+    paths: dict[str, Values]
     """(records, …, PATHS)."""
-    C_waiting: ByVariable
+    C_waiting: dict[str, Values]
     """(waiting times, records): ⟨o(t)·o(s)⟩, and NaN for t < s."""
     coordinates: Array
     """(records, rows, rank): the outputs over √M, in the coupler's directions, if it keeps any."""
@@ -105,34 +111,31 @@ class Trajectory(Replica):
         return [name for name in self.series if name in self.twins and name.startswith(RESPONSE)]
 
     def arrays(self) -> dict[str, Values]:
-        found = {
-            f"{part}/{name}" if name else part: values
-            for part in (*ARRAYS, *_LOGS)
-            for name, values in by_name(getattr(self, part)).items()
-        }
+        found = {part: getattr(self, part) for part in _ARRAYS}
+        for part in (*_BY_VARIABLE, *_LOGS):
+            found |= {f"{part}/{name}".rstrip("/"): x for name, x in getattr(self, part).items()}
         if self.is_of_a_system:  # A group of a file forgets their order.
             found["variables"] = np.array([name.encode() for name in self.states])
         return found
 
     @property
     def is_of_a_system(self) -> bool:
-        return isinstance(self.states, Mapping)
+        return "" not in self.states
 
     @property
     def rows(self) -> int:
         """How many the state of a `Flow` or a `Map` has. It is 0 for a flat state or a system."""
-        return 0 if isinstance(self.states, Mapping) or self.states.ndim == 1 else len(self.states)
+        return 0 if self.is_of_a_system or self.states[""].ndim == 1 else len(self.states[""])
 
     @classmethod
     def read(cls, group: Any, series: dict[str, Array]) -> "Trajectory":
-        def read(part: str) -> Any:
-            if part in _LOGS:
-                return {name: values[()] for name, values in group.get(part, {}).items()}
-            if hasattr(group[part], "shape"):
-                return group[part][()]
-            return {name.decode(): group[part][name.decode()][...] for name in group["variables"]}
-
-        return cls(series, **{part: read(part) for part in (*ARRAYS, *_LOGS)})
+        names = [name.decode() for name in group.get("variables", [b""])]
+        parts = {part: group[part][()] for part in _ARRAYS}
+        for part in _BY_VARIABLE:
+            parts[part] = {name: group[f"{part}/{name}".rstrip("/")][...] for name in names}
+        for part in _LOGS:
+            parts[part] = {name: values[()] for name, values in group.get(part, {}).items()}
+        return cls(series, **parts)
 
 
 class ContinuousSnapshot(dict[str, Values]):
@@ -141,3 +144,53 @@ class ContinuousSnapshot(dict[str, Values]):
     @property
     def nbytes(self) -> int:
         return sum(each.nbytes for each in self.values())
+
+
+class Reported(NamedTuple):
+    """What a note or a curve is about: some replicas, within a window of records."""
+
+    replicas: Sequence[Trajectory]
+    settings: Settings
+    first: int
+    last: int
+
+    def logs(self, name: str) -> list[Values]:
+        """Each replica's log of its steps, up to the window's end. Release 1.0 kept none."""
+        return [each.steps[name][: self.last + 1] for each in self.replicas if name in each.steps]
+
+    def logs_from(self, name: str, first: int) -> Values:
+        """Returns a log from that record on, as (replicas, records, …)."""
+        return np.array([log[max(first, 1) :] for log in self.logs(name)])
+
+    def looks(self, name: str) -> Values:
+        """All the replicas' looks within the window. One that has none gives its last before."""
+        found = [np.zeros(0, np.float32)]
+        for log in self.logs(name):
+            within = (looked := np.flatnonzero(log >= 0))[looked >= self.first]
+            found.append(log[within if len(within) else looked[-1:]])
+        return np.concatenate(found)
+
+
+class Columns(dict[str, Values]):
+    """Arrays with a row for each record up to the `last`. A new one takes its first row's shape."""
+
+    def __init__(self, last: int, names: Iterable[str] = ()) -> None:
+        super().__init__({name: np.zeros(last + 1) for name in names})
+        self._rows = last + 1
+
+    def _blank(self, name: str, row: Values) -> Values:
+        return np.zeros((self._rows, *row.shape), row.dtype)
+
+    def add(self, record: int, rows: Mapping[str, ArrayLike]) -> None:
+        for name, row in rows.items():
+            if name not in self:
+                self[name] = self._blank(name, np.asarray(row))
+            self[name][record] = row
+
+    def restore(self, saved: Mapping[str, Values]) -> None:
+        for name, values in saved.items():
+            self.add(0, {name: values[0]})
+            self[name][: len(values)] = values
+
+    def up_to(self, record: int) -> dict[str, Values]:
+        return {name: values[: record + 1] for name, values in self.items()}

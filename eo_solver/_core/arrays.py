@@ -69,3 +69,8 @@ def aligned(values: Values) -> Values:
     copy = aligned_zeros(values.shape, values.dtype)
     copy[...] = values
     return copy
+
+
+def size_of(values: Values) -> float:
+    """The largest size of an entry, or NaN if an entry is NaN. It makes no new array."""
+    return max(float(values.max()), -float(values.min()))

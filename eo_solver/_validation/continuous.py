@@ -12,7 +12,6 @@ import numpy as np
 
 import eo_solver as eo
 
-from .._continuous.replica import by_name
 from .._core import checks
 from .._core.console import say
 from .._core.errors import InputError
@@ -20,7 +19,7 @@ from .._core.time_grid import TimeGrid
 from .._report.curves import series_of
 from .._report.summary import Fault, TwinNote
 from .._statistics.estimates import ROUNDING
-from .report import LEAST_REPEATS, Check, Validation, windows
+from .report import LEAST_REPEATS, Comparison, Validation, windows
 
 COPIES, TIME = 16_384, 40
 _SMALLER = 16
@@ -29,7 +28,7 @@ _SMALLER = 16
 
 def _compared(
     against: str, ours: eo.Result, theirs: eo.Result, large: eo.Result
-) -> Iterator[Check]:
+) -> Iterator[Comparison]:
     spans = windows(TimeGrid(large.every), len(large.t) - 1)
     summaries = [[each.summary(window) for each in (ours, theirs, large)] for window in spans]
     for name in summaries[0][0]:
@@ -38,7 +37,9 @@ def _compared(
             # The last term is for a series without noise, since the couplings act in float32.
             allowance = abs(first[name].mean - limit[name].mean) + 1e-6 * abs(first[name].mean)
             how = (ours.method, (ours.replicas, theirs.replicas))
-            yield Check(against, name, window, first[name], second[name], allowance, *how, rounding)
+            yield Comparison(
+                against, name, window, first[name], second[name], allowance, *how, rounding
+            )
 
 
 def _compare_backends(model: Any, options: dict[str, Any], skipped: list[str]) -> dict[str, bool]:
@@ -52,7 +53,7 @@ def _compare_backends(model: Any, options: dict[str, Any], skipped: list[str]) -
         skipped.append(f"the GPU: {reason}")
         return {}
     expected = eo.solve(model, **size, backend="cpu").states
-    pairs = zip(by_name(found).values(), by_name(expected).values(), strict=True)
+    pairs = [(found[k], expected[k]) for k in found] if type(found) is dict else [(found, expected)]
     close = (np.isclose(a, b, 1e-3, 1e-3 * np.abs(b).mean(-1, keepdims=True)) for a, b in pairs)
     # Rounding may send a few copies across a jump.
     return {"gpu": all(each.mean() > 0.99 for each in close)}
@@ -73,7 +74,7 @@ def validate(
     large = solve("spectral, large", copies=copies, replicas=replicas)
     size = {"copies": max(large.copies // _SMALLER, 256), "replicas": 2 * replicas}
     small = solve("spectral, small", **size)
-    found: list[Check] = []
+    found: list[Comparison] = []
     has_spectrum = not isinstance(model, eo.System) and isinstance(model.couplings(), eo.Spectrum)
     for method in ("eo", "direct"):
         if method == "eo" and has_spectrum:

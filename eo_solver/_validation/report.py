@@ -22,7 +22,7 @@ def windows(grid: TimeGrid, last: int) -> list[tuple[Any, Any]]:
     return [(grid.time(first), grid.time(end)) for first, end in (*early, final)]
 
 
-class Check(NamedTuple):
+class Comparison(NamedTuple):
     against: str
     quantity: str
     window: tuple[float, float]
@@ -66,7 +66,7 @@ class Validation:
     """What was compared, for the heading."""
     info: dict[str, Any]
     """What was compared, for JSON."""
-    checks: list[Check]
+    checks: list[Comparison]
     backends: dict[str, bool]
     """Whether each back end agrees with its reference."""
     agreement: str

@@ -12,7 +12,7 @@ from eo_solver import Estimate, InputError, theory
 from eo_solver._core import checks
 from eo_solver._core.time_grid import EVERY_STEP
 from eo_solver._models.minority import checked_interval
-from eo_solver._validation.report import LEAST_REPEATS, Check, Validation, windows
+from eo_solver._validation.report import LEAST_REPEATS, Comparison, Validation, windows
 
 from .._results.result import Simulation
 from .ladder import Ladder, limit
@@ -46,7 +46,9 @@ def _compare_backends(
     return same
 
 
-def _against_games(solved: eo.Result, games: Callable[[int], list[Simulation]]) -> Iterator[Check]:
+def _against_games(
+    solved: eo.Result, games: Callable[[int], list[Simulation]]
+) -> Iterator[Comparison]:
     """`games` gives those that reach a time."""
     summaries = [solved.summary(window) for window in windows(EVERY_STEP, solved.steps)]
     for name in ("sigma2", "phi"):
@@ -56,12 +58,12 @@ def _against_games(solved: eo.Result, games: Callable[[int], list[Simulation]]) 
             # A rare switch may happen in neither engine, or in one alone.
             allowance += 1 / solved.copies
             how = (solved.method, (solved.replicas, games(window[1])[-1].samples))
-            yield Check("simulator", name, window, summary[name], other, allowance, *how)
+            yield Comparison("simulator", name, window, summary[name], other, allowance, *how)
 
 
 def _against_spectral(
     solved: eo.Result, spectral: eo.Result, skipped: list[str]
-) -> Iterator[Check]:
+) -> Iterator[Comparison]:
     theirs = spectral.summary()
     window = tuple(theirs.info["window"])
     ours = solved.summary(window)
@@ -77,15 +79,21 @@ def _against_spectral(
             continue
         allowance = bias * abs(ours[name].mean) + 1 / solved.copies
         repeats = (solved.replicas, spectral.replicas)
-        yield Check("spectral", name, window, ours[name], theirs[name], allowance, "eo", repeats)
+        yield Comparison(
+            "spectral", name, window, ours[name], theirs[name], allowance, "eo", repeats
+        )
 
 
-def _exact(solved: eo.Result, summary: Any, name: str, value: float, allowance: float) -> Check:
+def _exact(
+    solved: eo.Result, summary: Any, name: str, value: float, allowance: float
+) -> Comparison:
     window, how = tuple(summary.info["window"]), (solved.method, (solved.replicas, 0))
-    return Check("theory", name, window, summary[name], Estimate(value, None), allowance, *how)
+    return Comparison("theory", name, window, summary[name], Estimate(value, None), allowance, *how)
 
 
-def _against_first_step(model: eo.Model, solved: eo.Result, skipped: list[str]) -> Iterator[Check]:
+def _against_first_step(
+    model: eo.Model, solved: eo.Result, skipped: list[str]
+) -> Iterator[Comparison]:
     try:
         exact, first = theory.first_step(model), solved.summary((1, 1))
     except InputError as reason:
@@ -95,7 +103,7 @@ def _against_first_step(model: eo.Model, solved: eo.Result, skipped: list[str]) 
         yield _exact(solved, first, name, value, 1e-4 * max(value, 1))
 
 
-def _against_theory(model: eo.Model, solved: eo.Result, skipped: list[str]) -> Iterator[Check]:
+def _against_theory(model: eo.Model, solved: eo.Result, skipped: list[str]) -> Iterator[Comparison]:
     try:
         state = theory.stationary(model)
     except InputError as reason:

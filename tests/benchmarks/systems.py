@@ -9,8 +9,8 @@ from functools import partial
 import numpy as np
 
 import eo_solver as eo
-from eo_solver._continuous.couplers.base import Streams
 from eo_solver._continuous.processors.cpu import Processor
+from eo_solver._continuous.replica import Streams
 from eo_solver._continuous.rules.trial import trial
 from tests.benchmarks.measure import in_turns, ours, timed
 from tests.benchmarks.spectral import bare_transform

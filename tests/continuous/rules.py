@@ -8,7 +8,7 @@ from unittest import mock
 import numpy as np
 
 import eo_solver as eo
-from eo_solver._continuous.couplers import spectral
+from eo_solver._continuous.operators import spectral
 
 
 def flow(base=eo.Network, **methods):

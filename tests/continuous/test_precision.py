@@ -5,10 +5,9 @@ import pytest
 from scipy import sparse, stats
 
 import eo_solver as eo
-from eo_solver._continuous import population
 from eo_solver._continuous.processors.cpu import Processor
 from tests.continuous.rules import flow
-from tests.helpers import assert_same_files, command
+from tests.helpers import assert_same_files
 from tests.systems.rules import Everything, system
 
 SMALL = {"copies": 256, "replicas": 2, "time": 4}
@@ -127,28 +126,6 @@ def test_an_overflow_and_a_twin_are_refused_with_the_reason():
         eo.solve(eo.Network(2), **SINGLE, lyapunov=True)
     with pytest.raises(eo.InputError, match="does not apply"):
         eo.solve(eo.SK(), precision="single")
-
-
-@pytest.mark.slow
-def test_a_run_whose_rule_takes_most_of_its_time_says_so_once(monkeypatch):
-    """By a clock that only the rule moves, and each reading a little."""
-    from eo_solver._continuous.processors import stopwatch
-
-    def clock():
-        now[0] += 1e-3
-        return now[0]
-
-    def tanh(x):
-        now[0] += cost
-        return plain(x)
-
-    now, plain = [0.0], np.tanh
-    for module in (population, stopwatch):
-        monkeypatch.setattr(module, "perf_counter", clock)
-    monkeypatch.setattr(eo.Network, "output", lambda _, x: tanh(x))
-    line = "eo-solve --model network --gain 1 --time 9 --copies 8192 --replicas 2 --threads 1"
-    for cost, more, count in ((1, "", 1), (-1e-3, "", 0), (1, "--quiet", 0)):  # noqa: B007
-        assert command(f"{line} --overwrite {more}").err.count("--precision single") == count
 
 
 def test_a_noise_or_a_series_that_float32_loses_draws_a_note():

@@ -13,7 +13,7 @@ import pytest
 from scipy.special import iv
 
 import eo_solver as eo
-from eo_solver._continuous import twins
+from eo_solver._continuous.twins import lyapunov
 from tests.continuous.rules import TwoRows, flow, legacy_couplings, noisy_map
 from tests.helpers import DATA, agrees, command
 
@@ -92,8 +92,8 @@ def test_the_exponent_of_a_map_and_a_twin_without_the_coupling(monkeypatch):
         return agrees(found["lyapunov"], 0.10806, allowance=0.001)
 
     assert is_right(copies=2**14)
-    right = twins.Member
-    monkeypatch.setattr(twins, "Member", lambda x, h, units: right(x, h, None, False, units))
+    right = lyapunov.Member
+    monkeypatch.setattr(lyapunov, "Member", lambda x, h, units: right(x, h, None, False, units))
     assert not is_right(copies=1024)
 
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from eo_solver._continuous.couplers import spectral
+from eo_solver._continuous.operators import spectral
 from tests.helpers import command
 
 pytestmark = pytest.mark.slow

@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 
 import eo_solver as eo
-from eo_solver._continuous import choice
-from eo_solver._continuous.replica import by_name
+from eo_solver._continuous.method import choice
 from tests.continuous.rules import Hopfield, TwoRows, flow, noisy_map
 from tests.cuda import device_array
 from tests.helpers import MAY_SKIP, command
@@ -28,7 +27,8 @@ def any_size_takes_the_gpu(monkeypatch):
 
 def assert_close(found, expected):
     for name in ("states", "paths", "C_waiting", *expected.summary()):
-        ours, theirs = (by_name(getattr(each, name)) for each in (found, expected))
+        both = (getattr(each, name) for each in (found, expected))
+        ours, theirs = (x if isinstance(x, dict) else {"": x} for x in both)
         for key, values in theirs.items():
             np.testing.assert_allclose(ours[key], values, rtol=2e-4, atol=2e-4, err_msg=name + key)
 

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import eo_solver as eo
-from eo_solver._continuous import choice as continuous_choice
+from eo_solver._continuous.method import choice as continuous_choice
 from eo_solver._eo.backends import choice, gpu
 from eo_solver._eo.backends.base import Rows, State
 from eo_solver._eo.backends.cpu import CpuBackend

@@ -111,7 +111,7 @@ def test_a_replica_that_blows_up_is_named_and_the_others_are_kept(threads):
     start = lambda random, n: np.full(n, random.uniform(0, 1.5))  # noqa: E731
     model = written(eo.Gaussian(0), start, lambda x, h: x * (x - 1), np.positive)
     size = {"copies": 256, "time": 20, "seed": 14, "threads": threads}
-    with pytest.raises(eo.RunError, match="replica 3 of model Written.*own growth.*saved in a.h5"):
+    with pytest.raises(eo.RunError, match="replica 3 of model Written.*own growth.*a.h5 has what"):
         eo.solve(model, **size, replicas=4, out="a.h5")
     kept = eo.load("a.h5")
     assert not kept.complete and "biased" in kept.summary().notes[0] and kept.replicas >= 2

@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from eo_solver._continuous.matrices.direct import DirectSample
-from eo_solver._continuous.matrices.eo import EoSample
-from eo_solver._continuous.matrices.source import Draws, Source
-from eo_solver._continuous.matrices.spectral import SpectralSample
+from eo_solver._continuous.operators.direct import DirectSample
+from eo_solver._continuous.operators.eo import EoSample
+from eo_solver._continuous.operators.source import Draws, Source
+from eo_solver._continuous.operators.spectral import SpectralSample
 from eo_solver._continuous.processors.cpu import Processor
 
 KINDS = [SpectralSample, EoSample, DirectSample]

@@ -8,7 +8,7 @@ import pytest
 import scipy.sparse
 
 import eo_solver as eo
-from eo_solver._continuous.matrices import spectral
+from eo_solver._continuous.operators import spectral
 from tests.continuous.rules import written
 from tests.helpers import agrees
 from tests.systems.rules import Blocks, Chaos, Committee, Game, Packing, Regression, Ridge, system

@@ -3,7 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..._core.arrays import Array
+from ..._core.arrays import Array, Values
+from ..._solver.settings import Settings
+from ..replica import FLOORS, is_single
 
 Codes = NDArray[np.uint32]
 """The leading halves of float64 numbers: six digits, over a range that float32 has not."""
@@ -27,3 +29,13 @@ def decoded(codes: Codes) -> Array:
 def rounding_of(codes: Codes) -> Array:
     """A code that ends in eight zeros is taken to be exact, as that of 1 or of 0.5 is."""
     return decoded(codes) * _ROUNDING * (codes & 0xFF != 0)
+
+
+def floor_of(state: Values, settings: Settings) -> float:
+    if not (settings.options["dt"] and state.dtype in FLOORS):
+        return 0.0
+    return FLOORS[np.dtype(np.float32) if is_single(settings.options) else state.dtype]
+
+
+def is_held(codes: Codes, floor: float) -> NDArray[np.bool_]:
+    return codes & SIZE_BITS == encoded(floor)

@@ -7,9 +7,8 @@ import numpy as np
 from ..._core.arrays import Array, Values
 from ..._core.errors import BlownUp, InputError
 from ..._solver.settings import Settings
-from ..replica import PATHS, ContinuousSnapshot, Trajectory, by_name, key_of, named
+from ..replica import INSIDE, PATHS, Columns, ContinuousSnapshot, Trajectory, key_of
 from ..rules.base import Rule, State
-from .columns import Columns
 from .correlations import Correlation
 from .keeper import Keeper
 
@@ -25,18 +24,20 @@ class Recorder:
             name: Correlation(last, rule.processor, rule.in_own_units) for name in rule.names
         }
         self._coordinates: dict[int, Array] = {}
+        self._inside: tuple[float, State] | None = None
+        """A share of the way to the next record, and the state there."""
 
     def restore(self, saved: Trajectory, snapshot: ContinuousSnapshot) -> None:
         self._keeper.restore(saved.kept)
-        self._paths.restore(by_name(saved.paths))
+        self._paths.restore(saved.paths)
         self._observed.restore(saved.observed)
         self._coordinates = dict(enumerate(saved.coordinates)) if saved.coordinates.size else {}
         for name, correlation in self._correlations.items():
             outputs, units = (key_of(part, name) for part in ("waiting", "units"))
-            values = by_name(saved.C_waiting)[name]
+            values = saved.C_waiting[name]
             correlation.restore(values, snapshot[outputs], snapshot.get(units))
 
-    def add_observed(self, record: int, arrays: dict[str, Array]) -> None:
+    def _add_observed(self, record: int, arrays: dict[str, Array]) -> None:
         """The arrays are those that `observe` returned."""
         model, time = self._rule.model.name, self._grid.time(record)
         for name, values in arrays.items():
@@ -52,8 +53,16 @@ class Recorder:
                 )
         self._observed.add(record, arrays)
 
-    def add_state(self, record: int, state: State, sizes: dict[str, float]) -> None:
+    def watch(self, phase: float, share: float, inner: float, state: State) -> None:
+        """After each step, at its `Event.place`. The first one beyond the `phase` is kept."""
+        if not self._inside and phase * inner <= share < 1 - INSIDE:
+            self._inside = share, state
+
+    def add(
+        self, record: int, state: State, sizes: dict[str, float], arrays: dict[str, Array]
+    ) -> None:
         """`sizes` has the largest size of each variable."""
+        self._add_observed(record, arrays)
         rule, get = self._rule, self._processor.get
         self._keeper.keep(record, list(map(rule.agents_last, state)))
         outputs = rule.outputs(state, self._grid.time(record))
@@ -63,10 +72,9 @@ class Recorder:
             self._correlations[name].measure(record, output, agents, sizes[name])
         if (coordinates := rule.coordinates(outputs)) is not None:
             self._coordinates[record] = coordinates
-
-    def add_between(self, record: int, share: float, state: State) -> None:
-        """The state is from that share of the way to the record."""
-        self._keeper.keep(record, list(map(self._rule.agents_last, state)), share)
+        if self._inside:
+            (share, state), self._inside = self._inside, None
+            self._keeper.keep(record, list(map(rule.agents_last, state)), share)
 
     def snapshot(self, record: int) -> dict[str, Values]:
         saved = {name: each.saved(record) for name, each in self._correlations.items()}
@@ -74,15 +82,14 @@ class Recorder:
 
     def up_to(self, record: int, field: Values | None) -> dict[str, Any]:
         """Returns its parts of a `Trajectory`, by their names."""
-        rule, paths = self._rule, self._paths.up_to(record)
+        rule = self._rule
         shape = (0, 0) if field is None else (field.size // field.shape[-1], rule.couplings.rank)
         coordinates = np.zeros((record + 1, *shape))
         for t, known in self._coordinates.items():
             coordinates[t, :, : known.shape[1]] = known
-        correlations = [each.up_to(record) for each in self._correlations.values()]
         return {
-            "paths": named(rule.names, [paths[name] for name in rule.names]),
-            "C_waiting": named(rule.names, correlations),
+            "paths": self._paths.up_to(record),
+            "C_waiting": {name: each.up_to(record) for name, each in self._correlations.items()},
             "coordinates": coordinates,
             "kept": self._keeper.up_to(record),
             "observed": self._observed.up_to(record),

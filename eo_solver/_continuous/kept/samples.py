@@ -9,16 +9,14 @@ from ..._core.arrays import Array
 from ..._core.errors import InputError
 from ..._core.names import as_known
 from ..._statistics.paths import SampledPaths
-from ..replica import Trajectory, by_name, key_of
-from ..reported import Reported
-from ..stepping.notes import bias_of_motion
-from .codes import Codes, decoded, rounding_of
-from .ranges import floor_of, is_held
+from ..checks.stability import bias_of_motion
+from ..replica import Reported, Trajectory, key_of
+from .codes import Codes, decoded, floor_of, is_held, rounding_of
 
 
 def _chosen(replica: Trajectory, of: object) -> tuple[str, tuple[int, ...], str]:
     """The variable's name, an index of its further axes, and what a message calls them."""
-    states, of = by_name(replica.states), () if of is None else of
+    states, of = replica.states, () if of is None else of
     index = of if isinstance(of, tuple) else (of,)
     name = next(iter(states))
     if replica.is_of_a_system and index:
@@ -28,7 +26,7 @@ def _chosen(replica: Trajectory, of: object) -> tuple[str, tuple[int, ...], str]
             f"of must be the name of a variable ({', '.join(states)}) or of a series "
             f"({', '.join(replica.series)}), not {name!r}"
         )
-    others = by_name(replica.paths)[name].shape[1:-1]
+    others = replica.paths[name].shape[1:-1]
     if not replica.is_of_a_system:
         index, others = index or (0,), others or (1,)
     fits = (isinstance(k, int | np.integer) and -n <= k < n for k, n in zip(index, others))  # noqa: B905
@@ -62,8 +60,8 @@ def has_paths(replicas: Sequence[Trajectory]) -> bool:
 
 def _series_named(replica: Trajectory, of: object) -> str:
     """The series that `of` names, if any. A variable of the same name comes first."""
-    name = as_known(of, [*by_name(replica.states), *replica.series])
-    is_series = isinstance(name, str) and name in replica.series.keys() - by_name(replica.states)
+    name = as_known(of, [*replica.states, *replica.series])
+    is_series = isinstance(name, str) and name in replica.series.keys() - replica.states
     return str(name) if is_series else ""
 
 
@@ -91,7 +89,7 @@ def sampled(run: Reported, of: object) -> SampledPaths:
     def codes(part: str, records: slice = records) -> Codes:
         return _codes(replicas, key_of(part, name), (records, *index))
 
-    values, floor = codes("values"), floor_of(by_name(replicas[0].states)[name], settings)
+    values, floor = codes("values"), floor_of(replicas[0].states[name], settings)
     bias, finer_step = bias_of_motion(run)
     era = last // 6
     ends = (last // 4, last // 2, last) if era > 2 else ()

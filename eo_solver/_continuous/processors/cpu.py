@@ -9,11 +9,10 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import DTypeLike
 
-from ..._core.arrays import Values, aligned_zeros
+from ..._core.arrays import Values, aligned_zeros, size_of
 from ..._kernels.quantiles import QUANTILES, UNIT
 from ..._machine import resources
 from . import vectors
-from .stopwatch import Stopwatch
 
 T = TypeVar("T")
 _SAFE_SUM = 1e200
@@ -22,11 +21,6 @@ _SAFE_SUM = 1e200
 
 def padded_length(length: int) -> int:
     return -(-length // vectors.LANES) * vectors.LANES
-
-
-def size_of(values: Values) -> float:
-    """The largest size of an entry, or NaN if an entry is NaN. It makes no new array."""
-    return max(float(values.max()), -float(values.min()))
 
 
 def outlying_size(values: Values, limit: float) -> float:
@@ -49,9 +43,6 @@ class Processor:
 
     real: type = np.float64
     """The type in which the rule computes."""
-
-    def __init__(self) -> None:
-        self.stopwatch = Stopwatch()
 
     def working(self) -> AbstractContextManager[object]:
         """A context, in which every use of its arrays belongs."""

@@ -37,7 +37,6 @@ class GpuProcessor(Processor):
     def __init__(self) -> None:
         import cupy
 
-        super().__init__()
         self.arrays, self.stream = cupy, cuda.Stream(__package__)
         self._quantiles: Values | None = None
 

@@ -15,7 +15,7 @@ from ..._core.arrays import Array, Values
 from ..._kernels import spectra
 from ..._models.continuous import Flow, Gaussian, Map, Spectrum
 from ..._models.system import inputs_of, overrides
-from ..couplers.base import Coupler
+from ..operators.base import Coupler
 from ..processors.cpu import Processor
 from ..replica import FINGERPRINT_COPIES
 from .base import SCATTER, Amplitude, Field, Line, Member, Observation, Probe, Rule, State

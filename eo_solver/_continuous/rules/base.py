@@ -4,7 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -12,9 +12,12 @@ from ..._core.arrays import Array, Values
 from ..._core.errors import BlownUp, InputError
 from ..._models.continuous import Map
 from ..._models.system import Equations, is_map
-from ..processors.cpu import Processor
+from ..operators.base import Growing
 from ..replica import MOST_OBSERVED
-from .guard import CouplingSample, Guard, Random, fault_of
+from .guard import Guard, Random, fault_of
+
+if TYPE_CHECKING:  # It imports numba, which a summary should not wait for.
+    from ..processors.cpu import Processor
 
 State = Sequence[Values]
 """A state has an array for each variable."""
@@ -99,7 +102,7 @@ class Rule(ABC):
     is_timed: bool
     """Whether its drift may change with the time."""
 
-    def __init__(self, model: Equations, processor: Processor, couplings: CouplingSample) -> None:
+    def __init__(self, model: Equations, processor: "Processor", couplings: Growing) -> None:
         self.model, self.processor, self.couplings = model, processor, couplings
         self.is_map, self.guard = is_map(model), Guard(model, processor, couplings)
         self._narrowed: dict[int, tuple[Values, Values]] = {}
@@ -179,6 +182,9 @@ class Rule(ABC):
         """Returns the parts of a state's real variables."""
         return self.split([each for each in x if each.dtype.kind == "f"])
 
+    def on_host(self, x: State) -> list[Values]:
+        return list(map(self.processor.get, self.parts(x)))
+
     def amplitudes(self, x: State, t: float) -> list[Values]:
         """The noise of each of the state's parts, on the host."""
         found = {} if self.is_map else dict(zip(self.flowing, self.noise(x, t, 0), strict=True))
@@ -247,8 +253,6 @@ class Rule(ABC):
 
     def check_contract(self, system: Member, t: float, dt: float) -> None:
         """At a state of a run, the rule may take a branch that the trial never reached."""
-        if self.guard.trusted:
-            return
         x, h, random = system.x, system.h, np.random.default_rng(0)
         with self.aside(), self.guard_checking():
             self.outputs(x, t)

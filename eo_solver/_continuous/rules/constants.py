@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from ..._code.reach import content_of, entries_of, is_sparse
-from ..matrices.algebra import Matrix
+from ..operators.algebra import Matrix
 from ..processors.cpu import Processor
 from .guard import agree
 

@@ -26,7 +26,7 @@ class Footprint(NamedTuple):
     """The numbers whose correlation is measured."""
     paths: float
     """The numbers that are kept at each record."""
-    matrices: list[tuple[float, float]]
+    matrices: list[tuple[float, ...]]
     """The shapes of the random matrices."""
     named: dict[str, float]
     """The bytes of each thing that a system's `start` returns."""
@@ -48,12 +48,9 @@ class Footprint(NamedTuple):
             power = round(4 * math.log(now / before, ratio)) / 4 if now and before else 1
             return now * factor ** max(power, 0)
 
-        alike = len(smaller.matrices) == len(self.matrices)
-        before: Sequence[tuple[float, float]] = (
-            smaller.matrices if alike else [(0, 0)] * len(self.matrices)
-        )
-        pairs = zip(self.matrices, before, strict=True)
-        matrices = [(grown(a[0], b[0]), grown(a[1], b[1])) for a, b in pairs]
+        alike = list(map(len, smaller.matrices)) == list(map(len, self.matrices))
+        before = smaller.matrices if alike else [(0.0,) * len(each) for each in self.matrices]
+        matrices = [tuple(map(grown, *pair)) for pair in zip(self.matrices, before, strict=True)]
         named = {name: grown(size, smaller.named.get(name)) for name, size in self.named.items()}
         state, outputs, paths = map(grown, self[:3], smaller[:3])
         return Footprint(state, outputs, paths, matrices, named)
@@ -72,7 +69,7 @@ def _bytes_of(value: object, depth: int = 0) -> float:
 
 
 def of_system(
-    named: Mapping[str, object], state: Sequence[Values], matrices: Sequence[tuple[int, int]]
+    named: Mapping[str, object], state: Sequence[Values], matrices: Sequence[tuple[int, ...]]
 ) -> Footprint:
     entries = sum(each.size for each in state)
     paths = sum(PATHS * x.size / x.shape[agents_axis(x.shape)] if x.ndim else 1 for x in state)

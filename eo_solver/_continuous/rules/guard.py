@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -10,8 +10,11 @@ from ..._core.arrays import Values
 from ..._core.errors import BrokenContract, InputError, NoRoom, RunError
 from ..._models.base import ModelBase
 from ..._models.parameters import is_built_in
-from ..processors.cpu import Processor
+from ..operators.base import Growing
 from .footprint import LESS_MEMORY
+
+if TYPE_CHECKING:  # It imports numba, which a summary should not wait for.
+    from ..processors.cpu import Processor
 
 Method = Callable[..., Any]
 """One of a user's. What it returns is checked by its caller."""
@@ -19,16 +22,6 @@ Random = np.random.Generator | None
 """A generator is None where the rule is known to draw nothing."""
 UNDEFINED = (ArithmeticError, LookupError, ValueError)
 """What a rule may raise at a state or a time that its run never reaches, as a table does."""
-
-
-class CouplingSample(Protocol):
-    """What a `Coupler` and a system's `Source` of matrices have in common."""
-
-    rank: Any
-
-    def drawn(self) -> dict[str, Values]: ...
-
-    def restore(self, drawn: Mapping[str, Values]) -> None: ...
 
 
 class _RuleTooLarge(NoRoom, MemoryError):
@@ -72,7 +65,7 @@ def _leaves(found: object) -> list[Any]:
 class Guard:
     """The calls of one replica. A built-in rule is trusted, and called as it is."""
 
-    def __init__(self, model: ModelBase, processor: Processor, couplings: CouplingSample) -> None:
+    def __init__(self, model: ModelBase, processor: "Processor", couplings: Growing) -> None:
         self._model, self._processor, self._couplings = model, processor, couplings
         self.trusted = is_built_in(model)
         self.checking = False
@@ -84,16 +77,13 @@ class Guard:
         self, name: str, method: Method, arguments: Sequence[object], random: Random = None
     ) -> Any:
         """`random` is the generator behind any among the arguments."""
-        stopwatch = self._processor.stopwatch
-        if not self.trusted:
-            try:
-                return stopwatch.counting(1, self._watched, name, method, arguments, random)
-            except MemoryError as error:
-                fault = f"runs out of memory ({str(error) or 'no size is given'}). {LESS_MEMORY}"
-                raise fault_of(self._model, name, fault, _RuleTooLarge) from None
-        if stopwatch.running:
-            return stopwatch.counting(1, method, *arguments)
-        return method(*arguments)
+        if self.trusted:
+            return method(*arguments)
+        try:
+            return self._watched(name, method, arguments, random)
+        except MemoryError as error:
+            fault = f"runs out of memory ({str(error) or 'no size is given'}). {LESS_MEMORY}"
+            raise fault_of(self._model, name, fault, _RuleTooLarge) from None
 
     def _watched(
         self, name: str, method: Method, arguments: Sequence[object], random: Random

@@ -16,8 +16,9 @@ from ..._core.errors import BrokenContract, InputError
 from ..._core.names import as_known
 from ..._models.base import ModelBase
 from ..._models.system import System, has_method, inputs_of, overrides
-from ..matrices.algebra import Matrix, MatrixMisused
-from ..matrices.source import Draws, MatrixSample, Source
+from ..operators.algebra import Matrix, MatrixMisused
+from ..operators.base import MatrixSample
+from ..operators.source import Draws, Source
 from ..processors.cpu import Processor
 from ..replica import agents_axis
 from .base import Amplitude, Field, Line, Member, Observation, Probe, Rule, State
@@ -353,7 +354,7 @@ class SystemRule(Rule):
 
     def displace(self, k: int, name: str, push: Values) -> None:
         moved = self.processor.put(np.asarray(self.constant(name) + self.processor.get(push)))
-        self._displaced = {k: {as_known(name, self.named): moved}}
+        self._displaced[k] = {as_known(name, self.named): moved}
 
     def agents_last(self, values: Values) -> Values:
         axis = agents_axis(values.shape)

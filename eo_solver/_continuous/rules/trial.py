@@ -14,18 +14,13 @@ from ..._core.errors import BrokenContract
 from ..._machine import resources
 from ..._models.continuous import Flow, Gaussian, Map, Spectrum
 from ..._models.system import Equations, System
-from ..couplers.base import START, Coupler, Streams, in_own_unit
-from ..couplers.direct import DirectCoupler
-from ..couplers.eo import EoCoupler
-from ..couplers.spectral import SpectralCoupler
-from ..couplers.spectral_gpu import GpuSpectralCoupler
-from ..matrices.direct import DirectSample
-from ..matrices.eo import EoSample
-from ..matrices.source import MatrixSample
-from ..matrices.spectral import SpectralSample
-from ..matrices.spectral_gpu import GpuSpectralSample
+from ..operators.base import Coupler, MatrixSample, in_own_unit
+from ..operators.direct import DirectCoupler, DirectSample
+from ..operators.eo import EoCoupler, EoSample
+from ..operators.spectral import SpectralCoupler, SpectralSample
+from ..operators.spectral_gpu import GpuSpectralCoupler, GpuSpectralSample
 from ..processors.cpu import Processor
-from ..replica import FINGERPRINT_COPIES, PATHS
+from ..replica import FINGERPRINT_COPIES, PATHS, START, Streams
 from . import agents, footprint
 from .agents import AgentRule
 from .base import Probe, Rule

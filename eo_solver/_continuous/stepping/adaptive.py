@@ -4,21 +4,22 @@ A step's error is the mean over the agents of |estimate|/max(|x|, |x_new|), for 
 the state. That has no units, and a rare species counts as much as a common one.
 """
 
+import copy
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._core import advice
 from ..._core.arrays import Values
 from ..._core.errors import BlownUp, InputError
-from ..replica import FLOORS
+from ..replica import FLOORS, INSIDE
 from ..rules.base import Member, Members, Rule, State
 from ..rules.guard import UNDEFINED
-from .events import Event
-from .integrator import INSIDE, FixedStep, Integrator, Stretch, detached
-from .rounding import range_advice
+from .fixed import Generators, Stepper
+from .integrator import Event, FixedStep, Integrator, detached
 
 _NODES = (1 / 5, 3 / 10, 4 / 5, 8 / 9, 1 - INSIDE, 1 - INSIDE)
 _WEIGHTS = (
@@ -57,6 +58,8 @@ ESCAPE = 1000
 """A state has run away once it is this many times its first size."""
 _STIFF = 2.5
 """The step times the fastest rate, from which stability holds the step. Its limit is 3.3."""
+_FINER = 32
+"""The steps are of the fifth order, so this factor in the tolerance halves them."""
 
 
 _Rates = list[list[Values]]
@@ -72,14 +75,6 @@ class Control(NamedTuple):
     """The error of the last step, in tolerances."""
     peaks: Sequence[float]
     """For each flowing part of the state, the largest mean size that it has had."""
-
-    def as_array(self) -> Values:
-        return np.array([self.wanted, self.error, *self.peaks])
-
-    @classmethod
-    def from_array(cls, saved: Values) -> "Control":
-        wanted, error, *peaks = saved.tolist()
-        return cls(wanted, error, peaks)
 
 
 class Attempt(NamedTuple):
@@ -194,27 +189,60 @@ def _rounding(rule: Rule, system: Member, rates: list[Values], t: float, dt: flo
     return []
 
 
-class AdaptiveStretch(Stretch):
-    """What is left of it is always cut into equal steps, so that the last one ends on time."""
+def range_advice(rule: Rule) -> str:
+    """Returns the end of the message of a blow-up."""
+    double = advice.options(precision="double")
+    return f". It may also have left the range of float32: try {double}" if rule.is_single else ""
 
-    def __init__(
-        self,
-        integrator: Integrator,
-        times: tuple[float, float],
-        limits: tuple[float, float, float],
-        control: Control | None,
-    ) -> None:
-        """`limits` are the tolerance, the longest step, and the time between two records."""
-        self._integrator, self._rule = integrator, integrator.rule
-        (self.now, self._end), self.span = times, times[1] - times[0]
-        self._tolerance, self._longest, self._spacing = limits
-        self.control = control or Control(_FLOOR * self._spacing, 1.0, ())
-        self.steps = self.floored = 0
-        """The steps that were taken, and those in which the floor waived the tolerance."""
-        self.stiff = False
-        """Whether stability held its last step."""
+
+class AdaptiveStepper(Stepper):
+    """What is left of its way is always cut into equal steps, so that the last one ends on time."""
+
+    floored: int
+    """The steps of its way in which the floor waived the tolerance."""
+    stiff: bool
+    """Whether stability held the last of them."""
+    _end: float
+    _tolerance: float
+    _longest: float
+    _control: Control
+
+    def __init__(self, rule: Rule, options: Mapping[str, Any]) -> None:
+        super().__init__(rule, options)
+        self._tolerance, self._longest = options["step_tolerance"], rule.longest_step()
+        self._control = Control(_FLOOR * self.spacing, 1.0, ())
         self._rounding: list[float] = []
         """That of the present step, if it was measured."""
+
+    @property
+    def step(self) -> float:
+        wanted = self._control.wanted if self._control.peaks else math.inf
+        return min(wanted, self._longest, self.spacing)
+
+    def to_record(self, t: float, end: float, draws: Generators) -> "AdaptiveStepper":
+        own = copy.copy(self)
+        own.now, own._end, own.span, own._rounding = t, end, end - t, []
+        own.steps, own.floored, own.stiff = 0, 0, False
+        return own
+
+    def on_the_side(
+        self, t: float, steps: int, halved: bool, draws: Generators
+    ) -> "AdaptiveStepper":
+        own = self.to_record(t, t + steps * self.step, draws)
+        own._tolerance /= _FINER if halved else 1
+        own._longest = min(self._longest, self.spacing) / (1 + halved)
+        if self._control.peaks:
+            own._control = self._control._replace(wanted=self.step / (1 + halved))
+        return own
+
+    def saved(self) -> dict[str, Values]:
+        wanted, error, peaks = self._control
+        return {"step_control": np.array([wanted, error, *peaks])} if peaks else {}
+
+    def restore(self, saved: Mapping[str, Values]) -> None:
+        if "step_control" in saved:
+            wanted, error, *peaks = saved["step_control"].tolist()
+            self._control = Control(wanted, error, peaks)
 
     @property
     def done(self) -> bool:
@@ -229,20 +257,20 @@ class AdaptiveStretch(Stretch):
             end = self._end if self.now + dt * (1 + 1e-6) >= self._end else self.now + dt
             self.steps += 1
             if end == self._end and self.steps > 9:
-                self.stiff = dt * _fastest_rate(self._rule, attempt, self.control.peaks) > _STIFF
+                self.stiff = dt * _fastest_rate(self._rule, attempt, self._control.peaks) > _STIFF
             before, members = members, attempt.members
             states, rates = [each.x for each in members], None
             if self._rule.has_after_step:
-                members = self._integrator.corrected(before, states, end, FixedStep(dt, None, None))
+                members = self.integrator.corrected(before, states, end, FixedStep(dt, None, None))
             elif not self._rule.is_timed:  # A drive may switch just there.
                 rates = [own[-1] for own in attempt.rates]
-            self._integrator.report(Event(before[0], states[0], members[0], end, dt))
+            self.integrator.report(Event(before[0], states[0], members[0], end, dt))
             self.now = end
         return detached(members)
 
     def _next_step(self) -> float:
         left = self._end - self.now
-        return left / math.ceil(left / min(self.control.wanted, self._longest) * (1 - 1e-9))
+        return left / math.ceil(left / min(self._control.wanted, self._longest) * (1 - 1e-9))
 
     def _refuse_noise(self, system: Member) -> None:
         if self._rule.has_noise(system.x, self.now):
@@ -252,10 +280,10 @@ class AdaptiveStretch(Stretch):
             )
 
     def _is_held_by_a_sunken_part(self, system: Member) -> bool:
-        if self.control.wanted >= min(self._longest, self.span):
+        if self._control.wanted >= min(self._longest, self.span):
             return False
         parts = self._rule.split([system.x[v] for v in self._rule.flowing])
-        pairs = zip(parts, self.control.peaks, strict=False)
+        pairs = zip(parts, self._control.peaks, strict=False)
         return len(parts) > 1 and any(float(abs(x).mean()) < _SUNK * peak for x, peak in pairs)
 
     def _accepted(self, members: Members, rates: _Rates) -> tuple[Attempt, float]:
@@ -269,23 +297,23 @@ class AdaptiveStretch(Stretch):
             if is_due and (any(self._rounding) or not looked):
                 t, looked = self.now + INSIDE * dt, True
                 self._rounding = _rounding(self._rule, members[0], rates[0], t, dt)
-            if dt < _SHORTEST * max(self.now, self._spacing) or self.steps > _MOST_STEPS:
+            if dt < _SHORTEST * max(self.now, self.spacing) or self.steps > _MOST_STEPS:
                 raise self._failure(members[0], dt)
             try:
-                attempt = attempted(self._integrator, members, rates, self.now, dt)
+                attempt = attempted(self.integrator, members, rates, self.now, dt)
                 error, waived, peaks = self._error(attempt, dt)
             except UNDEFINED as fault:  # A step that is too long can lead anywhere.
-                if isinstance(fault, InputError) or dt < _FLOOR**3 * self._spacing:
+                if isinstance(fault, InputError) or dt < _FLOOR**3 * self.spacing:
                     raise
                 error = math.inf
             if error <= 1:
                 error = max(error, _LEAST_ERROR)
-                factor = _SAFETY * error**-_POWER_NOW * self.control.error**_POWER_BEFORE
-                self.control = Control(dt * min(factor, growth), error, peaks)
+                factor = _SAFETY * error**-_POWER_NOW * self._control.error**_POWER_BEFORE
+                self._control = Control(dt * min(factor, growth), error, peaks)
                 self.floored += waived
                 return attempt, dt
             factor = max(_SAFETY * error**-0.2 if math.isfinite(error) else 0, _MOST_SHRINKING)
-            self.control, growth = self.control._replace(wanted=dt * factor), 1.0
+            self._control, growth = self._control._replace(wanted=dt * factor), 1.0
             is_due = True
 
     def _error(self, attempt: Attempt, dt: float) -> tuple[float, bool, list[float]]:
@@ -293,7 +321,7 @@ class AdaptiveStretch(Stretch):
         on, split = self._rule.processor, self._rule.split
         arrays = (attempt.starts, attempt.ends, attempt.estimates)
         own = list(zip(*(split(each[0]) for each in arrays), strict=True))
-        peaks = list(self.control.peaks) or [float(abs(part[0]).mean()) for part in own]
+        peaks = list(self._control.peaks) or [float(abs(part[0]).mean()) for part in own]
         relative, absolute = [0.0], [0.0]
         for p, part in enumerate(own):
             least = self._rounding[p] / self._tolerance if self._rounding else 0.0
@@ -313,7 +341,7 @@ class AdaptiveStretch(Stretch):
                 errors, sizes = errors + mean_error / (peak or 1), sizes + size / (peak or 1)
             absolute.append(errors / sizes / _TWIN)
         wanted, needed = (float(np.max(each)) / self._tolerance for each in (relative, absolute))
-        allowed = (_SAFETY * dt / (_FLOOR * self._spacing)) ** 5
+        allowed = (_SAFETY * dt / (_FLOOR * self.spacing)) ** 5
         return float(np.max([needed, min(wanted, allowed)])), wanted > 1, peaks
 
     def _failure(self, system: Member, dt: float) -> BlownUp:

@@ -6,17 +6,16 @@ noise, and never changes the system's.
 
 import itertools
 import math
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._core.arrays import Values
-from ..replica import FLOORS
+from ..replica import FLOORS, INSIDE
 from ..rules.base import Amplitude, Member, Members, Rule, State
 from ..rules.guard import Random
-from .events import Event
 
 
 class _Scheme(NamedTuple):
@@ -30,9 +29,6 @@ class _Scheme(NamedTuple):
 
 _RUNGE_KUTTA = _Scheme(nodes=(1 / 2, 1 / 2, 1), divisors=(6, 3, 3, 6))
 _HEUN = _Scheme(nodes=(1,), divisors=(2, 2))
-INSIDE = 1e-9
-"""A step's first and last stage lie this share inside it. So a drive that switches where two steps
-meet is right in both, whether it is written with t > 5 or with t >= 5."""
 _Kicks = list[Values | None]
 """For each flowing variable of a member, its noise in one step, if it has any."""
 
@@ -47,6 +43,31 @@ class FixedStep(NamedTuple):
     """This generator is for what follows each step, and the other for the step itself."""
     pieces: int = 1
     """A step takes the noise of so many shorter ones, so that two runs can share one path of it."""
+
+
+class Event(NamedTuple):
+    """One step of the system."""
+
+    was: Member
+    flowed: State
+    """The state at its end, before the correction."""
+    now: Member
+    t: float
+    """The time at its end."""
+    dt: float
+
+    def place(self, begin: float, end: float) -> tuple[float, float]:
+        """On a way between two times: its share, and that of such steps which end in between."""
+        return (self.t - begin) / (end - begin), 1 - self.dt / (end - begin)
+
+    def corrected(self, rule: Rule, share: float = 1.0, longer: float = 1.0) -> list[Values]:
+        """The parts on the host, if the step had gone that share of its way, or were `longer`."""
+        state = list(self.flowed)
+        for v in rule.floats if share != 1 else ():
+            a, b = self.was.x[v], self.flowed[v]
+            state[v] = rule.processor.arrays.asarray(a + share * (b - a), b.dtype, order="C")
+        found = rule.after_step(state, self.t, 0, longer * self.dt, np.random.default_rng(0))
+        return rule.on_host(found)
 
 
 class _Sums(NamedTuple):
@@ -94,8 +115,16 @@ class Integrator:
         self.rule, self._processor = rule, rule.processor
         self._ahead: list[list[Values]] = []
         """An array for each member and flowing variable. All steps share it, for the cache."""
-        self.watch: Callable[[Event], None] | None = None
-        """It is told of each step of the system."""
+        self._watch: Callable[[Event], None] | None = None
+
+    @contextmanager
+    def watched(self, watch: Callable[[Event], None]) -> Iterator[None]:
+        """Within this context, that function is told of each step of the system."""
+        self._watch = watch
+        try:
+            yield
+        finally:
+            self._watch = None
 
     def run(self, members: Members, t: float, count: int, step: FixedStep) -> list[Member]:
         """Returns the members after that many steps from the time t, in new arrays."""
@@ -122,8 +151,8 @@ class Integrator:
         return [Member(x, rule.field(x, t, k, was[k]), *was[k][2:]) for k, x in enumerate(kept)]
 
     def report(self, event: Event) -> None:
-        if self.watch:
-            self.watch(event)
+        if self._watch:
+            self._watch(event)
 
     def _updated(self, members: Members, t: float, random: Random) -> list[State]:
         update = self.rule.update
@@ -225,37 +254,3 @@ class Integrator:
             else:
                 ends.append(self.added_up(member.x[v], total, rate, weight))
         return self.whole(member, ends)
-
-
-class Stretch(ABC):
-    """The way from one time to another, which the members go in one leg or in several."""
-
-    now: float
-    span: float
-    """The time from its beginning to its end."""
-
-    @property
-    @abstractmethod
-    def done(self) -> bool: ...
-
-    @abstractmethod
-    def go(self, members: Members, most: float) -> list[Member]:
-        """The members after at most that many steps, in new arrays."""
-
-
-class FixedStretch(Stretch):
-    def __init__(self, integrator: Integrator, t: float, count: int, step: FixedStep) -> None:
-        self._integrator, self._begin, self._step = integrator, t, step
-        self._taken, self._count, self.span = 0, count, count * (step.dt or 1)
-        self.now = time_after(t, 0, step.dt)
-
-    @property
-    def done(self) -> bool:
-        return self._taken == self._count
-
-    def go(self, members: Members, most: float) -> list[Member]:
-        count = int(min(most, self._count - self._taken))
-        members = self._integrator.run(members, self.now, count, self._step)
-        self._taken += count
-        self.now = time_after(self._begin, self._taken, self._step.dt)
-        return members

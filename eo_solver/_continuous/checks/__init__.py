@@ -1,0 +1,14 @@
+"""What a replica watches as it runs, and what a summary says of that. Each file is one subject."""
+
+from .between import Between
+from .bias import Bias
+from .jumps import Jumps
+from .ranges import Ranges
+from .rounding import Rounding
+from .soundness import Contract, Finite
+from .stability import Stability
+from .stiffness import Stiffness
+from .walls import Walls
+
+CHECKS = (Contract, Finite, Jumps, Rounding, Ranges, Stability, Walls, Between, Bias, Stiffness)
+"""In the order in which they look and judge."""

@@ -1,0 +1,96 @@
+"""A method on this process: its processor, its memory, and how many replicas run at once."""
+
+from collections.abc import Sequence
+
+import h5py
+import numpy as np
+
+from ..._files import writing
+from ..._machine import cuda, resources
+from ..._models.system import Equations
+from ..._run.job import Options
+from ..._solver.engine import Engine, Population
+from ..._solver.settings import Settings
+from ..kept.keeper import MOST_BYTES
+from ..population import ContinuousPopulation
+from ..processors.gpu import GpuProcessor
+from ..replica import AUTO, PATHS, ContinuousSnapshot, Streams, Trajectory, twins_of
+from ..rules.trial import trial
+from .choice import choose
+
+_GPU_LANES = 4
+
+
+class ContinuousEngine(Engine):
+    """Each replica is whole on one thread of one rank."""
+
+    stays_whole = True
+
+    def __init__(
+        self, model: Equations, settings: Settings, backend: str, options: Options
+    ) -> None:
+        self._trial, last = trial(model, settings.copies), settings.furthest_record
+        super().__init__(settings, options)
+        twins, sizes = len(twins_of(settings.options, settings.grid)), self._trial.footprint
+        sizes.refuse_large_arrays(model, settings.copies, self._memory)
+        snapshot = sizes.outputs * (8 + 4 * last.bit_length())
+        snapshot += 16 * twins * (sizes.state + sizes.outputs)
+        series, variables = len(self._trial.series) + 2 * twins, len(self._trial.rule.names)
+        records = 8 * (last + 1) * (4 * series + 3 + variables * last.bit_length() + sizes.paths)
+        records += 8 * (last + 1) * sum(each.size for each in self._trial.arrays.values())
+        records += self._kept_bytes(last)
+        lane = 100 * (1 + twins) * (sizes.state + sizes.outputs) + 2 * snapshot
+        lane += sum(settings.method.memory(shape, last) for shape in sizes.matrices)
+        lane += 80 * (1 + twins) * sizes.state  # The stages of a Dormand-Prince step.
+        lane += 2 * sum(sizes.named.values())
+        kept = (settings.replicas + 2) * (24 * sizes.state + records) + 2e8
+        remedy = "use fewer --copies or --replicas, a shorter --time, or a longer --every"
+        if settings.options.get("keep"):
+            remedy = f"--keep fewer agents, or {remedy}"
+        self._fit(lane, kept, snapshot, remedy)
+        self._processor = choose(backend, self._trial, settings, lane, self._world.node_rank)
+        self.backend_name = self._processor.name
+        if self._processor is GpuProcessor:
+            # A few lanes, so that the host's work for one overlaps the device's for another.
+            self.lanes = resources.lanes(min(self.lanes, _GPU_LANES), lane, cuda.free_bytes())
+
+    def _kept_bytes(self, last: int) -> float:
+        """The bytes of one replica's kept paths."""
+        settings, sizes = self._settings, self._trial.footprint
+        if (asked := settings.options.get("keep")) is None:
+            most = len(self._trial.rule.names) * MOST_BYTES / settings.replicas
+            return min(most, 5 * (last + 1) * sizes.state)
+        return 5 * (last + 1) * min(asked * sizes.paths / PATHS, sizes.state)
+
+    def begin(self, shared: None) -> None:
+        # Once it has freed a block this large, glibc keeps the memory of a rule's temporary arrays.
+        # Otherwise it returns that to the system and faults it in again, at each stage.
+        np.empty(30 * 2**20, np.uint8)
+
+    def write_shared(self, file: h5py.File) -> None:
+        writing.put(file, "rule/fingerprint", self._trial.fingerprint)
+        if self._settings.options["dt"] == AUTO:
+            longest = min(self._trial.rule.longest_step(), self._settings.grid.spacing)
+            writing.put(file, "rule/longest_step", np.array([longest], float))
+
+    def start(
+        self,
+        indices: Sequence[int],
+        last: int,
+        saved: Sequence[tuple[Trajectory, ContinuousSnapshot]],
+    ) -> Population:
+        settings = self._settings
+        streams = Streams(settings.seed, indices[0], settings.legacy)
+        population = ContinuousPopulation(self._trial, settings, last, streams, self._processor())
+        if saved and not self._trial.unseeded:
+            if unseeded := population.unseeded():  # It may show at the full size only.
+                self._trial.warn_of_unseeded(unseeded)
+            else:
+                population.restore(*saved[0])
+        return population
+
+    def read_snapshot(self, group: h5py.Group, t: int) -> ContinuousSnapshot:
+        return ContinuousSnapshot({name: values[...] for name, values in group["state"].items()})
+
+    def write_snapshot(self, group: h5py.Group, snapshot: ContinuousSnapshot) -> None:
+        writing.put_all(group, snapshot, "state/")

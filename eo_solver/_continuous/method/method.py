@@ -1,0 +1,115 @@
+"""What the three methods share, and how they differ in their sizes."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from ..._core.errors import InputError
+from ..._core.names import flag_of
+from ..._models.base import TimeScales
+from ..._models.continuous import Spectrum
+from ..._models.system import Equations, System
+from ..._run.job import Options
+from ..._solver.engine import Engine
+from ..._solver.method import Method
+from ..._solver.settings import Settings
+from ..replica import RESPONSE, Trajectory, twins_of
+from .files import ContinuousFiles, SpectralFiles
+from .options import FLAGS, grid_of, options_of
+from .remarks import ContinuousRemarks
+from .views import ContinuousViews, EoViews
+
+
+class _Continuous(Method):
+    family, time_keyword, flags = "continuous", "time", FLAGS
+    files, views, remarks = ContinuousFiles(), ContinuousViews, ContinuousRemarks
+    options, grid = staticmethod(options_of), staticmethod(grid_of)
+
+    def memory(self, shape: Sequence[float], last: int) -> float:
+        """The bytes that a running replica begins with, for a matrix of that shape."""
+        return 25 * sum(shape)
+
+    def copies(self, model: Equations, asked: int | None) -> int:
+        """A system has the size that is asked for."""
+        copies = asked or self.defaults["copies"]
+        return copies if isinstance(model, System) else self._rounded(copies)
+
+    def _rounded(self, copies: int) -> int:
+        return -(-copies // 64) * 64
+
+    def may_fail(self, model: Equations) -> bool:
+        return True
+
+    def time_scales(self, model: Equations, options: Mapping[str, Any]) -> TimeScales:
+        """A response has a transient of its own."""
+        scales = super().time_scales(model, options)
+        begin = options.get("response_from", 0)
+        return scales._replace(transient=scales.transient + 1.25 * begin)
+
+    def series_begins(self, settings: Settings, replica: Trajectory) -> dict[str, int]:
+        begins = twins_of(settings.options, settings.grid)
+        return dict.fromkeys(replica.responses, begins.pop(RESPONSE, 0)) | begins
+
+    def check(self, model: Equations, settings: Settings) -> None:
+        from ..rules.trial import trial  # Imports numba.
+        from ..twins.group import series_of_twins
+
+        tried, twins = trial(model, settings.copies), twins_of(settings.options, settings.grid)
+        tried.refuse_shared_state()
+        if tried.unseeded:
+            tried.warn_of_unseeded(tried.unseeded)
+        own = {*tried.series, *tried.arrays}
+        if name := min(own.intersection(series_of_twins(tried, settings)), default=""):
+            raise InputError(f"model {model.name} has a series {name} of its own: rename that")
+        if twins and not tried.precise:
+            asked = (name for name in ("lyapunov", "response_from") if name in settings.options)
+            raise InputError(
+                "a twin is so near to the state that only float64 resolves it. If the state is "
+                f"continuous, let the methods of {model.name} return that. Otherwise leave out "
+                + " and ".join(map(flag_of, asked))
+            )
+        if twins.get(RESPONSE, 0) >= settings.last_record:
+            raise InputError(
+                f"--response-from {settings.options['response_from']} must be before the last "
+                f"time, {settings.grid.time(settings.last_record)}: give a longer --time"
+            )
+
+    def engine(
+        self, model: Equations, settings: Settings, backend: str, options: Options
+    ) -> Engine:
+        from .engine import ContinuousEngine
+
+        return ContinuousEngine(model, settings, backend, options)
+
+
+class ContinuousSpectral(_Continuous):
+    name, purpose = "spectral", "is the fastest"
+    defaults = {"copies": 2**15, "replicas": 8, "max_steps": 10_000}
+    files = SpectralFiles()
+
+    def _rounded(self, copies: int) -> int:
+        return 1 << (max(copies, 256) - 1).bit_length()
+
+
+class ContinuousEo(_Continuous):
+    name, purpose = "eo", "gives the correlation at all times"
+    defaults = {"copies": 8192, "replicas": 8, "max_steps": 2000}
+    views = EoViews
+
+    def check(self, model: Equations, settings: Settings) -> None:
+        super().check(model, settings)
+        if not isinstance(model, System) and isinstance(model.couplings(), Spectrum):
+            raise InputError(
+                "--method eo draws Gaussian couplings: a Spectrum needs spectral or direct"
+            )
+
+    def memory(self, shape: Sequence[float], last: int) -> float:
+        return 1000 * sum(shape) + 40 * last**2
+
+
+class ContinuousDirect(_Continuous):
+    name, purpose = "direct", "multiplies the dense matrix"
+    defaults = {"copies": 1024, "replicas": 16, "max_steps": 10_000}
+
+    def memory(self, shape: Sequence[float], last: int) -> float:
+        return 16 * math.prod(shape)
