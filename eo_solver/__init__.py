@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING
 
 from ._core import lazy
 from ._core.errors import InputError, Interrupted, RunError
+from ._core.notes import Note
 from ._models import GCMG, MG, SK, Kuramoto, LotkaVolterra, Network
 from ._models.continuous import Flow, Gaussian, Map, Spectrum
 from ._models.system import System
@@ -44,6 +45,7 @@ __all__ = [
     "Model",
     "Moments",
     "Network",
+    "Note",
     "Present",
     "Result",
     "RunError",

@@ -54,6 +54,7 @@ def solve(
     response_to: str | None = None,
     keep: int | None = None,
     replicas: int | None = None,
+    controls: bool = True,
     seed: int = 0,
     estimator: str = "matched",
     backend: str = "auto",
@@ -92,6 +93,7 @@ def solve(
         step_tolerance: The relative error of one such step, by default 1e-4.
         precision: With "single", the rule of continuous agents computes in float32, which is much
             faster if it has a tanh, a sine or a noise. The state is still added up in float64.
+            With "full", the products with random matrices are taken in float64 too.
         every: The time between two records of continuous agents' series. By default it is 1.
         lyapunov: Add the series `lyapunov`, the largest Lyapunov exponent of continuous agents.
         response_from: Add the series `response`, that of continuous agents to a small field which
@@ -101,6 +103,8 @@ def solve(
         keep: How many continuous agents of each variable have their paths kept, in each replica.
             By default it is as many as fit 20 MB.
         replicas: How many independent populations of copies there are. They give the error bars.
+        controls: For continuous agents and systems, make the small control runs that measure the
+            bias of the size, the step and the rounding. A run of one replica has none.
         seed: The seed of all random numbers.
         estimator: "matched", or the paper's "plain", for two-state agents by "eo".
         backend: "cpu", "gpu", or "auto" for a GPU if there is one, though not for continuous
@@ -144,7 +148,7 @@ def solve(
     if time is not None and steps is not _STEPS and time != steps:
         console.warn(f"time is another name for steps: time={time} counts, and not steps={steps}")
     until_stationary = checks.switch("until_stationary", until_stationary)
-    grid = chosen.grid(own)
+    controls, grid = checks.switch("controls", controls), chosen.grid(own)
     last = grid.last_record(*(("steps", steps) if time is None else ("time", time)))
     if max_steps is not None and not until_stationary:
         raise InputError("--max-steps is the limit of --until-stationary: give both")
@@ -165,6 +169,7 @@ def solve(
         options=own,
         max_record=grid.last_record("max_steps", max_steps, last) if until_stationary else None,
         window=None if tolerance is None else window,
+        controls=controls if chosen.has_controls else None,
         **_replicas(chosen, replicas, tolerance, max_replicas, until_stationary),
     )
     chosen.check(model, settings)
@@ -268,6 +273,7 @@ def _options_of(had: Settings, steps: Any, replicas: Any, options: Any) -> dict[
     """The options that carry a saved run on, in the light of those that were given."""
     stored = {"method": had.method.name, "copies": had.copies, "seed": had.seed}
     stored |= {name: value for name, value in had.options.items() if value or name in had.extras}
+    stored["controls"] = had.controls is not False
     if had.max_record and steps is None and options.get("until_stationary", True):
         stored |= {"until_stationary": True, "max_steps": had.grid.time(had.max_record)}
 

@@ -19,8 +19,11 @@ from .own_models import Models
 
 _PARAMETER = "parameter "
 """Before its key among the flags that were read, where no other flag can have that name."""
-_YIELDING = ("--keep", "--precision", "--response-to", "--same-rule", "--step-tolerance")
-"""Release 1.0 left these to users' parameters, which keep them. Ours then gain an underscore."""
+_YIELDING = (
+    *("--keep", "--no-controls", "--precision"),
+    *("--response-to", "--same-rule", "--step-tolerance"),
+)
+"""A parameter of one of these names keeps its flag, as it once did. Ours gains an underscore."""
 
 
 class ModelFlags(NamedTuple):

@@ -77,6 +77,8 @@ def _parser() -> Parser:
     parser.real("--tolerance", "add replicas until the relative error is this, such as 0.001")
     parser.count("--max-replicas", f"the limit of --tolerance (default: {defaults.MAX_REPLICAS})")
     _add_method_flags(parser)
+    text = "leave out the small reruns that measure the bias of the size, the step and the rounding"
+    parser.switch("--no-controls", text)
     parser.section("method and accuracy")
     running.add_run_flags(parser)
     parser.section("files")
@@ -105,6 +107,8 @@ def main(argv: Sequence[str] | None = None) -> int:
 
     def body() -> int:
         flags = (parser := _parser()).read(argv)
+        if flags.pop("no_controls", False):
+            flags["controls"] = False
         launch.connect()
         from .._solve import resume, solve, sweep
 

@@ -67,8 +67,8 @@ def agents_axis(shape: Sequence[int]) -> int:
     return max(range(len(shape)), key=lambda axis: (shape[axis], axis), default=-1)
 
 
-def is_single(options: Mapping[str, Any]) -> bool:
-    return options.get("precision") == "single"
+def precision_of(options: Mapping[str, Any]) -> str:
+    return options.get("precision", "double")
 
 
 def twins_of(options: Mapping[str, Any], grid: TimeGrid) -> dict[str, int]:
@@ -138,6 +138,21 @@ class Trajectory(Replica):
         return cls(series, **parts)
 
 
+@dataclass(frozen=True)
+class ControlRun(Replica):
+    """One that has failed has series that are NaN from there on."""
+
+    copies: int
+    failure: str
+
+    def arrays(self) -> dict[str, Values]:
+        return {"copies": np.array([self.copies]), "failure": np.array([self.failure.encode()])}
+
+    @classmethod
+    def read(cls, group: Any, series: dict[str, Array]) -> "ControlRun":
+        return cls(series, int(group["copies"][0]), group["failure"][0].decode())
+
+
 class ContinuousSnapshot(dict[str, Values]):
     """A snapshot: the `field`, the `waiting` times' outputs, the twins, and the coupler's draws."""
 
@@ -153,6 +168,8 @@ class Reported(NamedTuple):
     settings: Settings
     first: int
     last: int
+    controls: Any = None
+    """For the notes: what the control runs have `Measured` there."""
 
     def logs(self, name: str) -> list[Values]:
         """Each replica's log of its steps, up to the window's end. Release 1.0 kept none."""

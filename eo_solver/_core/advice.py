@@ -1,5 +1,10 @@
-"""Options as their reader would type them: flags in the shell, and keywords in Python."""
+"""Options as their reader would type them: flags in the shell, and keywords in Python.
 
+The text of an error, a warning or a note may have placeholders: «max_steps» for an option's name,
+and «dt=auto» or «overwrite=True» with its value.
+"""
+
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -23,9 +28,20 @@ def is_for_shell() -> bool:
     return bool(_commands)
 
 
-def option(name: str) -> str:
-    """Its name alone."""
-    return flag_of(name) if is_for_shell() else name
+def either(in_shell: str, in_python: str) -> str:
+    return in_shell if is_for_shell() else in_python
+
+
+def worded(text: str) -> str:
+    """With its placeholders filled in."""
+
+    def filled(found: re.Match[str]) -> str:
+        name, value = found.groups()
+        if value is None:
+            return either(flag_of(name), name)
+        return options(**{name: int(value) if value.isdigit() else value == "True" or value})
+
+    return re.sub(r"«([a-z_]+)(?:=(\w+))?»", filled, text)
 
 
 def options(**values: Any) -> str:

@@ -6,6 +6,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
+from . import advice
+
 
 class Caution(UserWarning):
     """One of this package's own warnings."""
@@ -39,7 +41,7 @@ def say(line: str) -> None:
 
 
 def warn(message: str, stacklevel: int = 2) -> None:
-    warnings.warn(message, Caution, stacklevel=stacklevel + 1)
+    warnings.warn(advice.worded(message), Caution, stacklevel=stacklevel + 1)
 
 
 @contextmanager

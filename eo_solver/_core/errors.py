@@ -5,8 +5,15 @@ import sysconfig
 import traceback
 from pathlib import Path
 
+from . import advice
 
-class InputError(ValueError):
+
+class _Worded(Exception):
+    def __init__(self, *args: object) -> None:
+        super().__init__(*(advice.worded(each) if type(each) is str else each for each in args))
+
+
+class InputError(_Worded, ValueError):
     """A parameter or a file was refused. The commands exit with status 2.
 
     Example:
@@ -41,7 +48,7 @@ class UnknownName(InputError, KeyError):
     __str__ = InputError.__str__  # A KeyError would put its message in quotes.
 
 
-class RunError(RuntimeError):
+class RunError(_Worded, RuntimeError):
     """A run could not go on. Its last checkpoint is whole. The commands exit with status 1.
 
     Example:

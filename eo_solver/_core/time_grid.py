@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from . import advice, checks
+from . import checks
 from .errors import InputError
 
 _SLACK = 1e-7
@@ -47,7 +47,7 @@ class TimeGrid(NamedTuple):
             if self.unit != "steps" and checks.in_any_unit(name, time, above=0) % 1:
                 raise InputError(
                     f"{name} = {time:g} falls between two records, which are {self.spacing} apart: "
-                    f"give a whole number, or a shorter {advice.option('every')}"
+                    f"give a whole number, or a shorter «every»"
                 )
             return self.first_from(checks.whole(name, time, self.time(least - 1) + 1))
         time = checks.in_any_unit(name, time, above=self.time(least - 1))

@@ -11,13 +11,14 @@ from numpy.typing import NDArray
 from .._core import advice
 from .._core.arrays import Array
 from .._core.errors import InputError, NoRoom
+from .._core.notes import Note
 from .._models.minority import MinorityGame
 from .._models.parameters import is_built_in
 from .._models.two_state import Model, check_batch, ensemble_of
 from .._report.panels import Panel
 from .._report.summary import Summary
 from .._run.job import Options
-from .._solver.engine import Engine
+from .._solver.engine import Controls, Engine
 from .._solver.method import Files, Flag, Method, Remarks, Views
 from .._solver.settings import Settings
 from .._statistics.estimates import mean_and_error
@@ -85,31 +86,39 @@ class _Remarks(Remarks):
     def heading(self) -> str:
         return f"{self.settings.options['estimator']} estimator"
 
-    def size_warning(self, last: int) -> str | None:
+    def size_warning(self, last: int) -> Note | None:
         if self.settings.copies >= (needed := _copies_for(self.model, self.settings.copies, last)):
             return None
-        return (
+        return Note(
             f"too few copies for {last} steps: there may be a bias beyond the error bars. "
-            f"{advice.options(copies=needed)} would do{self.longer_runs()}"
+            f"{advice.options(copies=needed)} would do{self.longer_runs()}",
+            "size",
         )
 
     def longer_runs(self) -> str:
         sentence = f". For long runs use {advice.options(method='spectral')}, whose cost is linear"
         return f"{sentence} in time" if ensemble_of(self.model) else ""
 
-    def notes(self, replicas: Sequence[Matrices], summary: Summary) -> list[str]:
+    def notes(
+        self, replicas: Sequence[Matrices], summary: Summary, controls: Controls
+    ) -> list[Note]:
         notes = []
         if self.model and self.settings.options["estimator"] == "plain":
-            notes.append(
-                "the plain estimator has a bias that grows with t, and is not in the error bars"
-                if self.model.allows_matched()
-                else "the matched estimator does not apply to this model, so plain was used"
-            )
+            if self.model.allows_matched():
+                text = (
+                    "the plain estimator has a bias that grows with t, and is not in the error bars"
+                )
+            else:
+                text = "the matched estimator does not apply to this model, so plain was used"
+            notes.append(Note(text, "estimator"))
         if len(dead := _dead_steps(replicas)):
             harm = ", so chi may be incomplete" if "chi" in summary else ""
             notes.append(
-                f"C is singular at {len(dead)} dead steps, the first at t = {dead[0]}: G is not "
-                f"resolved in their columns{harm}"
+                Note(
+                    f"C is singular at {len(dead)} dead steps, the first at t = {dead[0]}: G is "
+                    f"not resolved in their columns{harm}",
+                    "dead_steps",
+                )
             )
         return notes
 

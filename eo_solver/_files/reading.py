@@ -14,7 +14,7 @@ import numpy as np
 from .._core.errors import FileRefused, InputError, RunError
 from . import paths
 
-FORMAT_VERSION = 5
+FORMAT_VERSION = 6
 """The newest that we read. A file names the oldest that holds it, for the sake of old readers."""
 _READERS = {"solver": "eo-solve or eo_solver", "simulation": "gcmg-sim or gcmg_sim"}
 FINISHED = "last-finished"

@@ -10,7 +10,8 @@ from .._code.record import Code
 from .._core import checks
 from .._core.arrays import Array
 from .._core.errors import InputError, UnknownName
-from .._core.names import as_known, flattened
+from .._core.names import as_known, flattened, unused_name
+from .._core.notes import DOUBTS, Note
 from .._files.paths import shortest
 from .._models.base import Label
 from .._statistics.estimates import Estimate, notation_of, student
@@ -37,21 +38,13 @@ def in_columns(rows: Sequence[Sequence[str]]) -> list[str]:
     return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
 
 
-class Fault(str):
-    """A note on an error that may be of any size, and that would hide from a check by halves."""
-
-
-class TwinNote(str):
-    """A note on why a twin, the nearby state behind an exponent or a response, is in doubt."""
-
-
 class Summary(Mapping[str, Estimate]):
     """Averages over a window of times. It maps the name of each quantity to its `Estimate`.
 
     `Result.summary` makes it, and it prints as the commands do.
 
     Attributes:
-        notes: Sentences on whatever limits the accuracy. Read them before you quote a number.
+        notes: A `Note` on each thing that limits the accuracy. Read them before you quote a number.
         info: The parameters, the settings and the verdicts, such as `info["drifting"]`.
         by_replica: For each quantity, the values of the single replicas or samples.
 
@@ -72,7 +65,7 @@ class Summary(Mapping[str, Estimate]):
         heading: str,
         values: Mapping[str, Estimate],
         info: dict[str, Any],
-        notes: list[str],
+        notes: list[Note],
         unmeasured: Sequence[str] = (),
         by_replica: Mapping[str, Array] | None = None,
         labels: Mapping[str, Label] | None = None,
@@ -98,6 +91,12 @@ class Summary(Mapping[str, Estimate]):
     def __len__(self) -> int:
         return len(self._values)
 
+    @property
+    def doubts(self) -> list[str]:
+        """The codes of the notes which say that a number may be wrong beyond its error bar."""
+        codes = (each.code for each in self.notes if isinstance(each, Note))
+        return [code for code in dict.fromkeys(codes) if code in DOUBTS]
+
     def interval(self, name: str, level: float = 0.95) -> tuple[float, float] | None:
         """Student's confidence interval of `name` at that `level`, or None without an error."""
         if not 0 < (level := checks.real("level", level)) < 1:
@@ -115,7 +114,8 @@ class Summary(Mapping[str, Estimate]):
         for name, each in self.items():
             ends = self.interval(name)
             values[name] = each._asdict() | {"ci95": ends and list(ends)}
-        return copy.deepcopy(flattened(self.info, values, {"notes": self.notes}))
+        found = flattened(self.info, values, {"notes": list(map(str, self.notes))})
+        return copy.deepcopy(found | {unused_name("doubts", found): self.doubts})
 
     def _cells(self, name: str) -> tuple[str, ...]:
         written, ends = notation_of(self[name]), self.interval(name)
@@ -124,7 +124,10 @@ class Summary(Mapping[str, Estimate]):
 
     def __repr__(self) -> str:
         rows = in_columns([self._cells(name) for name in self])
-        return "\n".join([self._heading, *rows, *(f"note: {note}" for note in self.notes)])
+        heading = self._heading
+        if self.doubts and (self.info.get("stationary") or self.info.get("tolerance_met")):
+            heading += f"; but in doubt: {', '.join(self.doubts)}"
+        return "\n".join([heading, *rows, *(f"note: {note}" for note in self.notes)])
 
 
 def model_in(summary: Summary) -> tuple[str, dict[str, Any], Code]:

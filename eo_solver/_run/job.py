@@ -62,6 +62,8 @@ class Stored(NamedTuple):
     """Whether its parts can go on. Those of an `earlier` run may lack what that takes."""
     is_stillborn: bool = False
     """Whether it has failed before any part was finished. It then blocks no other request."""
+    controls: Mapping[int, Any] = {}
+    """The control runs, by their numbers."""
 
     @classmethod
     def of(

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, ClassVar, Protocol
+from typing import Any, ClassVar, NamedTuple, Protocol
 
 from .._core.arrays import Array
 from .._core.errors import FileRefused, Halted
@@ -58,6 +58,14 @@ class Replica:
     def arrays(self) -> dict[str, Any]:
         """All but the series, by their paths in the replica's group of a file."""
         return {name: getattr(self, name) for name in self.stored}
+
+
+class Controls(NamedTuple):
+    """A run's control runs: small reruns with one thing changed, which measure its biases."""
+
+    runs: Mapping[int, Any]
+    """Those that have passed the window, by their numbers. Each is a `Replica`."""
+    window: Window
 
 
 def furthest(replicas: Mapping[int, Replica]) -> list[Replica]:
@@ -150,6 +158,10 @@ class Engine(ABC):
     @abstractmethod
     def start(self, indices: Sequence[int], last: int, saved: Sequence[Any]) -> Population:
         """Make room up to the `last` record. `saved` has each (Replica, Snapshot), or is empty."""
+
+    def of_controls(self, wanted: Mapping[int, Any]) -> "Engine":
+        """An engine whose replicas are those control runs, as `Method.controls` has asked."""
+        raise NotImplementedError
 
     @abstractmethod
     def read_snapshot(self, group: Any, t: int) -> Snapshot:

@@ -65,7 +65,7 @@ def plan(evidence: Evidence, settings: Settings) -> Plan:
         return Plan(settings)
     need = tolerance.need(evidence, evidence.window(settings.window), settings)
     more = dataclasses.replace(settings, replicas=tolerance.next_replicas(settings, need))
-    beyond = f", but {advice.option('max_replicas')} is {settings.max_replicas}"
+    beyond = advice.worded(f", but «max_replicas» is {settings.max_replicas}")
     news = need.outlook + beyond if need.replicas > settings.max_replicas else need.outlook
     return Plan(more, min(need.replicas, settings.max_replicas), news)
 
@@ -80,7 +80,7 @@ def too_short(model: ModelBase, settings: Settings) -> str:
     return (
         f"this run cannot become stationary by its limit of {grid.length(limit)}: it "
         f"takes {grid.time(least)} to outlast the model's start and its memory. "
-        f"Raise {advice.option('max_steps')}"
+        f"Raise «max_steps»"
     )
 
 

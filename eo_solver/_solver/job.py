@@ -11,12 +11,15 @@ from .._models.base import ModelBase
 from .._models.parameters import is_built_in, keep_for_its_file
 from .._run.job import Job, Options, Stored
 from . import growth, storage, tolerance
-from .engine import Engine, Replica, changed_equations, furthest, progress_in_words
+from .engine import Controls, Engine, Replica, changed_equations, furthest, progress_in_words
 from .method import Methods
 from .result import Result
 from .settings import Settings
 from .store import SpreadStore, Store
 from .workers import SpreadWorkers, Workers
+
+_CONTROL_WORK, _USUAL_CONTROLS = 1 / 8, 6
+"""For the progress: about the work of a control run over a replica's, and how many there are."""
 
 
 def _within(stored: Stored, settings: Settings) -> tuple[dict[int, int], set[int]]:
@@ -52,7 +55,11 @@ class SolverJob(Job[Result]):
         self._methods, self._method = methods, settings.method
         self._asked = self._settings = settings
         self._spread = self._method.whole_replicas and self._world.size > 1
-        self._store = (SpreadStore if self._spread else Store)(options, bool(settings.max_record))
+        kind = SpreadStore if self._spread else Store
+        self._store = kind(options, storage.REPLICAS, bool(settings.max_record))
+        self._controls = kind(options, storage.CONTROLS, False)
+        self._wanted: Mapping[int, Any] | None = None
+        """The control runs that are needed, once the replicas are done."""
         self._workers: Workers | None = None
         self._shared: Any = None
         self._expected = 0
@@ -84,7 +91,8 @@ class SolverJob(Job[Result]):
             reached = stored.earlier.reached if stored.earlier else dict.fromkeys(had.sizes(), 0)
             has_finished = stored.earlier or had.last_record in times.values()
             stored = stored._replace(reached=reached, is_stillborn=not has_finished)
-        return stored._replace(parts=times, complete=ended)
+        controls = {index: each.t for index, each in stored.controls.items()}
+        return stored._replace(parts=times, complete=ended, controls=controls)
 
     def continuation(self, stored: Stored) -> Settings:
         return self._asked.continuing(stored.settings, stored.reached)
@@ -92,7 +100,8 @@ class SolverJob(Job[Result]):
     def is_answer(self, stored: Stored) -> bool:
         asked, had = self.continuation(stored), stored.settings
         same = asked == had if asked.may_grow else asked.sizes() == had.sizes()
-        return stored.complete and same and not self._new_code
+        lacks_controls = bool(asked.controls) and had.controls is False
+        return stored.complete and same and not (self._new_code or lacks_controls)
 
     def adopt(self, settings: Settings, stored: Stored) -> None:
         changes = record.changes(stored.settings.code, settings.code)
@@ -101,11 +110,12 @@ class SolverJob(Job[Result]):
         self._new_code = bool(changes) and not stored.superseded
         store = self._store
         store.times, store.from_earlier = _within(stored, settings)
+        self._controls.times = dict(stored.controls)
         if store.times != stored.parts:
             self.gives_up = f"this run is smaller than the one that failed in {self.options.path}"
         if self._world.is_root:
             found = vars(self).pop("_in_file")
-            earlier = found.earlier or found
+            earlier, self._controls.replicas = found.earlier or found, dict(found.controls)
             own = earlier if stored.complete else found
             store.replicas = {
                 k: (earlier if k in store.from_earlier else own).parts[k] for k in store.times
@@ -147,11 +157,19 @@ class SolverJob(Job[Result]):
     def progress(self) -> tuple[float, float, str]:
         last, replicas = self._settings.last_record, max(self._settings.replicas, self._expected)
         reached = self._workers.reached() if self._workers else {}
+        time, work = self._settings.grid.time, self._engine.work
+        name, count, before, share = "replica", replicas, 0.0, 1.0
+        if self._wanted:
+            reached = {index: t for index, t in reached.items() if index in self._wanted}
+            name, count = "control run", len(self._wanted)
+            before, share = replicas * work(last), _CONTROL_WORK
         ended = sum(t == last for t in reached.values())
         t = max((t for t in reached.values() if t < last), default=0)
-        time, work = self._settings.grid.time, self._engine.work
-        where = f"replica {min(ended + 1, replicas)}/{replicas}, t = {time(max(t, 0))}/{time(last)}"
-        return sum(map(work, reached.values())), replicas * work(last), where
+        where = f"{name} {min(ended + 1, count)}/{count}, t = {time(max(t, 0))}/{time(last)}"
+        controls = _USUAL_CONTROLS if self._settings.controls and replicas > 1 else 0
+        controls = controls if self._wanted is None else len(self._wanted)
+        done = before + share * sum(map(work, reached.values()))
+        return done, (replicas + _CONTROL_WORK * controls) * work(last), where
 
     def pause(self) -> None:
         assert self._workers
@@ -162,7 +180,8 @@ class SolverJob(Job[Result]):
         if file is not None:
             storage.write_result(file, self._settings, self._result(), self._failure)
             self._engine.write_shared(file)
-        self._store.write(file, self._engine)
+        for store in (self._store, self._controls):
+            store.write(file, self._engine)
         self.wants_saving, self._has_saved = False, True
 
     def stop_after(self, failure: Exception) -> str:
@@ -177,7 +196,8 @@ class SolverJob(Job[Result]):
         return progress_in_words(self._store.times, self._settings)
 
     def result(self) -> Result:
-        self._store.give_to_all_ranks()
+        for store in (self._store, self._controls):
+            store.give_to_all_ranks()
         return self._result()
 
     def close(self) -> None:
@@ -186,6 +206,7 @@ class SolverJob(Job[Result]):
 
     def _result(self) -> Result:
         stored = Stored(self._settings, self._store.replicas, self.finished)
+        stored = stored._replace(controls=self._controls.replicas)
         return Result(self._methods, stored, self.options.path, self._model, self._window)
 
     def _announce(self) -> None:
@@ -205,17 +226,43 @@ class SolverJob(Job[Result]):
     def _start_engine(self) -> None:
         self.close()
         self._engine.begin(self._shared)
-        kind = SpreadWorkers if self._spread else Workers
-        self._workers = kind(self._engine, self._store, self.options)
+        self._employ(self._engine, self._store)
+
+    def _employ(self, engine: Engine, store: Store) -> Workers:
+        self._workers = (SpreadWorkers if self._spread else Workers)(engine, store, self.options)
+        return self._workers
 
     def _go_on(self) -> None:
-        """Give idle workers the replicas that are short. If none is, the run may grow."""
+        """Give idle workers the replicas that are short. If none is, the run may grow.
+
+        The control runs come last, when the run has its final size.
+        """
         while self._workers and self._workers.idle:
             last, times = self._settings.last_record, self._store.times
             if short := [k for k in range(self._settings.replicas) if times.get(k) != last]:
                 self._workers.queue(short, last)
-            elif not self._grow():
+            elif not ((self._wanted is None and self._grow()) or self._queue_controls()):
                 return
+
+    def _queue_controls(self) -> bool:
+        """Returns whether any is short. Those that only a shorter run needed are then dropped."""
+        last, store = self._settings.last_record, self._controls
+        self._wanted = wanted = self._world.on_root(self._needed_controls)
+        if short := [index for index in wanted if store.times.get(index) != last]:
+            self.close()
+            self._employ(self._engine.of_controls(wanted), store).queue(short, last)
+        else:
+            store.retain(wanted)
+        return bool(short)
+
+    def _needed_controls(self) -> Mapping[int, Any]:
+        model, settings, replicas = self._model, self._settings, furthest(self._store.replicas)
+        if not settings.controls or len(replicas) == 1:
+            return {}
+        window = growth.evidence_of(replicas, model, settings).window(settings.window)
+        runs = self._controls.replicas.items()
+        made = Controls({k: each for k, each in runs if each.t == settings.last_record}, window)
+        return self._method.controls(model, settings, replicas, made)
 
     def _plan(self, replicas: Mapping[int, Replica], settings: Settings) -> growth.Plan:
         if not settings.may_grow:

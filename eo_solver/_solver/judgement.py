@@ -5,6 +5,7 @@ from typing import Any
 
 from .._core import advice
 from .._core.arrays import Array
+from .._core.notes import Note
 from .._statistics import groups
 from .._statistics.drift import is_dying
 from .._statistics.verdict import FEW_DECISIONS, NOT_IN_THE_ERRORS, PLATEAU, Evidence, Window
@@ -62,7 +63,7 @@ class Judgement:
             return f"the window begins in the transient, before t = {scales.transient:.4g}"
         return ""
 
-    def time_notes(self, going_on: Callable[..., str], alternative: str) -> list[str]:
+    def time_notes(self, going_on: Callable[..., str], alternative: str) -> list[Note]:
         """Notes on a finished run. `going_on` words a command, and `alternative` ends advice."""
         evidence, default, notes = self._evidence, self._default, []
         time = evidence.grid.time
@@ -76,28 +77,29 @@ class Judgement:
                 why = doubt and f", by its stricter test: {doubt}"
             notes.append(
                 f"not stationary by the limit of {evidence.grid.length(limit)}{why}. "
-                f"Raise {advice.option('max_steps')}"
+                f"Raise «max_steps»"
             )
         if (fault := self._fault(self._window)) and not self._fault(default):
             later = advice.options(window=evidence.times(default))
-            return [*notes, f"{fault}. The last quarter is free of that: {later}"]
-        if fault:
+            notes, alternative = [*notes, f"{fault}. The last quarter is free of that: {later}"], ""
+        elif fault:
             too_early = evidence.on_a_plateau(default) or evidence.between_decisions(default)
             last = max(2 * evidence.last_record, least if too_early else 0)
             notes.append(f"{fault}. To extend the run: {going_on(last)}")
         if notes:
-            return [notes[0] + alternative, *notes[1:]]
+            return [Note(text, "drift") for text in (notes[0] + alternative, *notes[1:])]
         return list(filter(None, [self.verdict.creep_note(), self.verdict.death_note()]))
 
-    def cycle_note(self) -> str | None:
+    def cycle_note(self) -> Note | None:
         if not self._window.length % self._window.period:
             return None
         evidence = self._evidence
         ends = advice.options(window=evidence.times(evidence.fit(*self._window[:3])))
         period = evidence.grid.length(self._window.period)
-        return f"the window cuts a cycle of {period}, {NOT_IN_THE_ERRORS}. For whole cycles: {ends}"
+        text = f"the window cuts a cycle of {period}, {NOT_IN_THE_ERRORS}. For whole cycles: {ends}"
+        return Note(text, "cycle")
 
-    def groups_note(self, by_replica: Mapping[str, Array]) -> str | None:
+    def groups_note(self, by_replica: Mapping[str, Array]) -> Note | None:
         """Replicas on their way to zero lie decades apart, but in no different states."""
         series = {
             name: values
@@ -107,11 +109,12 @@ class Judgement:
         grains = {name: groups.grain_of(values) for name, values in series.items()}
         return groups.groups_note({name: by_replica[name] for name in series}, grains, "replicas")
 
-    def tolerance_note(self) -> str | None:
+    def tolerance_note(self) -> Note | None:
         evidence, need = self._evidence, self._need
         if not (need and self._complete and need.replicas > evidence.replicas):
             return None
         if (own := evidence.window(self._settings.window))[:3] != self._window[:3]:
             first, last = evidence.times(own)
-            return f"tolerance not met in this window: it was asked of t = {first} to {last}"
-        return tolerance.unmet_note(evidence, need, self._settings)
+            text = f"tolerance not met in this window: it was asked of t = {first} to {last}"
+            return Note(text, "tolerance")
+        return Note(tolerance.unmet_note(evidence, need, self._settings), "tolerance")

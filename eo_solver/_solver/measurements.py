@@ -7,8 +7,9 @@ import numpy as np
 
 from .._core import advice, console
 from .._core.arrays import Array
+from .._core.notes import Fault
 from .._report.curves import Curves, yields_to_a_series
-from .._report.summary import Fault, Summary
+from .._report.summary import Summary
 from .._statistics.estimates import Curve
 from .._statistics.paths import Bins, Choice, Function, SampledPaths
 from .method import Views

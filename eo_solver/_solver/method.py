@@ -6,7 +6,7 @@ name and read the run, its `Views` give the arrays and panels, and its `Remarks`
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, ClassVar, Literal, NamedTuple
@@ -15,6 +15,7 @@ from .._core import checks
 from .._core.arrays import Array, Variable
 from .._core.errors import InputError
 from .._core.names import flag_of
+from .._core.notes import Note
 from .._core.time_grid import EVERY_STEP, TimeGrid
 from .._models.base import ModelBase, TimeScales, family_of, time_scales
 from .._models.parameters import is_built_in
@@ -22,7 +23,7 @@ from .._report.panels import Panel
 from .._report.summary import Summary
 from .._run.job import Options
 from .._statistics.paths import Choice, SampledPaths
-from .engine import Engine, Replica
+from .engine import Controls, Engine, Replica
 from .settings import Settings
 
 
@@ -66,6 +67,9 @@ class Files(ABC):
 
     @abstractmethod
     def read_replica(self, group: Any, series: dict[str, Array]) -> Replica: ...
+
+    def read_control(self, group: Any, series: dict[str, Array]) -> Replica:
+        return Replica(series)
 
     def gives_saved_values(self, model: Any, settings: Settings, path: Path, index: int) -> bool:
         """Whether a user's model still computes what the file's replica of that number shows."""
@@ -119,7 +123,7 @@ class Remarks(ABC):
     def heading(self) -> str:
         """The method's part of the heading of a summary."""
 
-    def size_warning(self, last: int) -> str | None:
+    def size_warning(self, last: int) -> Note | None:
         """A warning, if the copies are known to be too few to reach that record."""
         return None
 
@@ -128,8 +132,10 @@ class Remarks(ABC):
         return ""
 
     @abstractmethod
-    def notes(self, replicas: Sequence[Any], summary: Summary) -> Sequence[str | None]:
-        """What else limits the accuracy of a summary. Empty notes are left out of it."""
+    def notes(
+        self, replicas: Sequence[Any], summary: Summary, controls: Controls
+    ) -> Iterable[Note | None]:
+        """What else limits the accuracy of a summary. The summary gains each note as it comes."""
 
 
 @dataclass(frozen=True)
@@ -148,6 +154,7 @@ class Method(ABC):
     remarks: ClassVar[type[Remarks]]
     whole_replicas: ClassVar[bool] = True
     """Whether MPI ranks share the replicas. If not, they share the copies of each."""
+    has_controls: ClassVar[bool] = False
     time_keyword: ClassVar[str] = "steps"
     """What its users call the last time in Python."""
 
@@ -183,6 +190,15 @@ class Method(ABC):
     def bias(self, model: Any, settings: Settings) -> float:
         """About the most by which finite copies move the first series, as a share."""
         return 0.0
+
+    def controls(
+        self, model: Any, settings: Settings, replicas: Sequence[Any], made: Controls
+    ) -> Mapping[int, Any]:
+        """By their numbers, the control runs that are needed, as far as those `made` tell.
+
+        It is asked again once they are made. The values are for `Engine.of_controls`.
+        """
+        return {}
 
     @abstractmethod
     def check(self, model: Any, settings: Settings) -> None:

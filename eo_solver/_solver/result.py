@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from contextlib import suppress
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -14,21 +15,24 @@ from .._core import advice
 from .._core.arrays import Array, Variable, merged
 from .._core.errors import InputError
 from .._core.names import unused_name
+from .._core.notes import Fault, Note
 from .._files.paths import for_shell
 from .._models.base import ModelBase, labels_of
 from .._models.parameters import SOURCES, has_own_init, is_built_in, rebuild, rebuilt
 from .._report.panels import Panel
-from .._report.summary import Fault, Summary, describe
+from .._report.summary import Summary, describe
 from .._run.job import Stored
 from .._statistics.estimates import estimate, mean_and_error
 from .._statistics.paths import Choice, SampledPaths
 from .._statistics.verdict import Evidence, Window
 from . import growth, tolerance
-from .engine import Replica, furthest
+from .engine import Controls, Replica, furthest
 from .judgement import Judgement
 from .measurements import Measurements, Times
 from .method import Method, Methods
 from .settings import Settings
+
+_ONE_REPLICA = "one replica gives no error bars: use «replicas=4»"
 
 
 def model_of(settings: Settings, resuming: bool = False) -> ModelBase | None:
@@ -95,6 +99,7 @@ class Result(Measurements):
         self._window = window or (settings.window if self.complete else None)
         self._parts: dict[int, Replica] = dict(sorted(stored.parts.items()))
         self._earlier = stored.earlier.parts if stored.earlier else {}
+        self._controls = stored.controls
         self._replicas = furthest(stored.parts)
         self._views = self._method.views(self._replicas, settings)
         self._remarks = self._method.remarks(self.model, settings)
@@ -170,8 +175,16 @@ class Result(Measurements):
         unmeasured = self._replicas[0].unmeasured(self.model)
         heading, labels = self._heading(info, evidence, used), labels_of(self.model)
         summary = Summary(heading, values, info, [], unmeasured, by_replica, labels, settings.code)
-        notes = self._progress_notes(judged) + self._accuracy_notes(summary, judged, replicas)
-        summary.notes += sorted(notes, key=lambda note: not isinstance(note, Fault))
+        controls = {k: each for k, each in self._controls.items() if each.t >= used.last}
+        latest = furthest(dict(enumerate(replicas)))
+        for note in chain(
+            self._progress_notes(judged),
+            self._accuracy_notes(summary, judged),
+            self._remarks.notes(latest, summary, Controls(controls, used)),
+            [Note(_ONE_REPLICA, "one_replica")] if settings.replicas == 1 else [],
+        ):
+            summary.notes += [note] if note else []
+        summary.notes.sort(key=lambda note: not isinstance(note, Fault))
         return summary
 
     def _averages(self, replicas: list[Replica], first: int, last: int) -> dict[str, Array]:
@@ -214,7 +227,7 @@ class Result(Measurements):
         call = f"eo_solver.resume({', '.join(filter(None, (repr(str(self.path)), more)))})"
         return call if model else f"define the model's class, and call {call}"
 
-    def _progress_notes(self, judged: Judgement) -> list[str]:
+    def _progress_notes(self, judged: Judgement) -> list[Note]:
         planned = self._grid.length(self._settings.last_record)
         if self.complete:
             return judged.time_notes(self._going_on, self._remarks.longer_runs())
@@ -223,26 +236,23 @@ class Result(Measurements):
         sequel = f"To finish: {self._going_on()}"
         if self._failure:
             sequel = f"The averages may be biased, since one replica failed: {self._failure}"
-        return [
-            f"unfinished: {self._settings.replicas} replicas of {planned} "
-            f"are planned, and have reached t = {reached}. {sequel}"
-        ]
+        state = (
+            f"{self._settings.replicas} replicas of {planned} are planned, and have reached "
+            f"t = {reached}"
+        )
+        if (self.replicas, self._last) == (self._settings.replicas, self._settings.last_record):
+            state = "the replicas are done, but not the control runs" if self._controls else state
+        return [Note(f"unfinished: {state}. {sequel}", "failed" if self._failure else "unfinished")]
 
-    def _accuracy_notes(
-        self, summary: Summary, judged: Judgement, replicas: list[Replica]
-    ) -> list[str]:
+    def _accuracy_notes(self, summary: Summary, judged: Judgement) -> list[Note | None]:
         model, settings = self.model, self._settings
-        notes = [
+        return [
             judged.cycle_note(),
             judged.groups_note(summary.by_replica),
             self._remarks.size_warning(self._last) if model else None,
             tolerance.bias_warning(model, settings) if model else None,
             judged.tolerance_note(),
-            *self._remarks.notes(furthest(dict(enumerate(replicas))), summary),
         ]
-        if settings.replicas == 1:
-            notes.append(f"one replica gives no error bars: use {advice.options(replicas=4)}")
-        return [note for note in notes if note]
 
     def _averaged(self, window: Times) -> tuple[Summary, Any]:
         summary = self.summary(window)

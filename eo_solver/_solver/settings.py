@@ -35,6 +35,8 @@ class Settings:
     """The record of a user's model."""
     legacy: bool = False
     """Whether the run began with numerics that have since been mended. It keeps them."""
+    controls: bool | None = field(default=None, compare=False)
+    """Whether it makes control runs. None if its method, or its file's release, has none."""
 
     @property
     def grid(self) -> TimeGrid:

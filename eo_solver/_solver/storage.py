@@ -1,7 +1,7 @@
 """The layout of a solver's file, around each method's part. docs/file-format.md describes it."""
 
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -19,6 +19,8 @@ from .settings import Settings
 
 _CODE = "model-code/parts"
 """No series can have the name of that group."""
+REPLICAS, CONTROLS = "replicas", "control-runs"
+"""The groups of a run's parts."""
 
 
 def _code(file: h5py.File) -> Code:
@@ -49,6 +51,7 @@ def _settings(file: h5py.Group, methods: Methods) -> Settings:
         max_record=limit and record(limit),
         code=_code(file.file),
         legacy=method.files.is_legacy(file.file),
+        controls=header.get(CONTROLS),
         **accuracy,
     )
 
@@ -58,25 +61,31 @@ def read_settings(path: Path, methods: Methods) -> Settings:
 
 
 def read(path: Path, methods: Methods) -> Stored:
-    def stored(file: h5py.Group) -> Stored:
-        header, settings, replicas = reading.header(file), _settings(file, methods), {}
-        for index in sorted(map(int, file["replicas"])):
-            group = file[f"replicas/{index}"]
-            series = {name: group["series"][name][()] for name in header["series"].split()}
-            replicas[index] = settings.method.files.read_replica(group, series)
-        earlier = stored(file[reading.FINISHED]) if reading.FINISHED in file else None
+    def parts(file: h5py.Group, name: str, reader: Callable[..., Replica]) -> dict[int, Replica]:
+        names, found = reading.header(file)["series"].split(), {}
+        for index in sorted(map(int, file.get(name, ()))):
+            group = file[f"{name}/{index}"]
+            found[index] = reader(group, {each: group["series"][each][()] for each in names})
+        return found
+
+    def stored(file: h5py.Group, controls: dict[int, Replica] | None = None) -> Stored:
+        """An extension has the control runs of the finished run that it began from, too."""
+        header, settings = reading.header(file), _settings(file, methods)
+        replicas = parts(file, REPLICAS, settings.method.files.read_replica)
+        controls = controls or parts(file, CONTROLS, settings.method.files.read_control)
+        earlier = stored(file[reading.FINISHED], controls) if reading.FINISHED in file else None
         shared = settings.method.files.read_shared(file)
         failure = header.get("failure") if isinstance(header.get("failure"), str) else ""
-        more = {"shared": shared, "earlier": earlier, "failure": failure}
+        more = {"shared": shared, "earlier": earlier, "failure": failure, "controls": controls}
         more["has_states"] = all("state" in each for each in file["replicas"].values())
         return Stored.of(settings, replicas, header["complete"], settings.grid, **more)
 
     return reading.read(path, "solver", stored)
 
 
-def place_of(index: int, is_earlier: bool) -> str:
+def place_of(part: str, index: int, is_earlier: bool) -> str:
     """A replica's group, in the file's own run or in the finished one that it began from."""
-    return f"{reading.FINISHED}/" * is_earlier + f"replicas/{index}"
+    return f"{reading.FINISHED}/" * is_earlier + f"{part}/{index}"
 
 
 @contextmanager
@@ -101,7 +110,7 @@ def write_result(file: h5py.File, settings: Settings, result: Result, failure: s
             name: value for name in names if (value := getattr(settings, name))
         }
     attributes |= {"complete": result.complete, "series": " ".join(series_of(result))}
-    attributes["failure"] = failure or None
+    attributes |= {"failure": failure or None, CONTROLS: settings.controls}
     version = settings.method.files.version_for(result.model, settings)
     model = (settings.model_name, settings.parameters)
     writing.write_header(file, "solver", *model, attributes, version)
@@ -110,16 +119,16 @@ def write_result(file: h5py.File, settings: Settings, result: Result, failure: s
         writing.put(file, _CODE, np.array(rows, np.bytes_))
 
 
-def write_replica(file: h5py.File, index: int, replica: Replica) -> h5py.Group:
-    group = file.create_group(f"replicas/{index}")
+def write_replica(file: h5py.File, part: str, index: int, replica: Replica) -> h5py.Group:
+    group = file.create_group(f"{part}/{index}")
     writing.put_all(group, replica.series, "series/")
     writing.put_all(group, replica.arrays())
     return group
 
 
-def copy_replicas(file: h5py.File, old: Path, places: Mapping[int, str]) -> None:
+def copy_replicas(file: h5py.File, part: str, old: Path, places: Mapping[int, str]) -> None:
     """Carry replicas over from the last checkpoint, still compressed."""
     if places:
         with reading.opened(old, "solver") as source:
             for index, place in places.items():
-                source.copy(place, file.require_group("replicas"), str(index))
+                source.copy(place, file.require_group(part), str(index))

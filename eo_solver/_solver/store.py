@@ -1,6 +1,6 @@
-"""The replicas that a run has recorded: in memory, in its file, and on the other MPI ranks."""
+"""A run's replicas, or its control runs: in memory, in its file, and on the other MPI ranks."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from functools import partial
 from typing import Any
 
@@ -17,8 +17,9 @@ Saved = tuple[Replica | None, Snapshot]
 class Store:
     """Each lane changes it at its own replicas only. Others look at copies, or during a pause."""
 
-    def __init__(self, options: Options, may_lengthen: bool) -> None:
-        self._options, self._world = options, options.world
+    def __init__(self, options: Options, part: str, may_lengthen: bool) -> None:
+        """`part` is their group in the file."""
+        self._options, self._world, self._part = options, options.world, part
         self._keeps_snapshots = bool(options.path or may_lengthen)
         self.times: dict[int, int] = {}
         """The time that each replica had reached when it was last recorded, on any rank."""
@@ -32,6 +33,12 @@ class Store:
         self.replicas[index], self.times[index] = replica, replica.t
         if self._keeps_snapshots:
             self._unsaved[index] = snapshot
+
+    def retain(self, indices: Collection[int]) -> None:
+        """Forget all the others."""
+        for table in (self.times, self.replicas, self._unsaved):
+            for index in table.keys() - indices:
+                del table[index]
 
     @property
     def is_heavy(self) -> bool:
@@ -52,12 +59,12 @@ class Store:
             assert self._options.location
             unchanged = sorted(self.replicas.keys() - set(unwritten))
             places = {index: self._place(index) for index in unchanged}
-            storage.copy_replicas(file, self._options.location, places)
+            storage.copy_replicas(file, self._part, self._options.location, places)
         self.from_earlier = set()
         for index in unwritten:
             group = None
             if file is not None:
-                group = storage.write_replica(file, index, self.replicas[index])
+                group = storage.write_replica(file, self._part, index, self.replicas[index])
             self._write_snapshot(group, index, engine)
 
     def give_to_all_ranks(self) -> None:
@@ -71,7 +78,7 @@ class Store:
         return bool(self._unwritten())
 
     def _place(self, index: int) -> str:
-        return storage.place_of(index, index in self.from_earlier)
+        return storage.place_of(self._part, index, index in self.from_earlier)
 
     def _unwritten(self) -> list[int]:
         return sorted(self._unsaved)
@@ -83,8 +90,8 @@ class Store:
 class SpreadStore(Store):
     """Replica k is whole on rank k mod size. The root alone still touches the file."""
 
-    def __init__(self, options: Options, may_lengthen: bool) -> None:
-        super().__init__(options, may_lengthen)
+    def __init__(self, options: Options, part: str, may_lengthen: bool) -> None:
+        super().__init__(options, part, may_lengthen)
         self._unreported: set[int] = set()
         self._fetched: dict[int, Saved] = {}
 

@@ -5,6 +5,7 @@ import math
 from typing import NamedTuple
 
 from .._core import advice
+from .._core.notes import Note
 from .._models.base import ModelBase, labels_of
 from .._statistics.estimates import estimate, student
 from .._statistics.verdict import Evidence, Window
@@ -75,24 +76,24 @@ def unmet_note(evidence: Evidence, need: Need, settings: Settings) -> str:
         return (
             f"tolerance not met: the mean of {next(iter(evidence.series))} may be zero, and no "
             "number of replicas gives a zero a relative accuracy. Quote its interval, and narrow "
-            f"that with more {advice.option('replicas')} in place of a {advice.option('tolerance')}"
+            f"that with more «replicas» in place of a «tolerance»"
         )
     early = ""
     if need.hopeless and evidence.replicas < (limit := settings.max_replicas or 0):
         early = f". The limit of {limit} plainly cannot suffice, so it stopped early"
-    sizes = f"{advice.option('max_replicas')} or {advice.option('copies')}"
-    return f"tolerance not met: {need.outlook}{early}. Raise {sizes}"
+    return f"tolerance not met: {need.outlook}{early}. Raise «max_replicas» or «copies»"
 
 
-def bias_warning(model: ModelBase, settings: Settings) -> str | None:
+def bias_warning(model: ModelBase, settings: Settings) -> Note | None:
     """A warning, if more replicas would only make a biased answer look better."""
     method = settings.method
     if not settings.tolerance or (bias := method.bias(model, settings)) <= settings.tolerance:
         return None
     copies = method.copies(model, math.ceil(settings.copies * bias / settings.tolerance))
     first, *_ = labels_of(model)
-    return (
+    return Note(
         f"bias, not noise, may limit the answer: up to {bias:.2g} of {first}, beyond the tolerance "
         f"of {settings.tolerance:g}. More replicas do not help, and "
-        f"{advice.options(copies=copies)} would do"
+        f"{advice.options(copies=copies)} would do",
+        "size",
     )

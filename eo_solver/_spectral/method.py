@@ -9,6 +9,7 @@ import numpy as np
 from .._core import advice
 from .._core.arrays import Array
 from .._core.errors import InputError
+from .._core.notes import Note
 from .._core.time_grid import TimeGrid, waiting_records
 from .._models.base import TimeScales
 from .._models.minority import checked_interval, online_time_scales
@@ -16,7 +17,7 @@ from .._models.two_state import Model, check_batch
 from .._report.panels import Panel, ageing
 from .._report.summary import Summary
 from .._run.job import Options
-from .._solver.engine import Engine
+from .._solver.engine import Controls, Engine
 from .._solver.method import Files, Flag, Method, Remarks, Views
 from .._solver.settings import Settings
 from .._statistics.estimates import estimate
@@ -73,7 +74,9 @@ class _Remarks(Remarks):
         interval = f"of {options['interval']:g}" if options["interval"] else "-> 0"
         return f"spectral method, on-line at an interval {interval}"
 
-    def notes(self, replicas: Sequence[Trace], summary: Summary) -> list[str | None]:
+    def notes(
+        self, replicas: Sequence[Trace], summary: Summary, controls: Controls
+    ) -> list[Note | None]:
         settings, online = self.settings, _online(self.settings.options)
         system = self.model and system_of(self.model, settings.copies)
         if not isinstance(system, Game):
@@ -83,13 +86,16 @@ class _Remarks(Remarks):
             notes.insert(0, _bias_note(system, *summary["sigma2"]))
         if online and not settings.options["interval"] and "temperature" in settings.parameters:
             notes.append(
-                "phi0 and phi1 have no meaning here: with noise in ever more decisions, they fall "
-                f"slowly to 0. Give {advice.option('interval')} for those of a game"
+                Note(
+                    "phi0 and phi1 have no meaning here: with noise in ever more decisions, they "
+                    "fall slowly to 0. Give «interval» for those of a game",
+                    "window",
+                )
             )
         return notes
 
 
-def _limit_note(replicas: Sequence[Trace], summary: Summary) -> str | None:
+def _limit_note(replicas: Sequence[Trace], summary: Summary) -> Note | None:
     limits = [each for each in replicas if isinstance(each, OnlineTrace) and each.parts]
     (mean, stderr), window = summary["sigma2"], summary.info["window"]
     if not (limits and mean):
@@ -100,39 +106,42 @@ def _limit_note(replicas: Sequence[Trace], summary: Summary) -> str | None:
     if left <= (stderr or 0.01 * mean):
         return None
     first, second = limits[0].intervals
-    return (
+    return Note(
         f"sigma2 is {long:.4g} and {short:.4g} at the intervals {first:.3g} and {second:.3g}, so "
         f"its limit may be off by {left:.1g}, beyond its error bar: check it with "
-        + advice.options(interval=advice.rounded(second / 2))
+        + advice.options(interval=advice.rounded(second / 2)),
+        "interval",
     )
 
 
-def _bias_note(game: Game, mean: float, stderr: float | None) -> str | None:
+def _bias_note(game: Game, mean: float, stderr: float | None) -> Note | None:
     bias = BIAS / game.patterns
     allowed = stderr / mean if stderr and mean else 0.01
     if bias <= allowed or not mean:
         return None
     more = advice.options(copies=_power_of_two(game.copies * bias / allowed))
-    return (
+    return Note(
         f"with P = {game.patterns} patterns, sigma2 may have a bias of {100 * bias:.2g}%, beyond "
-        f"its error bar: {more} would do, with fewer {advice.option('replicas')}"
+        f"its error bar: {more} would do, with fewer «replicas»",
+        "size",
     )
 
 
-def _window_note(replicas: Sequence[Trace], summary: Summary, online: bool) -> str | None:
+def _window_note(replicas: Sequence[Trace], summary: Summary, online: bool) -> Note | None:
     t = replicas[0].t
     if not (ends := marks.snap(t, *summary.info["window"])):
-        return (
+        return Note(
             "H, chi, phi0 and phi1 are not measured in this window: it must span at least "
-            f"{marks.spacing(t)} of the times after 0"
+            f"{marks.spacing(t)} of the times after 0",
+            "window",
         )
     start, stop = ends
     doubt = "chi is inferred from H, which holds in a stationary, ergodic state only, and"
     if stop - start == 1:
         also = ", or to free H of up to sigma2/length" if online else ""
-        return f"{doubt} this window is too short to check that{also}"
+        return Note(f"{doubt} this window is too short to check that{also}", "ergodicity")
     if online and summary["H"].mean < 4 * (summary["H"].stderr or 0):
-        return f"{doubt} here H is lost in the noise"
+        return Note(f"{doubt} here H is lost in the noise", "ergodicity")
     spans = [(start, stop), (start, (start + stop) // 2)]
     if online and start:  # Half of it may be too short for `OnlineTrace.between`.
         spans = [(max(2 * start - stop, 0), stop), (start, stop)]
@@ -144,9 +153,10 @@ def _window_note(replicas: Sequence[Trace], summary: Summary, online: bool) -> s
     if abs(change.mean) <= max(3 * (change.stderr or 0), 0.02 * abs(1 + whole.mean())):
         return None
     remedy = "" if online else f", which {advice.options(method='eo')} gives"
-    return (
+    return Note(
         f"{doubt} here it moves from {half.mean():.3g} to {whole.mean():.3g} as the window grows: "
-        f"it is not the row sum of G{remedy}"
+        f"it is not the row sum of G{remedy}",
+        "ergodicity",
     )
 
 

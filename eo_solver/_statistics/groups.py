@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._core.arrays import Array
+from .._core.notes import Note
 from .estimates import ROUNDING, estimate, unit_of
 
 _FALSE_ALARMS = 0.002
@@ -56,7 +57,7 @@ def grain_of(series: Array) -> float:
 
 def groups_note(
     by_replica: Mapping[str, Array], grain: float | Mapping[str, float], unit: str
-) -> str | None:
+) -> Note | None:
     """A note on the first quantity that shows groups. The `unit` is "replicas" or "samples"."""
     for name, values in by_replica.items():
         own = grain[name] if isinstance(grain, Mapping) else grain
@@ -65,8 +66,9 @@ def groups_note(
             for group in groups:
                 numbers = f" (number {', '.join(map(str, group))})" if len(group) <= 5 else ""
                 states.append(f"{estimate(values[group])} in {len(group)} of them{numbers}")
-            return (
+            return Note(
                 f"the {unit} are in {len(groups)} different states, so their mean describes none: "
-                f"{name} is {' and '.join(states)}. Summary.by_replica has each one's values"
+                f"{name} is {' and '.join(states)}. Summary.by_replica has each one's values",
+                "groups",
             )
     return None

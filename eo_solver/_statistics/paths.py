@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from .._core import advice, checks
+from .._core import checks
 from .._core.arrays import Array, Values
 from .._core.errors import InputError, described
 from .._core.time_grid import TimeGrid
@@ -227,8 +227,7 @@ class SampledPaths:
         if self._records < FEWEST_RECORDS:
             raise InputError(
                 f"a spectrum needs a window of at least {FEWEST_RECORDS} records, and this one has "
-                f"{self._records}: give a longer one, or solve with a shorter "
-                + advice.option("every")
+                f"{self._records}: give a longer one, or solve with a shorter «every»"
             )
         (paths, unit), densities = self._by_replica(), []
         segment = min(self._records, max(_SEGMENT, self._records // 2))

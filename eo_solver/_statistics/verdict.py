@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._core.arrays import Array
+from .._core.notes import Note
 from .._core.time_grid import EVERY_STEP, TimeGrid
 from .._models.base import TimeScales
 from . import cycles, drift, swings
@@ -123,7 +124,7 @@ class Verdict(NamedTuple):
             parts.append(f"the oscillation of {' and '.join(self.growing)} is growing")
         return f"still drifting: {'; '.join(parts)}"
 
-    def creep_note(self) -> str | None:
+    def creep_note(self) -> Note | None:
         """A note on a settled window, if the little that is left is beyond its 95% interval."""
         reach = student(max(self.replicas - 1, 1), 0.05)
         names = [
@@ -134,17 +135,19 @@ class Verdict(NamedTuple):
         ]
         if not names:
             return None
-        return (
+        return Note(
             f"a slow creep is not in the error bars: {self._to_come(names)}. Up to "
-            f"{100 * self.share:.2g}% counts as settled"
+            f"{100 * self.share:.2g}% counts as settled",
+            "creep",
         )
 
-    def death_note(self) -> str | None:
+    def death_note(self) -> Note | None:
         if not self.dead:
             return None
-        return (
+        return Note(
             f"{' and '.join(self.dead)} has died away, to less than {ROUNDING:g} of its peak. That "
-            "counts as settled at zero, and its digits say only how far it has got"
+            "counts as settled at zero, and its digits say only how far it has got",
+            "died",
         )
 
     def _to_come(self, names: list[str]) -> str:

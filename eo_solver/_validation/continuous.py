@@ -1,4 +1,5 @@
-"""Continuous agents: the three methods against each other, and the step against its half.
+"""Continuous agents: the three methods against each other, and the step against its half. The
+control runs of the large system check its size and its rounding.
 
 The dense matrix is affordable only for a small system, so all three methods solve one of that size.
 They differ there by terms that vanish with the size. The allowance for those is the distance of
@@ -15,9 +16,9 @@ import eo_solver as eo
 from .._core import checks
 from .._core.console import say
 from .._core.errors import InputError
+from .._core.notes import Fault
 from .._core.time_grid import TimeGrid
 from .._report.curves import series_of
-from .._report.summary import Fault, TwinNote
 from .._statistics.estimates import ROUNDING
 from .report import LEAST_REPEATS, Comparison, Validation, windows
 
@@ -63,12 +64,13 @@ def validate(
     model: Any, *, copies: int = COPIES, steps: float = TIME, replicas: int = 16, **options: Any
 ) -> Validation:
     """The `options` are those of `solve`."""
-    replicas, runs, skipped = checks.whole("replicas", replicas, LEAST_REPEATS), {}, []
+    replicas, skipped = checks.whole("replicas", replicas, LEAST_REPEATS), []
+    runs: dict[str, eo.Result] = {}
 
     def solve(label: str, **own: Any) -> eo.Result:
         if options.get("progress"):
             say(label)
-        runs[label] = eo.solve(model, time=steps, keep=0, **options | own)
+        runs[label] = eo.solve(model, time=steps, keep=0, controls=not runs, **options | own)
         return runs[label]
 
     large = solve("spectral, large", copies=copies, replicas=replicas)
@@ -93,8 +95,10 @@ def validate(
         found += _compared("half step", large, half, large)
         sizes += f"; the step of {dt:.4g} against its half at {large.copies:,}"
     notes = large.summary().notes
-    skipped += [f"the twin: {note}" for note in notes if isinstance(note, TwinNote)]
-    faults = [note for note in notes if isinstance(note, Fault)]
+    skipped += [f"the twin: {note}" for note in notes if note.code == "twin"]
+    faults = [
+        note for note in notes if isinstance(note, Fault) or note.code in ("size", "rounding")
+    ]
     info = {"copies": [small.copies, large.copies], "dt": dt}
     backends, same = _compare_backends(model, options, skipped), "equals the CPU within rounding"
     return Validation(runs, sizes, info, found, backends, same, skipped, faults)

@@ -48,7 +48,7 @@ def _parser() -> Parser:
     parser.section("continuous agents")
     parser.real("--dt", "the step to check, or auto (default: as in eo-solve)", word="auto")
     parser.real("--step-tolerance", "that of --dt auto")
-    parser.flag("--precision", choices=("double", "single"), help="default: double")
+    parser.flag("--precision", choices=("double", "single", "full"), help="default: double")
     parser.real("--every", "the time between records (default: 1)")
     parser.switch("--lyapunov", "compare the largest Lyapunov exponent too")
     parser.real("--response-from", "compare the response from this time too")

@@ -4,6 +4,7 @@ import math
 
 from eo_solver._core import advice
 from eo_solver._core.arrays import Array
+from eo_solver._core.notes import Note
 from eo_solver._core.time_grid import TimeGrid
 from eo_solver._models.base import TimeScales, time_scales
 from eo_solver._models.minority import online_time_scales
@@ -50,33 +51,38 @@ class GameJudgement:
             means["n_act"] = means["phi"] * settings.players.agents / settings.patterns
         return means
 
-    def cycle_note(self) -> str | None:
+    def cycle_note(self) -> Note | None:
         if self._window.swings:
             means = "weighted smoothly" if self._window.is_smooth else "of too few cycles"
             period = self._window.cycle * self._run.bin_width
-            return (
+            text = (
                 f"the series oscillate with a period of {period:.4g}, and their means are {means}"
             )
+            return Note(text, "oscillation" if self._window.is_smooth else "cycle")
         if not self._cut:
             return None
         burn_in, harm = self._window.in_whole_cycles.first - 1, NOT_IN_THE_ERRORS
         if self._mended:
             harm = f"so the means of the series begin at t = {burn_in + 1}, but the others cannot"
-        return (
+        return Note(
             f"the measured steps cut a cycle of {self.period}, {harm}. For whole cycles, start "
-            f"again with {advice.options(burn_in=burn_in)}"
+            f"again with {advice.options(burn_in=burn_in)}",
+            "cycle",
         )
 
-    def time_note(self) -> str | None:
+    def time_note(self) -> Note | None:
         run, scales = self._run, self._scales
         if scales.hold > 1 and run.measured < 2 * scales.hold:
             longer = advice.options(burn_in=24 * scales.hold, steps=96 * scales.hold)
-            return f"the measured steps span {FEW_DECISIONS}. Start again with {longer}"
+            return Note(
+                f"the measured steps span {FEW_DECISIONS}. Start again with {longer}", "drift"
+            )
         if self.verdict.moving:
             longer = advice.options(burn_in=run.steps, steps=2 * run.steps)
-            return f"{self.verdict.note()}. Start again with a longer burn-in: {longer}"
+            text = f"{self.verdict.note()}. Start again with a longer burn-in: {longer}"
+            return Note(text, "drift")
         if scales.plateau and run.settings.burn_in + 1 < scales.transient:
             end = math.ceil(scales.transient)
             longer = advice.options(burn_in=2 * end, steps=4 * end)
-            return f"the measured steps {PLATEAU} {end}. Start again with {longer}"
+            return Note(f"the measured steps {PLATEAU} {end}. Start again with {longer}", "drift")
         return self.verdict.creep_note()

@@ -7,6 +7,7 @@ import numpy as np
 
 from eo_solver._core import advice
 from eo_solver._core.arrays import Array
+from eo_solver._core.notes import Note
 from eo_solver._files.paths import for_shell
 from eo_solver._models.base import Label, labels_of
 from eo_solver._models.parameters import parameters_of
@@ -48,7 +49,7 @@ def _by_sample(run: Measures) -> dict[str, Array]:
     return values
 
 
-def _add_fits(fits: Fits, values: Any, info: dict[str, Any], notes: list[str]) -> None:
+def _add_fits(fits: Fits, values: Any, info: dict[str, Any], notes: list[Note]) -> None:
     for name, fit in fits.items():
         variable = "|A|" if name == "tail" else "lags"
         if fit:
@@ -56,11 +57,15 @@ def _add_fits(fits: Fits, values: Any, info: dict[str, Any], notes: list[str]) -
             info[f"{name}_fit"] = {"range": [fit.first, fit.last], "power_law": fit.power_law}
             verdict = "" if fit.power_law else ", where an exponential fits better than a power"
             notes.append(
-                f"the {name} exponent is fitted on {variable} {fit.first} to {fit.last}{verdict}"
+                Note(
+                    f"the {name} exponent is fitted on {variable} {fit.first} to "
+                    f"{fit.last}{verdict}",
+                    "fit",
+                )
             )
 
 
-def _burst_note(run: Measures, mean: float) -> str | None:
+def _burst_note(run: Measures, mean: float) -> Note | None:
     """If σ² is several times its late level on both sides of the end of the burn-in.
 
     Such a burst can be too short to count as a drift, and still make up most of the kurtosis.
@@ -79,21 +84,26 @@ def _burst_note(run: Measures, mean: float) -> str | None:
         return None
     after, end = sums[last + 1 :].sum() / lengths[last + 1 :].sum(), int(edges[last + 1])
     longer = advice.options(burn_in=2 * end, steps=4 * end if run.steps < 4 * end else None)
-    return (
+    return Note(
         f"the start-up burst is in the averages: it lasts until about t = {end}, and sigma2 is "
-        f"{after:.3g} after it. Start again with {longer}"
+        f"{after:.3g} after it. Start again with {longer}",
+        "drift",
     )
 
 
 def _cautions(
     run: Measures, judged: GameJudgement, values: dict[str, Estimate], info: dict[str, Any]
-) -> list[str]:
+) -> list[Note]:
     notes = []
     visits = run.measured * run.settings.returns_per_step / run.settings.patterns
     info["H_bias"] = bias = values["sigma2"].mean / max(visits, 1)
     if bias > max(values["H"].stderr or 0, 0.001 * values["H"].mean):
         notes.append(
-            f"H is not corrected for its upward bias, of about sigma2/visits = {bias:.2g} or less"
+            Note(
+                f"H is not corrected for its upward bias, of about sigma2/visits = {bias:.2g} or "
+                "less",
+                "bias",
+            )
         )
     burst = _burst_note(run, values["sigma2"].mean)
     info["drifting"] = bool(judged.verdict.moving or burst)
@@ -114,8 +124,12 @@ def summarise(run: Measures, fits: Fits, path: Path | None) -> Summary:
     if not run.complete:
         command = f"gcmg-sim --resume {for_shell(str(path))}"
         notes.append(
-            f"unfinished: {settings.samples} samples of {settings.steps} steps are planned. "
-            f"To finish: {command if advice.is_for_shell() else f'gcmg_sim.resume({str(path)!r})'}"
+            Note(
+                f"unfinished: {settings.samples} samples of {settings.steps} steps are planned. "
+                "To finish: "
+                f"{command if advice.is_for_shell() else f'gcmg_sim.resume({str(path)!r})'}",
+                "unfinished",
+            )
         )
     if run.measured:
         judged = GameJudgement(run)
@@ -126,11 +140,13 @@ def summarise(run: Measures, fits: Fits, path: Path | None) -> Summary:
         notes += filter(None, [groups_note(series, 2 / people.agents, "samples")])
         _add_fits(fits, values, info, notes)
     if people.rounding > 0.005:
-        notes.append(f"whole numbers of agents differ from the parameters by {people.rounding:.1%}")
+        text = f"whole numbers of agents differ from the parameters by {people.rounding:.1%}"
+        notes.append(Note(text, "agents"))
     if settings.agent_lam is not None or settings.agent_epsilon is not None:
-        notes.append("lambda or epsilon differs from agent to agent, in place of the value above")
+        text = "lambda or epsilon differs from agent to agent, in place of the value above"
+        notes.append(Note(text, "agents"))
     if len(run.records) == 1:
-        notes.append("one sample gives no error bars")
+        notes.append(Note("one sample gives no error bars", "one_replica"))
     heading = (
         f"{describe(settings.model.name, parameters)}\n"
         f"{settings.mode} game, P = {settings.patterns}, N = {people.total}, "

@@ -8,7 +8,7 @@ import eo_solver as eo
 from eo_solver._eo.backends.cpu import CpuBackend
 from eo_solver._kernels import spectra
 from eo_solver._spectral.systems import Game
-from eo_solver._validation.report import Check
+from eo_solver._validation.report import Comparison
 from tests.helpers import command
 
 SMALL = "eo-validate --copies 30000 --replicas 8 --steps 80 --patterns 200 600 --samples 24"
@@ -82,7 +82,7 @@ def test_one_size_is_refused():
 def test_the_limit_allows_for_the_degrees_of_freedom():
     def limit(error, allowance):
         ours, theirs = eo.Estimate(1, 0.1), eo.Estimate(1, error)
-        return Check("", "", (1, 1), ours, theirs, allowance, "eo", (8, 8)).limit
+        return Comparison("", "", (1, 1), ours, theirs, allowance, "eo", (8, 8)).limit
 
     expected = [stats.t.isf(0.5e-4, freedom) for freedom in (7, 14, 10**6)]
     assert [limit(None, 0), limit(0.1, 0), limit(0.1, 99)] == pytest.approx(expected)

@@ -4,11 +4,10 @@ from .between import Between
 from .bias import Bias
 from .jumps import Jumps
 from .ranges import Ranges
-from .rounding import Rounding
 from .soundness import Contract, Finite
 from .stability import Stability
 from .stiffness import Stiffness
 from .walls import Walls
 
-CHECKS = (Contract, Finite, Jumps, Rounding, Ranges, Stability, Walls, Between, Bias, Stiffness)
+CHECKS = (Contract, Finite, Jumps, Ranges, Stability, Walls, Between, Bias, Stiffness)
 """In the order in which they look and judge."""

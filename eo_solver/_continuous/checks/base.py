@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._core.arrays import Array, Values
+from ..._core.notes import Note
 from ..._report.summary import Summary
 from ..replica import GOLDEN_SHARE, JUMPING, Columns, Reported, Trajectory
 from ..rules.base import Member, Members, Rule
@@ -23,8 +24,8 @@ class CheckLog(Columns):
 
     def __init__(self, last: int, series: int) -> None:
         super().__init__(last)
-        self.step_errors, self.unfinished = np.zeros((0, series)), np.zeros((0, series), np.uint8)
-        """These two have a row for each check by halves, and not for each record."""
+        self.step_errors = np.zeros((0, series))
+        """It has a row for each check by halves, and not for each record."""
         self.jumps = np.zeros(len(JUMPING), np.uint8)
 
     def _blank(self, name: str, row: Values) -> Values:
@@ -35,20 +36,12 @@ class CheckLog(Columns):
         self.jumps = self.jumps | rows.pop("jumps", 0)
         if "step_errors" in rows:
             self.step_errors = np.vstack([self.step_errors, rows.pop("step_errors")])
-            self.unfinished = np.vstack([self.unfinished, rows.pop("unfinished")])
         self.add(record, rows)
 
     def resume(self, saved: Trajectory) -> None:
-        """The checks of release 1.0 stopped after eight steps, whatever they had found."""
-        logs, self.step_errors = dict(saved.steps), saved.step_errors
-        self.unfinished = logs.pop("unfinished", np.ones(saved.step_errors.shape, np.uint8))
-        self.jumps = saved.twins.get("jumps", self.jumps)
-        self.restore(logs)
-
-    def saved(self, record: int) -> dict[str, Values]:
-        return self.up_to(record) | (
-            {"unfinished": self.unfinished} if len(self.unfinished) else {}
-        )
+        self.step_errors, self.jumps = saved.step_errors, saved.twins.get("jumps", self.jumps)
+        # Format 5 has one more log with a row for each check by halves.
+        self.restore({name: log for name, log in saved.steps.items() if name != "unfinished"})
 
 
 class Way(NamedTuple):
@@ -67,7 +60,7 @@ class Way(NamedTuple):
     log: CheckLog
     draws: Callable[[int], Generators]
     """New generators of this way, for a purpose."""
-    travel: Callable[[Members, Stepper], tuple[Members, dict[str, float]]]
+    travel: Callable[[Members, Stepper], dict[str, float]]
     """Takes some members along another stepper's way, and gives their series there."""
     origin: tuple[float, Member]
     """The time and the system with which this process began the replica."""
@@ -120,6 +113,6 @@ class Check:
         return {}
 
     @staticmethod
-    def judge(run: Reported, summary: Summary) -> Sequence[str | None]:
+    def judge(run: Reported, summary: Summary) -> Sequence[Note | None]:
         """Its notes on a window, from the replicas' logs. Empty ones are left out."""
         return ()

@@ -8,7 +8,8 @@ import numpy as np
 
 from ..._core import advice
 from ..._core.arrays import Array
-from ..._report.summary import Fault, Summary
+from ..._core.notes import Fault, Note
+from ..._report.summary import Summary
 from ..._statistics.estimates import ROUNDING
 from ..replica import AUTO, INSIDE, Reported
 from ..rules.guard import UNDEFINED
@@ -78,8 +79,8 @@ class Between(Check):
         return {"between": [self._off_the_line(k, x[-1], end.series[k]) for k, x in past]}
 
     @staticmethod
-    def judge(run: Reported, summary: Summary) -> Sequence[str | None]:
-        replicas, settings, first, last = run
+    def judge(run: Reported, summary: Summary) -> Sequence[Note | None]:
+        replicas, settings, first, last, _ = run
         first, moves = max(min(first, last // 2), 1), []
         if not (between := run.logs_from("between", first)).size:
             return ()
@@ -97,4 +98,4 @@ class Between(Check):
             f"A mean over all times would move {' and '.join(moves)}. "
             f"Run anew with {advice.options(every=every)}"
         )
-        return [Fault(note)]
+        return [Fault(note, "records")]

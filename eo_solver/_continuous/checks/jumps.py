@@ -6,7 +6,8 @@ from contextlib import suppress
 import numpy as np
 
 from ..._core.arrays import Values
-from ..._report.summary import Summary, TwinNote
+from ..._core.notes import Note
+from ..._report.summary import Summary
 from ..replica import JUMPING, Reported, twins_of
 from ..rules.base import Line
 from ..stepping.integrator import Event
@@ -100,17 +101,17 @@ class Jumps(Check):
         return {"jumps": found}
 
     @staticmethod
-    def judge(run: Reported, summary: Summary) -> Sequence[str | None]:
-        replicas, settings, _, _ = run
+    def judge(run: Reported, summary: Summary) -> Sequence[Note | None]:
+        replicas, settings = run[:2]
         if not (twins := twins_of(settings.options, settings.grid)):
             return ()
         found = np.any([each.twins["jumps"] for each in replicas], axis=0)
         names = (*JUMPING[:-1], "after_step") if replicas[0].is_of_a_system else JUMPING
         if not (methods := [name for name, jumping in zip(names, found, strict=True) if jumping]):
-            return notes_on_twins(run, summary)
+            return notes_on_twins(run)
         note = (
             f"do not trust {' or '.join(twins)}: the model's {' and '.join(methods)} can jump, and "
             "a twin is so near that it hardly ever meets a jump. It takes a rule "
             "without resets, and a smooth one, such as tanh(20 x) in place of sign(x)"
         )
-        return [TwinNote(note)]
+        return [Note(note, "twin")]

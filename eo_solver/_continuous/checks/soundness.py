@@ -81,7 +81,7 @@ def _fault_of_the_step(way: Way) -> str:
     """Why the state is no longer finite, if the run has fixed steps that can be taken again."""
     if not (way.stepper.is_fixed and way.record):
         return ""
-    (began, first), again = way.origin, way.stepper.to_record(*way.times, way.draws(NOISE))
+    (began, first), again = way.origin, way.stepper.towards(*way.times, way.draws(NOISE))
     return (
         _undefined_noise(way.rule, way.members[0], again)
         or _undefined_at(way.rule, first, began)

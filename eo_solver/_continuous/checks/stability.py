@@ -7,7 +7,8 @@ from contextlib import suppress
 import numpy as np
 
 from ..._core import advice
-from ..._report.summary import Fault, Summary
+from ..._core.notes import Fault, Note
+from ..._report.summary import Summary
 from ..replica import AUTO, INSIDE, Reported
 from ..rules.guard import UNDEFINED
 from ..stepping.adaptive import attempted, first_rates
@@ -77,7 +78,7 @@ class Stability(Check):
         }
 
     @staticmethod
-    def judge(run: Reported, summary: Summary) -> Sequence[str | None]:
+    def judge(run: Reported, summary: Summary) -> Sequence[Note | None]:
         if run.looks("roughness").max(initial=0) <= _ROUGH:
             return ()
         dt = run.settings.options["dt"]
@@ -88,4 +89,4 @@ class Stability(Check):
             f"in the drift. A clip or a threshold can hide that from the series. "
             f"Run anew with {other}"
         )
-        return [Fault(note)]
+        return [Fault(note, "step")]

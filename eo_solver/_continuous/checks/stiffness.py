@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..._core import advice, console
+from ..._core import console
+from ..._core.notes import Note
 from ..._report.summary import Summary
 from ..replica import Reported
 from ..stepping.adaptive import AdaptiveStepper
@@ -32,16 +33,16 @@ class Stiffness(Check):
         return {"steps": stepper.steps, "floored": stepper.floored, "stiff": stepper.stiff}
 
     @staticmethod
-    def judge(run: Reported, summary: Summary) -> Sequence[str | None]:
+    def judge(run: Reported, summary: Summary) -> Sequence[Note | None]:
         steps, floored, stiff = (run.logs_from(x, run.first) for x in ("steps", "floored", "stiff"))
         if not steps.size or steps.mean() < _MANY_STEPS:
             return ()
         step = run.settings.options["every"] / steps.mean()
         needs = f"needs steps of about {step:.2g}, which makes the run slow"
         if floored.sum() > steps.sum() / 2:
-            return [
+            note = (
                 f"the rule is stiff or its drift jumps, and it {needs}. Values far below a "
-                "variable's largest are not held to the tolerance, unless "
-                f"{advice.option('every')} is shorter"
-            ]
-        return [f"the rule is stiff, and {needs}"] if stiff.mean() > 0.5 else ()
+                "variable's largest are not held to the tolerance, unless «every» is shorter"
+            )
+            return [Note(note, "stiff")]
+        return [Note(f"the rule is stiff, and {needs}", "stiff")] if stiff.mean() > 0.5 else ()

@@ -5,14 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..._core import advice
 from ..._core.arrays import Array
-from ..._report.summary import Summary, TwinNote
-from ..._statistics.estimates import Estimate
+from ..._core.notes import Note
 from ..replica import DISTANCE, LYAPUNOV, PUSH_SIZE, RESPONSE, Reported, Trajectory, twins_of
 
-_BIAS = 100
-"""About the share by which a positive exponent is too low, times the copies."""
 _FAR = 0.01
 """A twin whose outputs are this far from the system's no longer responds in proportion."""
 _ROUNDING = 1e-12
@@ -21,20 +17,19 @@ _RUNAWAY = 5
 """A spread that gains this factor when its time doubles grows faster than a settling one can."""
 
 
-def notes_on_twins(run: Reported, summary: Summary) -> list[str | None]:
-    replicas, settings, first, _ = run
-    twins, notes = twins_of(settings.options, settings.grid), list[str | None]()
+def notes_on_twins(run: Reported) -> list[Note | None]:
+    replicas, settings, first = run[:3]
+    twins, notes = twins_of(settings.options, settings.grid), list[Note | None]()
     if LYAPUNOV in twins:
-        notes.append(
-            _twin_merged(run) or _too_few(settings.model_name, settings.copies, summary[LYAPUNOV])
-        )
+        notes.append(_twin_merged(run))
     if RESPONSE in twins:
         drowned = (_drowned(run, name, twins[RESPONSE]) for name in replicas[0].responses)
         notes.append(next(filter(None, drowned), None) or _out_of_scale(run, twins[RESPONSE]))
     for name, begin in twins.items():
         if first <= begin:
             time = settings.grid.time(begin)
-            notes.append(f"this window begins too early for {name}, which is 0 up to t = {time}")
+            text = f"this window begins too early for {name}, which is 0 up to t = {time}"
+            notes.append(Note(text, "twin"))
     return notes
 
 
@@ -42,38 +37,22 @@ def _mean_log(run: Reported, name: str) -> Array:
     return np.mean([each.twins[name][: run.last + 1] for each in run.replicas], axis=0)
 
 
-def _twin_merged(run: Reported) -> TwinNote | None:
+def _twin_merged(run: Reported) -> Note | None:
     if not _mean_log(run, LYAPUNOV)[run.first :].any():
         return None
-    return TwinNote(
+    return Note(
         "lyapunov is only an upper bound: the twin has merged with the system, to rounding, and "
-        "was started again. The rule forgets its state faster than can be measured"
+        "was started again. The rule forgets its state faster than can be measured",
+        "twin",
     )
 
 
-def _too_few(model: str, copies: int, exponent: Estimate) -> str | None:
-    bias = _BIAS / copies * exponent.mean
-    if exponent.stderr is None or bias <= 2 * exponent.stderr:
-        return None
-    more = advice.options(copies=4 * copies)
-    if model == "network":
-        return (
-            f"lyapunov may be too low with {copies:,} copies, beyond its error bar: it is 5% to "
-            f"10% low with 1024, and 2% to 3% with 4096. Compare with a new run at {more}"
-        )
-    return (
-        f"lyapunov may be off with {copies:,} copies, beyond its error bar. With so few, that of a "
-        "chaotic network is low, and that of agents which are chaotic each by itself is high, for "
-        f"a long time. Compare with a longer run at {more}"
-    )
-
-
-def _drowned(run: Reported, name: str, begin: int) -> TwinNote | None:
+def _drowned(run: Reported, name: str, begin: int) -> Note | None:
     """The response is a mean over the copies, whose noise is their spread over √copies.
 
     It may also be small beside a spread that has settled, which is no fault of the twin.
     """
-    spread, (replicas, settings, _, last) = _mean_log(run, name), run
+    spread, (replicas, settings, _, last, _) = _mean_log(run, name), run
     response = np.mean([each.series[name][: last + 1] for each in replicas], axis=0)
     allowed = max(10, math.sqrt(settings.copies) / 4) * np.maximum.accumulate(np.abs(response))
     if name == RESPONSE:
@@ -81,28 +60,32 @@ def _drowned(run: Reported, name: str, begin: int) -> TwinNote | None:
     drowned = np.flatnonzero(spread > allowed)
     if not (spread[drowned] > _RUNAWAY * spread[(begin + drowned + 1) // 2]).any():
         return None
-    return TwinNote(
+    return Note(
         f"{name} is drowned in noise from t = {settings.grid.time(int(drowned[0]))} on: the twin "
-        "has run away from the system, as in chaos or at a small jump. Use the earlier times only"
+        "has run away from the system, as in chaos or at a small jump. Use the earlier times only",
+        "twin",
     )
 
 
-def _out_of_scale(run: Reported, begin: int) -> TwinNote | None:
+def _out_of_scale(run: Reported, begin: int) -> Note | None:
     """The push on a system's constant is a share of that constant, which may not suit the state."""
-    replicas, settings, _, last = run
+    replicas, settings, _, last, _ = run
     if not (name := settings.options.get("response_to")):
         return None
     distance = _mean_log(run, DISTANCE)
     if len(far := np.flatnonzero(distance > _FAR)):
-        return TwinNote(
+        return Note(
             f"do not trust the response from t = {settings.grid.time(int(far[0]))} on: the twin is "
             f"too far from the system to respond in proportion. The response grows without bound, "
-            f"or a millionth of {name} is a large push"
+            f"or a millionth of {name} is a large push",
+            "twin",
         )
     if last > begin and distance.max() < _ROUNDING and not _has_no_size(replicas, last):
-        return TwinNote(
+        return Note(
             f"do not trust the response: the twin stays within rounding of the system. If {name} "
-            "is tiny, add a constant of zeros to it in the equations, and take the response to that"
+            "is tiny, add a constant of zeros to it in the equations, and take the response to "
+            "that",
+            "twin",
         )
     return None
 

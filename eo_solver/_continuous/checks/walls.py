@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..._core.arrays import Values
-from ..._report.summary import Fault, Summary
+from ..._core.notes import Fault, Note
+from ..._report.summary import Summary
 from ..._statistics.estimates import ROUNDING
 from ..replica import Reported
 from ..rules.base import Rule, State
@@ -89,7 +90,7 @@ class Walls(Check):
         return {"wall": found[0] + 1 if found else 0}
 
     @staticmethod
-    def judge(run: Reported, summary: Summary) -> Sequence[str | None]:
+    def judge(run: Reported, summary: Summary) -> Sequence[Note | None]:
         if not (part := int(run.looks("wall").max(initial=0))):
             return ()
         replica = run.replicas[0]
@@ -101,4 +102,4 @@ class Walls(Check):
             f"the noise of {name} meets a wall or a threshold in {method}. The error of that falls "
             f"as √dt, or hardly at all, so a shorter step will not settle it. {WALL_ADVICE}"
         )
-        return [Fault(note)]
+        return [Fault(note, "step")]

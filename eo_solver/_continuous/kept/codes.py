@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ..._core.arrays import Array, Values
 from ..._solver.settings import Settings
-from ..replica import FLOORS, is_single
+from ..replica import FLOORS, precision_of
 
 Codes = NDArray[np.uint32]
 """The leading halves of float64 numbers: six digits, over a range that float32 has not."""
@@ -34,7 +34,8 @@ def rounding_of(codes: Codes) -> Array:
 def floor_of(state: Values, settings: Settings) -> float:
     if not (settings.options["dt"] and state.dtype in FLOORS):
         return 0.0
-    return FLOORS[np.dtype(np.float32) if is_single(settings.options) else state.dtype]
+    is_single = precision_of(settings.options) == "single"
+    return FLOORS[np.dtype(np.float32) if is_single else state.dtype]
 
 
 def is_held(codes: Codes, floor: float) -> NDArray[np.bool_]:

@@ -71,7 +71,7 @@ def _codes(replicas: Sequence[Trajectory], key: str, index: tuple[slice | int, .
         raise InputError(
             f"this run has kept no paths, since it began in release 1.0 or with "
             f"{advice.options(keep=0)}. Solve it again, with {advice.options(overwrite=True)} or "
-            f"another {advice.option('out')}"
+            f"another «out»"
         )
     own = [each.kept[key][index] for each in replicas]
     fewest = min(each.shape[-1] for each in own)
@@ -80,7 +80,7 @@ def _codes(replicas: Sequence[Trajectory], key: str, index: tuple[slice | int, .
 
 def sampled(run: Reported, of: object) -> SampledPaths:
     """Returns the paths within the window, with the agents in the order of their draw."""
-    replicas, settings, first, last = run
+    replicas, settings, first, last, _ = run
     records = slice(first, last + 1)
     if series := _series_named(replicas[0], of):
         return _of_a_series(run, series)

@@ -18,7 +18,7 @@ from ..operators.spectral import SpectralCoupler
 from ..operators.spectral_gpu import GpuSpectralCoupler
 from ..processors.cpu import Processor
 from ..processors.gpu import GpuProcessor
-from ..replica import AUTO, Streams, is_single
+from ..replica import AUTO, Streams, precision_of
 from ..rules.base import Member, Observation, State
 from ..rules.trial import Trial
 from ..stepping.integrator import FixedStep, Integrator
@@ -36,7 +36,10 @@ def choose(
     """Choose for replicas that need that many bytes each. `auto` falls back on the CPU."""
     if backend == "numpy":
         raise InputError("continuous agents have no --backend numpy: their rule is NumPy already")
-    if backend == "auto" and trial.footprint.state < GPU_FROM:
+    is_full = precision_of(settings.options) == "full"
+    if is_full and backend == "gpu":
+        raise InputError("«precision=full» runs on the CPU only: leave out «backend=gpu»")
+    if is_full or (backend == "auto" and trial.footprint.state < GPU_FROM):
         return Processor
     if max((max(each) for each in trial.footprint.matrices), default=0) > MOST_COPIES:
         if backend == "gpu":
@@ -45,7 +48,7 @@ def choose(
         try:
             dt = settings.options["dt"]
             dt = _TRIAL_STEP * settings.grid.spacing if dt == AUTO else dt
-            _try_the_rule(trial, dt, is_single(settings.options))
+            _try_the_rule(trial, dt, precision_of(settings.options))
         except (InputError, RunError) as reason:
             devices.fall_back(backend, reason)
         else:
@@ -76,11 +79,11 @@ def self_test() -> None:
 
 
 def _one_step(
-    trial: Trial, dt: float | None, single: bool, processor: Processor
+    trial: Trial, dt: float | None, precision: str, processor: Processor
 ) -> tuple[State, Observation]:
     """The variables after one step, and what `observe` makes of them."""
     with closing(processor), processor.working(), np.errstate(all="ignore"):
-        rule = trial.rule_for("spectral", trial.copies, Streams(0, 0), processor, single)
+        rule = trial.rule_for("spectral", trial.copies, Streams(0, 0), processor, precision)
         x, random = list(map(processor.put, rule.first)), np.random.default_rng(0)
         start = [Member(x, rule.field(x, 0))]
         (system,) = Integrator(rule).run(start, 0, 1, FixedStep(dt, random, random))
@@ -101,10 +104,10 @@ def _agree(
     return bool(np.isclose(found, expected, 0, np.nan_to_num(slack), equal_nan=True).all())
 
 
-def _try_the_rule(trial: Trial, dt: float | None, single: bool) -> None:
-    expected, series = _one_step(trial, dt, single, Processor())
+def _try_the_rule(trial: Trial, dt: float | None, precision: str) -> None:
+    expected, series = _one_step(trial, dt, precision, Processor())
     try:
-        found, observed = _one_step(trial, dt, single, GpuProcessor())
+        found, observed = _one_step(trial, dt, precision, GpuProcessor())
     except RunError:
         raise
     except Exception as error:
@@ -113,9 +116,13 @@ def _try_the_rule(trial: Trial, dt: float | None, single: bool) -> None:
         fault = "it gives other numbers than NumPy"
         if all(map(_mostly_close, found, expected)):
             with np.errstate(all="ignore"):
-                rule = trial.rule_for("spectral", trial.copies, Streams(0, 0), Processor(), single)
+                rule = trial.rule_for(
+                    "spectral", trial.copies, Streams(0, 0), Processor(), precision
+                )
                 ours = rule.observation(found, rule.field(found, dt or 1), dt or 1).values()
-            rounding = (1e-6 if single else 1e-13) * min(np.abs(x * 1.0).max() or 1 for x in found)
+            rounding = (1e-6 if precision == "single" else 1e-13) * min(
+                np.abs(x * 1.0).max() or 1 for x in found
+            )
             triples = zip(observed.values(), ours, series.values(), strict=True)
             if all(_agree(*each, rounding) for each in triples):
                 return

@@ -1,6 +1,8 @@
 """A method on this process: its processor, its memory, and how many replicas run at once."""
 
-from collections.abc import Sequence
+import copy
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import h5py
 import numpy as np
@@ -11,11 +13,15 @@ from ..._models.system import Equations
 from ..._run.job import Options
 from ..._solver.engine import Engine, Population
 from ..._solver.settings import Settings
+from ..checks.controls import Order
+from ..control import ControlCourse, ControlPopulation
 from ..kept.keeper import MOST_BYTES
 from ..population import ContinuousPopulation
+from ..processors.cpu import Processor
 from ..processors.gpu import GpuProcessor
-from ..replica import AUTO, PATHS, ContinuousSnapshot, Streams, Trajectory, twins_of
+from ..replica import AUTO, PATHS, ContinuousSnapshot, Streams, precision_of, twins_of
 from ..rules.trial import trial
+from ..twins.group import series_of_twins
 from .choice import choose
 
 _GPU_LANES = 4
@@ -25,6 +31,8 @@ class ContinuousEngine(Engine):
     """Each replica is whole on one thread of one rank."""
 
     stays_whole = True
+    _orders: Mapping[int, Order] = {}
+    """The control runs, if it computes those in the place of the replicas."""
 
     def __init__(
         self, model: Equations, settings: Settings, backend: str, options: Options
@@ -40,7 +48,8 @@ class ContinuousEngine(Engine):
         records += 8 * (last + 1) * sum(each.size for each in self._trial.arrays.values())
         records += self._kept_bytes(last)
         lane = 100 * (1 + twins) * (sizes.state + sizes.outputs) + 2 * snapshot
-        lane += sum(settings.method.memory(shape, last) for shape in sizes.matrices)
+        wider = 3 if precision_of(settings.options) == "full" else 1
+        lane += wider * sum(settings.method.memory(shape, last) for shape in sizes.matrices)
         lane += 80 * (1 + twins) * sizes.state  # The stages of a Dormand-Prince step.
         lane += 2 * sum(sizes.named.values())
         kept = (settings.replicas + 2) * (24 * sizes.state + records) + 2e8
@@ -69,16 +78,29 @@ class ContinuousEngine(Engine):
 
     def write_shared(self, file: h5py.File) -> None:
         writing.put(file, "rule/fingerprint", self._trial.fingerprint)
+        if self._settings.legacy and self._settings.controls:
+            writing.put(file, "rule/legacy", np.ones(1, np.uint8))
         if self._settings.options["dt"] == AUTO:
             longest = min(self._trial.rule.longest_step(), self._settings.grid.spacing)
             writing.put(file, "rule/longest_step", np.array([longest], float))
 
-    def start(
-        self,
-        indices: Sequence[int],
-        last: int,
-        saved: Sequence[tuple[Trajectory, ContinuousSnapshot]],
-    ) -> Population:
+    def of_controls(self, wanted: Mapping[int, Order]) -> "ContinuousEngine":
+        own = copy.copy(self)
+        own._orders = wanted
+        return own
+
+    def _control(self, order: Order, last: int, saved: Sequence[Any]) -> Population:
+        """Those in pairs stay on the CPU, since one of each has full precision."""
+        trial, kind = self._trial, self._processor if order.halved is None else Processor
+        names = [*trial.series, *series_of_twins(trial, self._settings)]
+        control = ControlPopulation(names, order.settings.copies, last)
+        saved = () if trial.unseeded else saved
+        control.begin(lambda: ControlCourse(trial, order, last, kind()), saved)
+        return control
+
+    def start(self, indices: Sequence[int], last: int, saved: Sequence[Any]) -> Population:
+        if self._orders:
+            return self._control(self._orders[indices[0]], last, saved)
         settings = self._settings
         streams = Streams(settings.seed, indices[0], settings.legacy)
         population = ContinuousPopulation(self._trial, settings, last, streams, self._processor())
@@ -90,7 +112,7 @@ class ContinuousEngine(Engine):
         return population
 
     def read_snapshot(self, group: h5py.Group, t: int) -> ContinuousSnapshot:
-        return ContinuousSnapshot({name: values[...] for name, values in group["state"].items()})
+        return ContinuousSnapshot({name: x[...] for name, x in group.get("state", {}).items()})
 
     def write_snapshot(self, group: h5py.Group, snapshot: ContinuousSnapshot) -> None:
         writing.put_all(group, snapshot, "state/")

@@ -12,13 +12,15 @@ from ..._models.continuous import Gaussian, Spectrum
 from ..._models.system import Equations, System
 from ..._solver.method import Files
 from ..._solver.settings import Settings
-from ..replica import AUTO, FINGERPRINT_COPIES, Trajectory, is_single, twins_of
+from ..replica import AUTO, FINGERPRINT_COPIES, ControlRun, Trajectory, precision_of, twins_of
 
 if TYPE_CHECKING:
     import h5py
 
 _FORMAT_WITH_TWINS, _FORMAT_WITH_SIGNED_BLOCKS, _FORMAT_WITH_SYSTEMS = 4, 5, 5
 """The last has adaptive steps too, and every other option that release 1.0 lacks."""
+_FORMAT_WITH_CONTROLS = 6
+"""It has full precision too."""
 
 
 def _gaussian_in(fingerprint: Array) -> Gaussian | None:
@@ -38,13 +40,13 @@ def _has_blocks(couplings: Gaussian | Spectrum | None) -> bool:
 
 class ContinuousFiles(Files):
     version = 3
-    read_replica = staticmethod(Trajectory.read)
+    read_replica, read_control = staticmethod(Trajectory.read), staticmethod(ControlRun.read)
 
     def name_parts(self, method: str, asked: Mapping[str, Any]) -> dict[str, Any]:
         parts = {"": f"{method}_lyapunov" if "lyapunov" in asked else method}
         keys = ("dt", "step_tolerance", "every", "response_from", "response_to", "keep")
         parts |= {key: asked[key] for key in keys if key in asked}
-        return parts | ({"precision": "single"} if is_single(asked) else {})
+        return parts | ({} if (own := precision_of(asked)) == "double" else {"precision": own})
 
     def gives_saved_values(
         self, model: Equations, settings: Settings, path: Path, index: int
@@ -71,6 +73,8 @@ class ContinuousFiles(Files):
 
     def version_for(self, model: Equations, settings: Settings) -> int:
         options = settings.options
+        if precision_of(options) == "full" or (settings.controls and settings.replicas > 1):
+            return _FORMAT_WITH_CONTROLS
         has_new_options = options["dt"] == AUTO or options.keys() & {"keep", "precision"}
         if isinstance(model, System) or has_new_options:
             return _FORMAT_WITH_SYSTEMS
@@ -80,10 +84,10 @@ class ContinuousFiles(Files):
 class SpectralFiles(ContinuousFiles):
     def version_for(self, model: Equations, settings: Settings) -> int:
         if not (isinstance(model, System) or settings.legacy) and _has_blocks(model.couplings()):
-            return _FORMAT_WITH_SIGNED_BLOCKS
+            return max(_FORMAT_WITH_SIGNED_BLOCKS, super().version_for(model, settings))
         return super().version_for(model, settings)
 
     def is_legacy(self, file: "h5py.File") -> bool:
         if file.attrs["format_version"] >= _FORMAT_WITH_SIGNED_BLOCKS:
-            return False
+            return "rule/legacy" in file
         return _has_blocks(_gaussian_in(file["rule/fingerprint"][()]))

@@ -10,9 +10,10 @@ from ..._models.base import TimeScales
 from ..._models.continuous import Spectrum
 from ..._models.system import Equations, System
 from ..._run.job import Options
-from ..._solver.engine import Engine
+from ..._solver.engine import Controls, Engine
 from ..._solver.method import Method
 from ..._solver.settings import Settings
+from ..checks.controls import Measured, Order, orders
 from ..replica import RESPONSE, Trajectory, twins_of
 from .files import ContinuousFiles, SpectralFiles
 from .options import FLAGS, grid_of, options_of
@@ -24,6 +25,7 @@ class _Continuous(Method):
     family, time_keyword, flags = "continuous", "time", FLAGS
     files, views, remarks = ContinuousFiles(), ContinuousViews, ContinuousRemarks
     options, grid = staticmethod(options_of), staticmethod(grid_of)
+    has_controls = True
 
     def memory(self, shape: Sequence[float], last: int) -> float:
         """The bytes that a running replica begins with, for a matrix of that shape."""
@@ -49,6 +51,11 @@ class _Continuous(Method):
     def series_begins(self, settings: Settings, replica: Trajectory) -> dict[str, int]:
         begins = twins_of(settings.options, settings.grid)
         return dict.fromkeys(replica.responses, begins.pop(RESPONSE, 0)) | begins
+
+    def controls(
+        self, model: Equations, settings: Settings, replicas: Sequence[Trajectory], made: Controls
+    ) -> Mapping[int, Order]:
+        return orders(model, Measured(replicas, settings, made), ContinuousSpectral())
 
     def check(self, model: Equations, settings: Settings) -> None:
         from ..rules.trial import trial  # Imports numba.

@@ -4,13 +4,13 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from ..._core import advice, checks
+from ..._core import checks
 from ..._core.errors import InputError
 from ..._core.time_grid import TimeGrid
 from ..._models.continuous import Map
 from ..._models.system import Equations, System, has_method, is_map
 from ..._solver.method import Flag
-from ..replica import AUTO, is_single
+from ..replica import AUTO
 
 _MOST_STEPS = 10**7
 """The most steps between two records, where a run cannot be stopped."""
@@ -34,8 +34,8 @@ FLAGS = {
     "precision": Flag(
         "double",
         "single lets the rule compute in float32, which is much faster if it has a tanh, a "
-        "sine or a noise",
-        choices=("double", "single"),
+        "sine or a noise; full takes the products with random matrices in float64 too",
+        choices=("double", "single", "full"),
         unset="double",
         extra=True,
     ),
@@ -66,8 +66,9 @@ def options_of(model: Equations, asked: Mapping[str, Any]) -> dict[str, Any]:
     options = _times(model, asked)
     if asked["lyapunov"]:
         options["lyapunov"] = True
-    if is_single(asked):
-        options["precision"] = "single"
+    if asked["precision"] != "double":
+        options["precision"] = str(asked["precision"])
+    if asked["precision"] == "single":
         if asked["lyapunov"] or asked["response_from"] is not None:
             raise InputError(
                 "--lyapunov and --response-from follow a twin, which is so near to the state that "
@@ -152,7 +153,7 @@ def _constant_to_displace(model: Equations, asked: Mapping[str, Any]) -> str | N
     elif responds != (name is not None):
         raise InputError(
             "the response of a System is to one of its constants, from some time on: give both "
-            f"{advice.option('response_to')} and {advice.option('response_from')}"
+            "«response_to» and «response_from»"
         )
     elif responds and not (isinstance(name, str) and name):
         raise InputError(f"response_to must be the name of a constant, not {name!r}")

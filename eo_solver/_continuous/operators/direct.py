@@ -1,4 +1,4 @@
-"""A dense matrix in float32: a plain finite system, and so the check on the other methods."""
+"""A dense matrix: a plain finite system, and so the check on the other methods."""
 
 import math
 
@@ -44,11 +44,12 @@ class DirectCoupler(Coupler):
             diagonal += np.copysign(np.linalg.norm(matrix, axis=1), diagonal)
             matrix /= np.linalg.norm(matrix, axis=1, keepdims=True)
             self._eigenvalues = spectra.cell_means(couplings.eigenvalues, copies).astype(np.float32)
+            matrix = matrix.astype(processor.products, copy=False)
         else:
             own, transposed = shares_of_transpose(couplings.symmetry)
             matrix = np.ascontiguousarray(own * matrix + transposed * matrix.T)
             matrix *= couplings.spread / (2 * math.sqrt(copies))
-            matrix = processor.put(matrix)
+            matrix = processor.put(matrix.astype(processor.products, copy=False))
         self._matrix = matrix
 
     def apply(self, output: Values, field: Values) -> None:
@@ -72,13 +73,14 @@ class DirectSample(MatrixSample):
         if symmetry:
             own, transposed = shares_of_transpose(symmetry)
             drawn = own / 2 * drawn + transposed / 2 * drawn.T
-        self._rows = processor.put(np.pad(drawn, ((0, 0), (0, padded_length(shape[1]) - shape[1]))))
+        drawn = np.pad(drawn, ((0, 0), (0, padded_length(shape[1]) - shape[1])))
+        self._rows: Values = processor.put(drawn.astype(processor.products, copy=False))
 
     def times(self, vector: Values, scale: float, transposed: bool) -> Values:
         on = self._processor
         values, unit = on.scaled(on.padded(vector))
         if not transposed:
             return scale * unit * on.put(on.project(self._rows, values))
-        image = on.zeros((self._rows.shape[1],), np.float32)
+        image = on.zeros((self._rows.shape[1],), on.products)
         on.add_rows(image, on.get(values)[: len(vector)].astype(float), self._rows)
         return scale * unit * image[: self._shape[1]].astype(float)

@@ -28,6 +28,7 @@ from .direct import shares_of_transpose
 _NEW, _NEW_IN_A_SYSTEM = 1e-3, 1e-5
 """The share of a vector that must lie outside the known directions to make a new one. It is less in
 a system, since a learning rule takes differences of products."""
+_NEW_IN_FLOAT64 = 1e-12
 _FIRST_ROWS = 64
 
 
@@ -35,9 +36,10 @@ class Directions(Growing):
     """The orthonormal directions that a matrix has been applied to, and their images."""
 
     def __init__(self, length: int, image_length: int, new: float, processor: Processor) -> None:
-        self._new, self._processor, self.rank = new, processor, 0
-        self._directions = processor.zeros((_FIRST_ROWS, length), np.float32)
-        self._images = processor.zeros((_FIRST_ROWS, image_length), np.float32)
+        self._new = new if processor.products is np.float32 else _NEW_IN_FLOAT64
+        self._processor, self.rank = processor, 0
+        self._directions = processor.zeros((_FIRST_ROWS, length), processor.products)
+        self._images = processor.zeros((_FIRST_ROWS, image_length), processor.products)
 
     @property
     def known(self) -> Values:
@@ -48,7 +50,7 @@ class Directions(Growing):
         return self._images[: self.rank]
 
     def image_of(self, vector: Values, draw: Callable[[Values], Values]) -> tuple[Values, float]:
-        """Returns it in float32, and its unit. `draw` gives the image of a new direction."""
+        """Returns it over a unit, and that unit. `draw` gives the image of a new direction."""
         on, known = self._processor, self.known
         rest, unit = on.scaled(vector)
         whole, weights = on.dot(rest, rest), on.project(known, rest)
@@ -59,11 +61,11 @@ class Directions(Growing):
             length = math.sqrt(on.dot(rest, rest))
             if self.rank == len(self._directions):
                 self._make_room()
-            direction = rest / np.float32(length)
+            direction = rest / on.products(length)
             self._directions[self.rank], self._images[self.rank] = direction, draw(direction)
             self.rank += 1
             weights = np.append(weights + correction, length)
-        image = on.arrays.zeros(self._images.shape[1], np.float32)
+        image = on.arrays.zeros(self._images.shape[1], on.products)
         on.add_rows(image, weights, self.images)
         return image, unit
 
@@ -71,13 +73,13 @@ class Directions(Growing):
         on, rank, kept = self._processor, self.rank, (self._directions, self._images)
         rows = rank + max(rank // 2, _FIRST_ROWS)
         # Twice the bytes, since other replicas grow too.
-        if 2 * 4 * rows * sum(each.shape[1] for each in kept) > on.available_memory():
+        if 2 * rows * sum(each.itemsize * each.shape[1] for each in kept) > on.available_memory():
             raise Halted(
                 f"the outputs have taken {rank} directions, and the memory holds no more. Go on "
                 "with fewer --threads or on a larger machine, or start a run with fewer --copies "
                 "or by --method spectral, which keeps no history"
             )
-        directions, images = (on.zeros((rows, each.shape[1]), np.float32) for each in kept)
+        directions, images = (on.zeros((rows, each.shape[1]), on.products) for each in kept)
         directions[:rank], images[:rank] = kept
         self._directions, self._images = directions, images
 
@@ -106,7 +108,7 @@ class EoCoupler(Directions, Coupler):
     def _drawn(self, direction: Values) -> Values:
         on, copies, gamma = self._processor, len(direction), self._couplings.symmetry
         image = self._streams.of(COUPLINGS, self.rank).standard_normal(copies, np.float32)
-        image = on.put(image / np.float32(math.sqrt(copies)))
+        image = on.put((image / np.float32(math.sqrt(copies))).astype(on.products, copy=False))
         if gamma:
             own = (math.sqrt(1 + gamma) - 1) * on.dot(direction, image)
             weights = gamma * on.project(self.images, direction)
@@ -147,7 +149,8 @@ class EoSample(MatrixSample):
     def _drawn(self, side: int, direction: Values) -> Values:
         on, own, other = self._processor, self.growing[side], self.growing[1 - side]
         random = self._streams.of(COUPLINGS, 2 * own.rank + side)
-        image = on.padded(on.put(random.standard_normal(self._shape[side], np.float32)))
+        drawn = random.standard_normal(self._shape[side], np.float32)
+        image = on.padded(on.put(drawn.astype(on.products, copy=False)))
         weights = on.project(other.images, direction) - on.project(other.known, image)
         on.add_rows(image, weights, other.known)
         return image

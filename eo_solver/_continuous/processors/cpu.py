@@ -43,6 +43,8 @@ class Processor:
 
     real: type = np.float64
     """The type in which the rule computes."""
+    products: type = np.float32
+    """The type in which a random matrix is applied."""
 
     def working(self) -> AbstractContextManager[object]:
         """A context, in which every use of its arrays belongs."""
@@ -84,8 +86,10 @@ class Processor:
         return out
 
     def scaled(self, values: Values) -> tuple[Values, float]:
-        """Returns the values in float32, scaled to at most 1 in size, and their unit."""
+        """Returns the values in the type of `products`, scaled to at most 1, and their unit."""
         unit = max(size_of(values), 1e-300)
+        if self.products is np.float64:
+            return values.astype(float) / unit, unit
         return self.narrowed(values, 1 / unit), unit
 
     def combined(

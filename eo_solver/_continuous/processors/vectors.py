@@ -36,7 +36,7 @@ def narrow(values: Values, scale: float, out: Values) -> None:
 def dot(first: Values, second: Values) -> float:
     found = 0.0
     for start in range(0, len(first), 64 * LANES):  # Short sums, so that float32 is enough.
-        lanes = splat(np.float32(0), LANES)
+        lanes = splat(first.dtype.type(0), LANES)
         for at in range(start, min(start + 64 * LANES, len(first)), LANES):
             lanes += load(first, at, LANES) * load(second, at, LANES)
         found += total(lanes)
@@ -54,7 +54,7 @@ def project(rows: Values, values: Values) -> Values:
 
 @jit
 def add_multiple(out: Values, weight: float, row: Values) -> None:
-    factor = np.float32(weight)
+    factor = out.dtype.type(weight)
     for i in range(len(out)):
         out[i] += factor * row[i]
 
@@ -227,3 +227,30 @@ def between(first: Values, second: Values, share: float) -> Values:
     for i in range(len(out)):
         out[i] = first[i] + share * (second[i] - first[i])
     return out
+
+
+@jit
+def _transform(x: Values) -> None:
+    """x ← H·x, for the Walsh-Hadamard matrix H."""
+    for at in range(0, len(x), 4):
+        a, b, c, d = x[at], x[at + 1], x[at + 2], x[at + 3]
+        x[at], x[at + 1] = (a + b) + (c + d), (a - b) + (c - d)
+        x[at + 2], x[at + 3] = (a + b) - (c + d), (a - b) - (c - d)
+    apart = 4
+    while apart < len(x):
+        for first in range(0, len(x), 2 * apart):
+            for at in range(first, first + apart, 4):
+                low, high = load(x, at, 4), load(x, at + apart, 4)
+                store(x, at, low + high)
+                store(x, at + apart, low - high)
+        apart *= 2
+
+
+@jit
+def mixed(before: Values, values: Values, within: Values) -> Values:
+    """H·within·H·before·values in float64, where the other two are diagonal."""
+    x = before * values
+    _transform(x)
+    x *= within
+    _transform(x)
+    return x

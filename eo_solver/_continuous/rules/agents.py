@@ -87,11 +87,8 @@ class AgentRule(Rule):
     model: Flow | Map
     couplings: Coupler
     names, flowing = [""], [0]
-
-    @property
-    def has_compiled_noise(self) -> bool:  # type: ignore[override]
-        """In double precision it keeps the numbers of release 1.0."""
-        return self.is_single
+    has_compiled_noise = False
+    """Unless it is in single precision, it keeps the numbers of release 1.0."""
 
     def __init__(
         self,

@@ -18,6 +18,7 @@ from ..operators.base import Coupler, MatrixSample, in_own_unit
 from ..operators.direct import DirectCoupler, DirectSample
 from ..operators.eo import EoCoupler, EoSample
 from ..operators.spectral import SpectralCoupler, SpectralSample
+from ..operators.spectral_full import FullSpectralCoupler, FullSpectralSample
 from ..operators.spectral_gpu import GpuSpectralCoupler, GpuSpectralSample
 from ..processors.cpu import Processor
 from ..replica import FINGERPRINT_COPIES, PATHS, START, Streams
@@ -36,6 +37,7 @@ _SMALLER = 4
 _WAYS: dict[str, tuple[Callable[..., Coupler], type[MatrixSample]]] = {
     "spectral": (SpectralCoupler, SpectralSample),
     "spectral on gpu": (GpuSpectralCoupler, GpuSpectralSample),
+    "spectral in full": (FullSpectralCoupler, FullSpectralSample),
     "eo": (EoCoupler, EoSample),
     "direct": (DirectCoupler, DirectSample),
 }
@@ -101,10 +103,17 @@ class Trial(NamedTuple):
             )
 
     def rule_for(
-        self, method: str, copies: int, streams: Streams, processor: Processor, single: bool = False
+        self,
+        method: str,
+        copies: int,
+        streams: Streams,
+        processor: Processor,
+        precision: str = "double",
     ) -> Rule:
         """Returns one replica's rule. Its `start` runs in double precision in any case."""
-        coupler, sample = _WAYS.get(f"{method} on {processor.name}", _WAYS[method])
+        way = f"{method} in full" if precision == "full" else f"{method} on {processor.name}"
+        coupler, sample = _WAYS.get(way, _WAYS[method])
+        processor.products = np.float64 if precision == "full" else np.float32
         tried, random = self.rule, streams.of(START)
         rule: Rule
         if isinstance(tried, SystemRule):
@@ -115,7 +124,10 @@ class Trial(NamedTuple):
             couplings = coupler(law, copies, streams, processor)
             rule = AgentRule(tried.model, tried.timed, processor, couplings, unit)
             rule.begin(random, copies)
-        processor.real = np.float32 if single else np.float64
+        if precision == "single":
+            processor.real, rule.has_compiled_noise = np.float32, True
+        if precision == "full":
+            rule.first = [x.astype(float) if x.dtype.kind == "f" else x for x in rule.first]
         return rule
 
 

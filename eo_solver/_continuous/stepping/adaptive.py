@@ -219,20 +219,18 @@ class AdaptiveStepper(Stepper):
         wanted = self._control.wanted if self._control.peaks else math.inf
         return min(wanted, self._longest, self.spacing)
 
-    def to_record(self, t: float, end: float, draws: Generators) -> "AdaptiveStepper":
+    def towards(self, t: float, end: float, draws: Generators) -> "AdaptiveStepper":
         own = copy.copy(self)
         own.now, own._end, own.span, own._rounding = t, end, end - t, []
         own.steps, own.floored, own.stiff = 0, 0, False
         return own
 
-    def on_the_side(
-        self, t: float, steps: int, halved: bool, draws: Generators
-    ) -> "AdaptiveStepper":
-        own = self.to_record(t, t + steps * self.step, draws)
-        own._tolerance /= _FINER if halved else 1
-        own._longest = min(self._longest, self.spacing) / (1 + halved)
-        if self._control.peaks:
-            own._control = self._control._replace(wanted=self.step / (1 + halved))
+    def paired(self, halved: bool) -> "AdaptiveStepper":
+        own = copy.copy(self)
+        if halved:
+            own._tolerance /= _FINER
+            own._longest = min(self._longest, self.spacing) / 2
+            own._control = self._control._replace(wanted=self._control.wanted / 2)
         return own
 
     def saved(self) -> dict[str, Values]:

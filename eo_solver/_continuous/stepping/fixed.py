@@ -15,13 +15,15 @@ S = TypeVar("S", bound="Stepper")
 
 
 class Stepper:
-    """A map's steps have the length 1. `to_record` and `on_the_side` give copies that can `go`."""
+    """A map's steps have the length 1. `towards` gives a copy that can `go`."""
 
     now: float
     span: float
     """The time from the beginning of its way to the end."""
     steps: int
     """How many it has taken on that way."""
+    _dt: Any
+    _pieces = 1
     _begin: float
     _count: int
     _step: FixedStep
@@ -36,19 +38,17 @@ class Stepper:
     def step(self) -> float:
         return self._dt or 1
 
-    def to_record(self: S, t: float, end: float, draws: Generators) -> S:
-        return self._begun(t, round(self.spacing / self.step), FixedStep(self._dt, *draws))
-
-    def on_the_side(self: S, t: float, steps: int, halved: bool, draws: Generators) -> S:
-        """That many of the run's steps, whole or in halves. Both get one path of the noise."""
-        if halved:
-            return self._begun(t, 2 * steps, FixedStep(self._dt / 2, *draws))
-        return self._begun(t, steps, FixedStep(self._dt, *draws, pieces=2))
-
-    def _begun(self: S, t: float, count: int, step: FixedStep) -> S:
+    def paired(self: S, halved: bool) -> S:
+        """A copy with the same steps, or with their halves. Both get one path of the noise."""
         own = copy.copy(self)
-        own._begin, own._count, own._step, own.steps = t, count, step, 0
-        own.now, own.span = time_after(t, 0, step.dt), count * (step.dt or 1)
+        own._dt, own._pieces = (self._dt and self._dt / 2, 1) if halved else (self._dt, 2)
+        return own
+
+    def towards(self: S, t: float, end: float, draws: Generators) -> S:
+        """The time `end` is a whole number of steps ahead."""
+        own, step = copy.copy(self), FixedStep(self._dt, *draws, self._pieces)
+        own._begin, own._count, own._step, own.steps = t, round((end - t) / self.step), step, 0
+        own.now, own.span = time_after(t, 0, self._dt), own._count * self.step
         return own
 
     @property

@@ -1,0 +1,287 @@
+"""Control runs: which ones a run needs, and what they say of its size, its step and its rounding.
+
+They come in stages, and a stage is made only if the one before leaves a doubt.
+
+- The size. Four `SMALL` ones have a sixteenth of the copies, and then eight have a `QUARTER`.
+- The step and the rounding. A `PLAIN` one and a `FINE` one make a pair: they share their random
+  numbers, but the second has half the step and full precision. There are 1, 4 or 8 such pairs. If
+  they differ, four `HALVED` ones, with half the step alone, tell which change did it.
+"""
+
+import dataclasses
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._core import advice
+from ..._core.arrays import Array
+from ..._core.notes import Note
+from ..._solver.engine import Controls
+from ..._solver.settings import Settings
+from ..._statistics.differences import Difference, between_sizes, paired
+from ..._statistics.estimates import Estimate, estimate
+from ..._statistics.verdict import Window
+from ..replica import AUTO, Trajectory, precision_of
+
+SMALL, QUARTER, PLAIN, FINE, HALVED = (range(k, k + 8) for k in range(0, 40, 8))
+"""The numbers of the control runs of each kind."""
+_FIRST_STREAM = 2**31
+"""Their random numbers are those of replicas from this number on, which no run reaches."""
+_LEAST_COPIES, _PAIR_COPIES = 16, (256, 4096)
+"""The least size of a control run, and the range of a pair's."""
+_SUSPECT, _SURE = 0.1, 0.02
+"""Chances of noise: below the first the next stage is made, and below the second a note."""
+_SURE_ALONE, _SURE_OF_PAIRS = 0.001, 0.005
+"""The same for a note from a single stage: the `SMALL` ones, or the pairs."""
+_WIDE = 4
+"""The `SMALL` ones are suspect too, if they scatter this many times as widely as is usual."""
+_POWER = 2 / 3
+"""The bias is taken to fall as this power of the copies, as that of a spectrum's edge does."""
+HALVES_ERR = 1.5
+"""The step's bias is about this many times what halving it changes, since the halves err too."""
+_UNFELT, _TOLERANCES, _OF_THE_PEAK = 1e-4, 20, 1e-6
+"""No note is on a bias below this share of a mean, this many of the steps' tolerance, or this share
+of the series' largest size."""
+_MORE_STEPS, _FREE_STEPS = 12, 1000
+"""A control run may take so many times the adaptive steps of a replica, and so many more."""
+
+
+class Order(NamedTuple):
+    """How one control run is made."""
+
+    settings: Settings
+    stream: int
+    halved: bool | None
+    """Whether it takes half steps, if it is one of a pair."""
+    most_steps: Array | None
+    """Up to each record."""
+
+
+def least_bias(level: Estimate, values: Array, options: Mapping[str, Any]) -> float:
+    """The least that is worth a note, in a series with that mean and those values."""
+    unfelt = max(_UNFELT, _TOLERANCES * options.get("step_tolerance", 0))
+    return max(level.stderr or 0, unfelt * abs(level.mean), _OF_THE_PEAK * np.abs(values).max())
+
+
+class Measured:
+    """The means of a run and of its control runs, within one window."""
+
+    def __init__(self, replicas: Sequence[Trajectory], settings: Settings, controls: Controls):
+        self.replicas, self.settings, (self.runs, self.window) = replicas, settings, controls
+        self.names = list(replicas[0].series)
+
+    def within(self, window: Window) -> "Measured":
+        return Measured(self.replicas, self.settings, Controls(self.runs, window))
+
+    def own(self, name: str) -> Array:
+        return self.window.means(np.array([each.series[name] for each in self.replicas]))
+
+    def of(self, numbers: range, name: str) -> Array:
+        """It is NaN for those that have failed, or were not made."""
+        found = np.full(len(numbers), np.nan)
+        for k in self.runs.keys() & numbers:
+            found[numbers.index(k)] = self.window.means(self.runs[k].series[name][None])[0]
+        return found
+
+    def sound(self, numbers: range) -> int:
+        return int(np.isfinite(self.of(numbers, self.names[0])).sum())
+
+    def least(self, name: str) -> float:
+        values = self.replicas[0].series[name]
+        return least_bias(estimate(self.own(name)), values, self.settings.options)
+
+    def ratio(self, numbers: range) -> float:
+        return self.settings.copies / self.runs[numbers[0]].copies
+
+    def bias_of_size(self, name: str, numbers: range) -> Difference:
+        """Of the run, from the control runs of one size."""
+        if not self.sound(numbers):
+            return Difference()
+        found = between_sizes(self.own(name), self.of(numbers, name), self.ratio(numbers))
+        factor = self.ratio(numbers) ** _POWER - 1
+        return Difference(-found.mean / factor, found.stderr / factor, found.freedom)
+
+    def size_is_suspect(self, name: str) -> bool:
+        if self.sound(SMALL[:4]) < 4:
+            return True
+        found, least = self.bias_of_size(name, SMALL), self.least(name)
+        small, own = (
+            estimate(each).stderr or 0 for each in (self.of(SMALL[:4], name), self.own(name))
+        )
+        usual = math.sqrt(self.ratio(SMALL) * len(self.replicas) / 4) * max(own, least)
+        return found.is_seen(least, _SUSPECT / len(self.names) ** 0.5) or small > _WIDE * usual
+
+    def by_pairs(self, name: str, count: int = 8) -> Difference:
+        return paired(self.of(PLAIN[:count], name), self.of(FINE[:count], name))
+
+    def first_pair(self, name: str) -> Difference:
+        """Its error comes from the quarters of the window, and is large if chaos has parted it."""
+        if self.sound(PLAIN[:1]) + self.sound(FINE[:1]) < 2:
+            return Difference()
+        plain, fine = (self.window.of(self.runs[k[0]].series[name][None])[0] for k in (PLAIN, FINE))
+        parts = (np.array_split(each, min(4, len(each))) for each in (plain, fine))
+        found = paired(*(np.array([part.mean() for part in each]) for each in parts))
+        return Difference(self.by_pairs(name, 1).mean, np.nan_to_num(found.stderr, posinf=0.0))
+
+    def has_settled(self, name: str) -> bool:
+        """Whether the pairs have measured the step's bias, be it large or small."""
+        found = self.first_pair(name)
+        return self.pairs_differ(name) or abs(found.mean) + 2 * found.stderr < self.least(name)
+
+    def pairs_differ(self, name: str, chance: float = _SURE_OF_PAIRS, count: int = 8) -> bool:
+        return self.by_pairs(name, count).is_seen(self.least(name), chance / len(self.names))
+
+
+def _needed(seen: Measured, has_sizes: bool, has_pairs: bool) -> Iterator[int]:
+    """A stage is judged by itself, since a longer run may hold later stages from a shorter one."""
+
+    def are_made(*kinds: range) -> bool:
+        return all(k in seen.runs for numbers in kinds for k in numbers)
+
+    def any_differs(count: int, chance: float) -> bool:
+        return any(seen.pairs_differ(name, chance, count) for name in seen.names)
+
+    def is_suspect(name: str) -> bool:
+        found = seen.first_pair(name)
+        return abs(found.mean) > max(seen.least(name), 2 * found.stderr)
+
+    if has_sizes:
+        yield from SMALL[:4]
+        if are_made(SMALL[:4]) and any(map(seen.size_is_suspect, seen.names)):
+            yield from QUARTER
+    if not has_pairs:
+        return
+    yield from (PLAIN[0], FINE[0])
+    if are_made(PLAIN[:1], FINE[:1]) and any(map(is_suspect, seen.names)):
+        yield from (*PLAIN[1:4], *FINE[1:4])
+        if are_made(PLAIN[:4], FINE[:4]) and any_differs(4, _SUSPECT):
+            yield from () if any_differs(4, _SURE_OF_PAIRS) else (*PLAIN[4:], *FINE[4:])
+            if seen.settings.options["dt"] and precision_of(seen.settings.options) != "full":
+                yield from HALVED[:4]
+
+
+def orders(model: Any, seen: Measured, fastest: Any) -> dict[int, Order]:
+    """The pairs are made by the `fastest` method, whose matrices do not depend on the steps."""
+    settings, options, most_steps = seen.settings, seen.settings.options, None
+    copies, method = settings.copies, settings.method
+    if options["dt"] == AUTO:
+        most_steps = _MORE_STEPS * np.cumsum(seen.replicas[0].steps["steps"]) + _FREE_STEPS
+
+    def sized(method: Any, copies: int, **changes: Any) -> Settings:
+        copies = method.copies(model, max(copies, _LEAST_COPIES))
+        return dataclasses.replace(settings, method=method, copies=copies, **changes)
+
+    def order(k: int) -> Order:
+        if k in SMALL or k in QUARTER:
+            size = copies // (16 if k in SMALL else 4)
+            return Order(sized(method, size), _FIRST_STREAM + k, None, most_steps)
+        size = min(max(copies // 16, min(copies, _PAIR_COPIES[0])), _PAIR_COPIES[1])
+        own = sized(fastest, size, options=options | ({"precision": "full"} if k in FINE else {}))
+        return Order(own, _FIRST_STREAM + PLAIN[k % 8], k not in PLAIN, most_steps)
+
+    has_sizes = 2 * sized(method, copies // 4).copies <= copies
+    has_pairs = bool(options["dt"]) or precision_of(options) != "full"
+    return {k: order(k) for k in _needed(seen, has_sizes, has_pairs)}
+
+
+def _onset(seen: Measured, matters: Any) -> str:
+    """Goes back from the window, a quarter of the time after another, while a bias `matters`."""
+    first = seen.window.first
+    while first > 1 and matters(seen.within(Window(earlier := 3 * first // 4, first - 1))):
+        first = earlier
+    return f"from about t = {seen.settings.grid.time(first):g} on"
+
+
+def _amounts(biases: Mapping[str, float]) -> str:
+    parts = (
+        f"{k} is about {abs(x):.2g} too {'high' if x > 0 else 'low'}" for k, x in biases.items()
+    )
+    return " and ".join(parts)
+
+
+def _size_note(seen: Measured, names: Sequence[str]) -> Note | None:
+    numbers, chance = (QUARTER, _SURE) if seen.sound(QUARTER) >= 4 else (SMALL, _SURE_ALONE)
+
+    def bias(seen: Measured, name: str, chance: float) -> float:
+        found = seen.bias_of_size(name, numbers)
+        return found.mean if found.is_seen(seen.least(name), chance) else 0.0
+
+    biases = {name: x for name in names if (x := bias(seen, name, chance / len(seen.names)))}
+    if not biases:
+        return None
+    name, copies = next(iter(biases)), seen.settings.copies
+    onset = _onset(seen, lambda seen: any(bias(seen, each, _SUSPECT) for each in biases))
+    theirs = estimate((means := seen.of(numbers, name))[np.isfinite(means)])
+    return Note(
+        f"{copies:,} copies are too few: {_amounts(biases)}, beyond the error bar, {onset}. With "
+        f"{seen.runs[numbers[0]].copies:,} copies {name} is {theirs}. Run anew with "
+        f"{advice.options(copies=16 * copies)}, or sweep over «copies» and extrapolate",
+        "size",
+    )
+
+
+def finer_steps(options: Mapping[str, Any]) -> tuple[str, str]:
+    """What a note calls the run's steps, and the options for shorter ones."""
+    if (dt := options["dt"]) != AUTO:
+        return f"the step of {dt:.3g} is", advice.options(dt=advice.rounded(dt / 4))
+    finer = advice.options(
+        step_tolerance=advice.rounded(max(options["step_tolerance"] / 100, 1e-9))
+    )
+    return "the adaptive steps are", f"{finer}, or with a shorter time_step if the rule has resets"
+
+
+def _pair_notes(seen: Measured, names: Sequence[str]) -> Iterator[Note]:
+    options = seen.settings.options
+    causes: dict[str, dict[str, float]] = {"step": {}, "rounding": {}}
+    for name in names:
+        whole = seen.by_pairs(name).mean
+        by_step = paired(seen.of(PLAIN, name), seen.of(HALVED, name)).mean / whole
+        if options["dt"] and (by_step > 0.5 or not seen.sound(HALVED)):
+            causes["step"][name] = HALVES_ERR * whole
+        else:
+            causes["rounding"][name] = whole
+    for code, biases in causes.items():
+        if not biases:
+            continue
+        cause, remedy = "the rounding of float32 shows", "«precision=full»"
+        if code == "step":
+            steps, remedy = finer_steps(options)
+            cause = f"{steps} too long"
+        onset = _onset(
+            seen, lambda seen, own=biases: any(seen.pairs_differ(k, _SUSPECT) for k in own)
+        )
+        yield Note(
+            f"{cause}: {_amounts(biases)}, beyond the error bar, {onset}. Run anew with {remedy}",
+            code,
+        )
+
+
+def _unchecked_note(seen: Measured) -> Note | None:
+    def failed(*kinds: range) -> list[Any]:
+        numbers = (k for kind in kinds for k in kind if k in seen.runs)
+        return [seen.runs[k] for k in numbers if not seen.sound(range(k, k + 1))]
+
+    lost = {}
+    if len(runs := failed(QUARTER)) > 4:
+        lost["the size"] = runs[0]
+    if runs := failed(PLAIN[:1], FINE[:1]):
+        lost["the step and the rounding" if seen.settings.options["dt"] else "the rounding"] = runs[
+            0
+        ]
+    if not lost:
+        return None
+    run = next(iter(lost.values()))
+    return Note(
+        f"{' and '.join(lost)} could not be checked, since a control run with {run.copies:,} "
+        f"copies failed: {run.failure}",
+        "unchecked",
+    )
+
+
+def notes_on_controls(seen: Measured, names: Sequence[str]) -> list[Note | None]:
+    """On those series. One that the pairs have moved would differ between the sizes too."""
+    moved = [name for name in names if seen.pairs_differ(name)]
+    size = _size_note(seen, [name for name in names if name not in moved])
+    return [size, *_pair_notes(seen, moved), _unchecked_note(seen)]
