@@ -8,7 +8,7 @@ from typing import Any
 
 from ._code import slips
 from ._code.reach import Reach
-from ._core import checks, console
+from ._core import advice, checks, console
 from ._core.errors import InputError
 from ._files.paths import PathLike, as_path
 from ._machine.mpi import world_of
@@ -142,18 +142,18 @@ def solve(
     untried = Reach(model)
     slips.check(model, untried)
     own = chosen.options(model, asked)
-    copies = chosen.copies(model, None if copies is None else checks.whole("copies", copies))
+    copies = chosen.copies(model, None if copies is None else checks.whole("«copies»", copies))
     if time is not None and steps != STEPS:
         raise InputError(_TWICE)
     if time is not None and steps is not _STEPS and time != steps:
         console.warn(f"time is another name for steps: time={time} counts, and not steps={steps}")
     until_stationary = checks.switch("until_stationary", until_stationary)
     controls, grid = checks.switch("controls", controls), chosen.grid(own)
-    last = grid.last_record(*(("steps", steps) if time is None else ("time", time)))
+    last = grid.last_record(*(("«steps»", steps) if time is None else ("«time»", time)))
     if max_steps is not None and not until_stationary:
-        raise InputError("--max-steps is the limit of --until-stationary: give both")
+        raise InputError("«max_steps» is the limit of «until_stationary»: give both")
     if until_stationary and window is not None:
-        raise InputError("--until-stationary chooses its own window: leave --window out")
+        raise InputError("«until_stationary» chooses its own window: leave «window» out")
     if until_stationary and max_steps is None:
         max_steps = max(grid.time(last), grid.tick * chosen.step_limit(model, copies))
     if window is not None:
@@ -165,27 +165,27 @@ def solve(
         parameters_of(model),
         copies,
         last,
-        seed=checks.whole("seed", seed, 0),
+        seed=checks.whole("«seed»", seed, 0),
         options=own,
-        max_record=grid.last_record("max_steps", max_steps, last) if until_stationary else None,
+        max_record=grid.last_record("«max_steps»", max_steps, last) if until_stationary else None,
         window=None if tolerance is None else window,
         controls=controls if chosen.has_controls else None,
         **_replicas(chosen, replicas, tolerance, max_replicas, until_stationary),
     )
     chosen.check(model, settings)
-    backend = checks.choice("backend", backend, BACKENDS)
+    backend = checks.choice("«backend»", backend, BACKENDS)
     options = Options.checked(out, overwrite, checkpoint_every, threads, progress, comm)
     if any(other != settings for other in options.world.gather_all(settings)):
         raise InputError(
             "the ranks share one run, but their parameters differ. If each is a run of its own, "
-            "add --no-mpi, or leave out comm"
+            + advice.either("add --no-mpi", "leave out comm")
         )
     code = Reach(model).code_since(untried)
     settings = dataclasses.replace(settings, code=options.world.on_root(lambda: code))
     same_rule = checks.switch("same_rule", same_rule)
     result = loop.run(SolverJob(model, METHODS, settings, backend, window, options, same_rule))
-    if options.world.is_root and (clash := clashes.warning(result, settings.parameters, chosen)):
-        console.warn(clash)
+    if options.world.is_root:
+        clashes.warn_once(result, settings.parameters, settings.options)
     return result
 
 
@@ -195,17 +195,17 @@ def _replicas(
     """The settings that say how many there are, and may be."""
     if tolerance is None:
         if limit is not None:
-            raise InputError("--max-replicas is the limit of --tolerance: give both")
+            raise InputError("«max_replicas» is the limit of «tolerance»: give both")
         count = method.defaults["replicas"] if replicas is None else replicas
-        return {"replicas": checks.whole("replicas", count, 2 if until_stationary else 1)}
-    if (tolerance := checks.real("tolerance", tolerance, above=0)) >= 1:
+        return {"replicas": checks.whole("«replicas»", count, 2 if until_stationary else 1)}
+    if (tolerance := checks.real("«tolerance»", tolerance, above=0)) >= 1:
         raise InputError(
-            f"tolerance is a share, such as 0.01 for 1%, so below 1: not {tolerance:g}"
+            f"«tolerance» is a share, such as 0.01 for 1%, so below 1: not {tolerance:g}"
         )
-    count = None if replicas is None else checks.whole("replicas", replicas, 2)
+    count = None if replicas is None else checks.whole("«replicas»", replicas, 2)
     if limit is None:
         limit = max(MAX_REPLICAS, count or 0)
-    limit = checks.whole("max_replicas", limit, count or 2)
+    limit = checks.whole("«max_replicas»", limit, count or 2)
     count = count or min(method.defaults["replicas"], limit)
     return {"replicas": count, "tolerance": tolerance, "max_replicas": limit}
 
@@ -255,9 +255,10 @@ def resume(
         if (model := model_of(had, resuming=True)) is None:
             raise InputError(
                 f"{path} holds the model {had.model_name!r}, with the parameters "
-                f"{', '.join(had.parameters)}, which this program does not define. Resume it from "
-                "the script that defines that class, or add --model FILE.py:Class. If the class "
-                "takes more than its fields, give the model to solve, with this file as out"
+                f"{', '.join(had.parameters)}, which this program does not define. "
+                + advice.either("Add --model FILE.py:Class", "Define that class first")
+                + ". If the class takes more than its fields, give the model to solve in Python, "
+                "with this file as out"
             )
         return solve(model, out=path, **_options_of(had, steps, replicas, options) | options)
 
@@ -280,12 +281,14 @@ def _options_of(had: Settings, steps: Any, replicas: Any, options: Any) -> dict[
     def within(size: float, limit: str) -> float:
         """A limit that is given anew bounds the target. The job raises that to the work done."""
         given = options.get(limit)
-        return size if given is None else min(size, checks.in_any_unit(limit, given, above=0))
+        return (
+            size if given is None else min(size, checks.in_any_unit(f"«{limit}»", given, above=0))
+        )
 
     stored["steps"] = within(had.sizes()["steps"], "max_steps") if steps is None else steps
     stored["replicas"] = within(had.replicas, "max_replicas")
     if replicas is not None:
-        stored["replicas"] = checks.whole("replicas", replicas)
+        stored["replicas"] = checks.whole("«replicas»", replicas)
     if replicas is None and options.get("tolerance") is not None:
         stored["replicas"] = max(stored["replicas"], 2)
     if had.max_replicas and options.get("tolerance", True) is not None:

@@ -88,9 +88,9 @@ def _check_memory(settings: GameSettings, threads: int) -> None:
     record += 8 * words * min(times, CORRELATION_TIMES) * settings.batch
     record += 8 * times * (settings.returns_per_step + 1) * settings.series
     needed = threads * (strategies + 5e7) + settings.samples * record + 1e8
-    remedy = "use fewer --patterns, --samples or --threads"
+    remedy = "use fewer «patterns», «samples» or «threads»"
     if settings.series:
-        remedy += ", or leave out --series"
+        remedy += ", or leave out «series»"
     resources.require_space(needed, resources.available_memory(), "memory", remedy)
     if people.total >= 2**30:
         raise InputError(f"{people.total} agents are too many: returns are 32-bit integers")

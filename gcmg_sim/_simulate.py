@@ -87,30 +87,30 @@ def simulate(
         >>> game.returns.shape
         (2, 101)
     """
-    mode = checks.choice("mode", mode, MODES)
-    patterns = checks.whole("patterns", patterns)
-    steps = checks.whole("steps", default_steps(mode, patterns) if steps is None else steps)
-    strategies = None if strategies is None else checks.whole("strategies", strategies)
+    mode = checks.choice("«mode»", mode, MODES)
+    patterns = checks.whole("«patterns»", patterns)
+    steps = checks.whole("«steps»", default_steps(mode, patterns) if steps is None else steps)
+    strategies = None if strategies is None else checks.whole("«strategies»", strategies)
     people = players_of(model, patterns, strategies)
     assert isinstance(model, MinorityGame)
     refuse_other_equations(model, "the simulator")
     if not people.agents:
-        raise InputError(f"with {patterns} patterns no agent is left to adapt: raise --patterns")
+        raise InputError(f"with {patterns} patterns no agent is left to adapt: raise «patterns»")
     usual = default_burn_in(mode, patterns, steps)
     settings = GameSettings(
         model,
         mode,
         patterns,
         steps,
-        checks.whole("burn_in", usual if burn_in is None else burn_in, 0),
-        checks.whole("samples", samples),
-        checks.whole("seed", seed, 0),
-        checks.whole("update_every", update_every),
-        checks.choice("history", history, HISTORIES),
+        checks.whole("«burn_in»", usual if burn_in is None else burn_in, 0),
+        checks.whole("«samples»", samples),
+        checks.whole("«seed»", seed, 0),
+        checks.whole("«update_every»", update_every),
+        checks.choice("«history»", history, HISTORIES),
         people.slots,
-        checks.real("y0_spread", y0_spread, minimum=0),
+        checks.real("«y0_spread»", y0_spread, minimum=0),
         checks.switch("series", series),
-        checks.whole("max_lag", max_lag),
+        checks.whole("«max_lag»", max_lag),
         per_agent("agent_lam", agent_lam, people.agents),
         per_agent("agent_epsilon", agent_epsilon, people.agents),
     )

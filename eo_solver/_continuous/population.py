@@ -27,7 +27,7 @@ class ContinuousPopulation(Course):
 
     def restore(self, saved: Trajectory, snapshot: ContinuousSnapshot) -> None:
         self._resume(saved.series, saved.states, snapshot)
-        self._twin_log.restore({name: saved.twins[name] for name in self._twin_log})
+        self._twin_log.restore({k: x for k, x in saved.twins.items() if k in self._twin_log})
         self._log.resume(saved)
         with self._working():
             self._recorder.restore(saved, snapshot)

@@ -18,8 +18,9 @@ PATHS = 8
 LYAPUNOV, RESPONSE = "lyapunov", "response"
 PUSH_SIZE = 1e-6
 """The size of the field on the twin that measures the response, in ordinary units."""
-DISTANCE = "distance"
-"""Among the logs of a system's twins: how far that of the response is, over the state's size."""
+DISTANCE, NEAREST = "distance", "nearest"
+"""Among the logs of a system's twins: how far that of the response is, over a variable's size. The
+first is of the variable that has moved furthest, and the second of the one that has moved least."""
 FLOORS = {np.dtype(np.float64): 1e-280, np.dtype(np.float32): 1e-30}
 """A state that decays is held at this size. Subnormal numbers would be many times slower, and from
 0 a species could not come back."""

@@ -71,7 +71,7 @@ class TimeGrid(NamedTuple):
         try:
             start, stop = times
         except (TypeError, ValueError):
-            raise InputError(f"window must be two times, first and last, not {times!r}") from None
+            raise InputError(f"«window» must be two times, first and last, not {times!r}") from None
         number: Any = checks.whole if isinstance(self.spacing, int) else checks.in_any_unit
         start, stop = number("the window's start", start, 0), number("the window's end", stop, 0)
         start_at, stop_at = (min(each, self.time(end + 1)) for each in (start, stop))

@@ -35,7 +35,7 @@ class EoEngine(Engine):
         kept = settings.replicas * (20 * (steps + 1) ** 2 + 4000) + 1e8
         if settings.max_record:
             kept += settings.replicas * (share * (steps / 8 + 8) + 12 * steps**2)
-        remedy = "use fewer --copies, --steps or --replicas, or share the copies among machines"
+        remedy = "use fewer «copies», «steps» or «replicas», or share the copies among machines"
         self._fit(lane, kept, 0, f"{remedy} with MPI")
         if steps > MAX_STEPS:
             raise InputError(

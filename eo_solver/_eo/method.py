@@ -156,7 +156,8 @@ class EissfellerOpper(Method):
         if steps >= (capacity := _capacity(model, copies)) * (1 - 1e-12):
             raise InputError(
                 f"too few copies: {copies} carry fewer than {capacity:.4g} steps of this model, "
-                f"not {steps}. Start a run with --copies {_copies_for(model, copies, steps)} or "
+                f"not {steps}. Start a run with "
+                f"{advice.options(copies=_copies_for(model, copies, steps))} or "
                 f"more{_Remarks(model, settings).longer_runs()}"
             )
 

@@ -185,7 +185,7 @@ class Checkpoint:
                 os.fsync(descriptor)
                 self._lock.check()
         except OSError as error:
-            again = ", but without any --overwrite" if self._saved else ""
+            again = ", but without any «overwrite»" if self._saved else ""
             raise RunError(
                 f"could not save {self.path}: {error.strerror or error}. Its last checkpoint, "
                 f"if it has one, is whole: mend the cause and run the same command again{again}"

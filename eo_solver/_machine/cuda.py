@@ -28,7 +28,7 @@ def reported(intact: bool = True) -> Iterator[None]:
         if isinstance(error, MemoryError) or getattr(error, "status", 0) == _OUT_OF_MEMORY:
             raise (GpuFull if intact else RunError)(
                 f"the GPU ran out of memory ({error}). If nvidia-smi shows other programs on it, "
-                "wait for them; or use fewer --threads, or --backend cpu"
+                "wait for them; or use fewer «threads», or «backend=cpu»"
             ) from None
         raise RunError(f"the GPU failed ({type(error).__name__}: {error})") from error
 

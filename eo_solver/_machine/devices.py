@@ -76,7 +76,7 @@ def require_same(found: Any, expected: Any, *, same: Callable[..., Any] = np.arr
     if not all(same(*pair) for pair in zip(found, expected, strict=True)):
         raise RunError(
             "the GPU disagrees with the CPU in its self-test. Please report this with the card "
-            "and the CuPy version; --backend cpu is not affected"
+            "and the CuPy version; «backend=cpu» is not affected"
         )
 
 
@@ -88,7 +88,7 @@ def _once(self_test: Callable[[], None], cupy: Any, device: int) -> None:
 def _invisible() -> NoGpu:
     return NoGpu(
         "no GPU is visible. Check nvidia-smi and CUDA_VISIBLE_DEVICES, ask the batch system for "
-        "one (--gpus-per-task=1), or use --backend cpu"
+        "one (--gpus-per-task=1), or use «backend=cpu»"
     )
 
 
@@ -121,7 +121,7 @@ def _count(cupy: Any) -> int:
         cause = _CAUSES.get(status, "CUDA did not start. Check nvidia-smi")
         if status == _OLD_DRIVER:
             cause = _driver_fault(runtime.driverGetVersion())
-        raise InputError(f"{cause}; or use --backend cpu ({error})") from None
+        raise InputError(f"{cause}; or use «backend=cpu» ({error})") from None
     if not count:
         raise _invisible()
     return count
@@ -147,7 +147,7 @@ def _select(cupy: Any, count: int, needed: float, node_rank: int) -> int:
     if device is None:
         raise InputError(
             "the GPU is in exclusive mode, and another process has it. Start no more processes "
-            "than there are cards, or use --backend cpu"
+            "than there are cards, or use «backend=cpu»"
         )
     return device
 

@@ -178,5 +178,5 @@ def scores_stay_bounded(lam: float, limit: float) -> None:
 
 def checked_interval(mode: str, value: Any) -> float | None:
     if value is not None and mode != "online":
-        raise InputError("--interval is the time between the decisions of --mode online: give both")
-    return None if value is None else checks.real("interval", value, above=0)
+        raise InputError("«interval» is the time between the decisions of «mode=online»: give both")
+    return None if value is None else checks.real("«interval»", value, above=0)

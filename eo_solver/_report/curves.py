@@ -128,9 +128,11 @@ def series_of(result: Curves) -> Series:
     return result._series
 
 
-def observed_names_of(result: Curves) -> list[str]:
-    """Of the series, and of the arrays beside them."""
-    return [*result._series, *result._observed]
+def renamed_attributes(result: Curves) -> dict[str, str]:
+    """The series, and the arrays beside them, whose attributes have gained an underscore."""
+    own = result._series | result._observed
+    names = {id(value): name for name, value in result._attributes().items()}
+    return {name: names[id(mean)] for name, (mean, _) in own.items() if names[id(mean)] != name}
 
 
 def variables_of(result: Curves) -> dict[str, Variable]:

@@ -37,7 +37,8 @@ def of_run(variables: Mapping[str, Variable], summary: Summary) -> Any:
     for name, values in summary.by_replica.items():
         variables[axis] = Variable((axis,), np.arange(len(values)))
         variables[unused_name(f"{name}_by_replica", variables)] = Variable((axis,), values)
-    return _dataset(variables, info | {"notes": "\n".join(summary.notes)})
+    doubts = {unused_name("doubts", info["parameters"]): " ".join(summary.doubts)}
+    return _dataset(variables, info | {"notes": "\n".join(summary.notes)} | doubts)
 
 
 def _in_order(values: Iterable[Any]) -> list[Any]:

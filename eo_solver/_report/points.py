@@ -22,7 +22,7 @@ SETTINGS = (
     *("method", "mode", "estimator", "interval", "dt", "step_tolerance", "every", "response_from"),
     *("response_to", "precision", "patterns", "copies", "seed"),
 )
-"""What tells runs of one model apart. With their windows, these end a row of the table."""
+"""What tells runs of one model apart. These come near the end of a row of the table."""
 _AXES = (*SETTINGS, "burn_in", "update_every", "history", "steps", "replicas", "samples")
 Row = dict[str, Any]
 
@@ -80,6 +80,7 @@ class Sweep(Sequence[Point]):
         """(x, mean, standard error) of the quantity `y` against `x`, in order.
 
         `x` is a parameter, by its name in the flags or in the model, or a setting such as "seed".
+        It warns if any of the points has doubts.
         """
         found: list[tuple[Row, Mapping[str, Any]]] = []
         for point, place, settings in zip(self, self._places(), self._settings(), strict=True):
@@ -99,6 +100,15 @@ class Sweep(Sequence[Point]):
             if names and not any(isinstance(each.get(y), dict) for each in reports):
                 raise UnknownName(absent)
             console.warn(absent)
+        doubtful = [
+            f"{x} = {paths.shortest(known[x])} ({', '.join(summary.doubts)})"
+            for known, summary in found
+            if x in known and isinstance(summary, Summary) and y in summary and summary.doubts
+        ]
+        if doubtful:
+            console.warn(
+                f"this curve has points in doubt, so read their notes: {'; '.join(doubtful)}"
+            )
         return against((pair for pair in found if x in pair[0]), x, y)
 
     def plot(self, path: paths.PathLike | None = None) -> "Figure":
@@ -214,4 +224,8 @@ def _columns(summary: Summary, path: Path) -> tuple[list[Row], Row]:
         state[f"{name}_low"], state[f"{name}_high"] = summary.interval(name) or (None, None)
     first, last = info.get("window") or (info["burn_in"] + 1, info["steps"])
     settings = {key: info[key] for key in SETTINGS if key in info}
-    return [*values, state], settings | {"window_first": first, "window_last": last}
+    return [*values, state], settings | {
+        "window_first": first,
+        "window_last": last,
+        "doubts": " ".join(summary.doubts),
+    }

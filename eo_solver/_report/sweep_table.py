@@ -14,7 +14,7 @@ from .tables import columns_of, read_csv, write_csv
 NAME = "summary.csv"
 _PATIENCE = 600.0
 """The seconds to wait for other jobs that are writing the table."""
-_LAST = (*SETTINGS, "window_first", "window_last")
+_LAST = (*SETTINGS, "window_first", "window_last", "doubts")
 Load = Callable[[Path], Any]
 """Gives a file's result. While an extension is unfinished, that is the one which it began from."""
 
@@ -89,17 +89,17 @@ def update(folder: Path, sweep: Sweep, load: Load, window: Any) -> Sweep:
             _of_the_other_engine(point, old.get(name)) or row
             for name, point, row in zip(names, whole, rows_of(whole), strict=True)
         ]
-        columns = sorted(columns_of(rows), key=lambda name: _is_last(name, whole))
+        columns = sorted(columns_of(rows), key=lambda name: _place(name, whole))
         write_csv(folder / NAME, rows, columns)
     return whole
 
 
-def _is_last(column: str, sweep: Sweep) -> bool:
+def _place(column: str, sweep: Sweep) -> int:
     """A user's parameter or series may have a setting's name, and then keeps its place."""
     summaries = (point.summary for point in sweep if point.summary is not None)
-    return column.rstrip("_") in _LAST and not any(
-        column in each or column in each.info["parameters"] for each in summaries
-    )
+    if any(column in each or column in each.info["parameters"] for each in summaries):
+        return 0
+    return (column.rstrip("_") in _LAST) + (column.rstrip("_") == _LAST[-1])
 
 
 def _of_the_other_engine(point: Point, old: Row | None) -> Row | None:

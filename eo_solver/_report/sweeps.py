@@ -93,7 +93,7 @@ def _run_point(
     run: Callable[..., Curves], model: ModelBase, path: Path, home: Path, options: Any
 ) -> Summary:
     point = partial(run, model, out=_from_here(path, home), **options)
-    with refusals.advising("choose another --out, or delete that file"):
+    with refusals.advising("choose another «out», or delete that file"):
         try:
             return point().summary()
         except refusals.Outgrown as refusal:  # The point has been extended, which is no fault.

@@ -31,8 +31,8 @@ class Options(NamedTuple):
     def checked(
         cls, out: Any, overwrite: bool, every: Any, threads: Any, progress: bool, comm: Any = None
     ) -> "Options":
-        threads = None if threads is None else checks.whole("threads", threads)
-        every = checks.real("checkpoint_every", every, minimum=0)
+        threads = None if threads is None else checks.whole("«threads»", threads)
+        every = checks.real("«checkpoint_every»", every, minimum=0)
         path = None if out is None else as_path(out)
         overwrite = checks.switch("overwrite", overwrite)
         progress, world = checks.switch("progress", progress), world_of(comm)

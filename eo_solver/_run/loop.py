@@ -13,7 +13,7 @@ from . import refusals
 from .job import Job, Outcome
 from .progress import Progress
 
-_NEW_RUN = "choose another --out, or replace this one with --overwrite"
+_NEW_RUN = "choose another «out», or replace this one with «overwrite=True»"
 Identity = tuple[int, ...] | None
 
 

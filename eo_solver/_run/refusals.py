@@ -6,7 +6,7 @@ from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
-from .._core import checks
+from .._core import advice, checks
 from .._core.errors import FileRefused, InputError
 from .._files.paths import shortest
 from .._models.parameters import with_unset
@@ -50,7 +50,7 @@ def refuse_shrinking(path: Path, stored: Stored, asked: Mapping[str, int]) -> No
     if not (short := [key for key in asked if asked[key] < stored.reached[key]]):
         return
     reached = " and ".join(f"{key} = {stored.reached[key]}" for key in short)
-    flags = " ".join(f"--{key} {stored.reached[key]}" for key in short)
+    flags = advice.options(**{key: stored.reached[key] for key in short})
     refusal = Outgrown(
         f"{path} holds a run with {reached}, which can grow but not shrink. "
         f"Ask for at least {flags}"
@@ -74,10 +74,10 @@ def advising(new_run: str) -> Iterator[None]:
 @contextmanager
 def resuming(options: Mapping[str, Any]) -> Iterator[None]:
     if checks.switch("overwrite", options.get("overwrite")) or "out" in options:
-        raise InputError("a resumed run goes on in its own file: leave out --out and --overwrite")
+        raise InputError("a resumed run goes on in its own file: leave out «out» and «overwrite»")
     token = IS_RESUMING.set(True)
     try:
-        with advising("give its parameters without --resume"):
+        with advising(f"give its parameters without {advice.either('--resume', 'resume')}"):
             yield
     finally:
         IS_RESUMING.reset(token)

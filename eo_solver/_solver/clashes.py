@@ -1,31 +1,31 @@
-"""Names of a user's model that the package uses too."""
+"""Names of a user's model that meet the package's own."""
 
 from collections.abc import Collection
+from weakref import WeakKeyDictionary
 
-from .._report.curves import observed_names_of
-from .method import Method
+from .._core import console
+from .._report.curves import renamed_attributes
 from .result import Result
 
-OURS = frozenset(
-    {"model", "parameters", "method", "mode", "interval", "estimator", "copies", "seed", "steps"}
-    | {"replicas", "max_steps", "max_replicas", "tolerance", "window", "dead_steps", "period"}
-    | {"complete", "drifting", "stationary", "still_to_come", "tolerance_met", "status", "notes"}
-    | {"file", "window_first", "window_last"}
+_IN_A_FILE = frozenset(
+    {"model", "method", "copies", "seed", "steps", "replicas", "complete", "series", "kind"}
+    | {"version", "format_version", "package", "header"}
 )
-"""The names that we use in JSON, in a sweep's table, and in a file's or a dataset's attributes."""
-_IN_A_FILE = frozenset({"kind", "version", "format_version", "package", "header", "series"})
+"""The attributes of every file, beside the options of its method."""
+_told: WeakKeyDictionary[type, set[str]] = WeakKeyDictionary()
 
 
-def warning(result: Result, parameters: Collection[str], method: Method) -> str:
-    series = observed_names_of(result)
-    derived = {f"{name}_{end}" for name in series for end in ("err", "low", "high")}
-    taken = OURS | derived | {name for name in method.flags if name in vars(result)}
-    names = [f"the parameter {n}" for n in parameters if n in taken | _IN_A_FILE or n in series]
-    attributes = {*dir(Result), *vars(result), *method.views.arrays}
-    names += [f"the series {name}" for name in series if name in taken | attributes]
-    if not names:
-        return ""
-    return (
-        f"the name of {' and of '.join(names)} has another use too. Where both meanings meet, in "
-        "a result's attributes, JSON, a table or a file, one of them ends in an underscore"
-    )
+def warn_once(result: Result, parameters: Collection[str], options: Collection[str]) -> None:
+    """Of each name that has gained an underscore, in the result's attributes or in its file."""
+    found = {
+        name: f"the series {name} is result.{other} or result.summary()[{name!r}], since "
+        f"result.{name} has another meaning"
+        for name, other in renamed_attributes(result).items()
+    }
+    for name in parameters if result.path else ():
+        if name in _IN_A_FILE or name in options:
+            found[name] = f"the parameter {name} is {name}_ in a file's attributes and in a table"
+    told = _told.setdefault(type(result.model), set())
+    if new := [text for text in found.values() if text not in told]:
+        told.update(new)
+        console.warn("; ".join(new), stacklevel=3)

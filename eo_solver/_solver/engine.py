@@ -86,7 +86,7 @@ def changed_equations(name: str, path: Path | None, changes: Sequence[str] = ())
     what = f": {'; '.join(changes)}" if changes else ""
     return FileRefused(
         f"the equations of the model {name} have changed since {path} was saved{what}. "
-        "They give other numbers, so --same-rule does not apply. Restore them to use that run"
+        "They give other numbers, so «same_rule» does not apply. Restore them to use that run"
     )
 
 

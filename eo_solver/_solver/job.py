@@ -65,8 +65,6 @@ class SolverJob(Job[Result]):
         self._expected = 0
         """The replicas that the tolerance seems to take."""
         self._memory_is_full = False
-        self._warned = False
-        """Whether it has said that the run will not settle."""
         self._same_rule = same_rule
         self._new_code = False
         """Whether the file must be saved anew, to record the code that its user has vouched for."""
@@ -132,7 +130,7 @@ class SolverJob(Job[Result]):
             raise FileRefused(
                 f"the equations of the model {model.name} may have changed since {path} was "
                 f"saved: {'; '.join(changes)}. Restore the code, or if the equations are the "
-                "same, add --same-rule"
+                "same, add «same_rule=True»"
             )
 
     def prepare(self) -> float:
@@ -250,7 +248,8 @@ class SolverJob(Job[Result]):
         self._wanted = wanted = self._world.on_root(self._needed_controls)
         if short := [index for index in wanted if store.times.get(index) != last]:
             self.close()
-            self._employ(self._engine.of_controls(wanted), store).queue(short, last)
+            engine = self._engine.of_controls({index: wanted[index] for index in short})
+            self._employ(engine, store).queue(short, last)
         else:
             store.retain(wanted)
         return bool(short)
@@ -272,9 +271,6 @@ class SolverJob(Job[Result]):
     def _grow(self) -> bool:
         had, world = self._settings, self._world
         plan = world.on_root(lambda: self._plan(self._store.replicas, had))
-        if plan.warning and world.is_root and not self._warned:
-            self._warned = True
-            console.warn(plan.warning)
         if plan.settings.replicas == had.replicas:
             self._settings = plan.settings
         elif not self._memory_is_full and self._make_room(plan.settings):

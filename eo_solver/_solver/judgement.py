@@ -53,7 +53,7 @@ class Judgement:
             cycle = window.swings[next(iter(verdict.cut))].worst_period(window.length)
             return (
                 f"the window holds only {window.length / cycle:.2g} cycles of the period "
-                f"{cycle * evidence.grid.spacing:.4g}, and the oscillation may still move {moves}"
+                f"{cycle * evidence.grid.spacing:.4g}, which can move {moves}"
             )
         if verdict.moving:
             return verdict.note()

@@ -37,7 +37,9 @@ class Measurements(Curves):
     ) -> Curve:
         paths, summary, drifting = self._paths_within(of, window)
         found = curve(paths := paths.through(through))
-        doubts: list[str] = [note for note in summary.notes if isinstance(note, Fault)]
+        doubts: list[str] = [
+            x for x in summary.notes if isinstance(x, Fault) or x.code == "rounding"
+        ]
         first, last = summary.info["window"]
         if first < last and (drifting or paths.is_drifting()):
             doubts.append(

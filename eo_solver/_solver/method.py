@@ -11,10 +11,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, ClassVar, Literal, NamedTuple
 
-from .._core import checks
+from .._core import advice, checks
 from .._core.arrays import Array, Variable
 from .._core.errors import InputError
-from .._core.names import flag_of
 from .._core.notes import Note
 from .._core.time_grid import EVERY_STEP, TimeGrid
 from .._models.base import ModelBase, TimeScales, family_of, time_scales
@@ -233,11 +232,13 @@ class Methods(tuple[Method, ...]):
                 given[key] = value
         if name is None:
             name = max(named, key=lambda each: len(given.keys() & named[each].flags.keys()))
-        method = named[checks.choice("method", name, named)]
+        method = named[checks.choice("«method»", name, named)]
         if key := min(given.keys() - method.flags.keys(), default=""):
             if not (owners := " or ".join(n for n, each in named.items() if key in each.flags)):
-                raise InputError(f"{flag_of(key)} does not apply to the model {model.name}")
-            raise InputError(f"--{key} {given[key]} needs --method {owners}, not {method.name}")
+                raise InputError(f"«{key}» does not apply to the model {model.name}")
+            raise InputError(
+                f"{advice.options(**{key: given[key]})} needs «method» {owners}, not {method.name}"
+            )
         return method
 
     def of_file(self, header: Mapping[str, Any]) -> Method:

@@ -49,7 +49,7 @@ class SpectralEngine(Engine):
         lane = levels * settings.copies * (260 if backend != "numpy" else 1500)
         trace = (2 * levels - 1) * ((20 + 4 * steps.bit_length()) * steps + 15_000)
         kept = (settings.replicas + 8) * trace + 2e8
-        remedy = f"use fewer --copies, --{'max-' if settings.max_record else ''}steps or --replicas"
+        remedy = f"use fewer «copies», «{'max_' if settings.max_record else ''}steps» or «replicas»"
         spare = self._fit(lane, kept, levels * settings.copies * 76, remedy)
         if self._batch is GpuBatch:
             # Two lanes, so that the host's work for one overlaps the device's for the other.

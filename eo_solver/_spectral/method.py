@@ -204,7 +204,8 @@ class Spectral(Method):
         if isinstance(system, Game) and system.patterns < 1:
             needed = _power_of_two(100 * BIAS / model.patterns(1))
             raise InputError(
-                f"too few copies: {copies} make a game of no pattern. Use --copies {needed} or more"
+                f"too few copies: {copies} make a game of no pattern. Use "
+                f"{advice.options(copies=needed)} or more"
             )
 
     def engine(self, model: Model, settings: Settings, backend: str, options: Options) -> Engine:
@@ -220,10 +221,10 @@ class Spectral(Method):
 
 def _check_online(system: FiniteSystem, settings: Settings) -> None:
     if not isinstance(system, Game):
-        raise InputError(f"--mode online is for gcmg and mg: {settings.model_name} has no patterns")
+        raise InputError(f"«mode=online» is for gcmg and mg: {settings.model_name} has no patterns")
     interval, steps = min(system.intervals(settings.options["interval"])), settings.furthest_record
     if interval < _SHORTEST_INTERVAL or steps / interval > _MOST_REFRESHES:
         raise InputError(
             f"an interval of {interval:.3g} makes too many refreshes in {steps} steps: give an "
-            f"--interval of at least {max(_SHORTEST_INTERVAL, steps / _MOST_REFRESHES):.2g}"
+            f"«interval» of at least {max(_SHORTEST_INTERVAL, steps / _MOST_REFRESHES):.2g}"
         )

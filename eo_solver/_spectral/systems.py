@@ -172,5 +172,5 @@ def system_of(model: Model, copies: int) -> FiniteSystem:
         return _SYSTEMS[ensemble](model, copies)
     raise InputError(
         f"the spectral method needs the spectrum of a model's couplings, and {model.name} gives "
-        "only its effective process: use --method eo, which takes any model"
+        "only its effective process: use «method=eo», which takes any model"
     )

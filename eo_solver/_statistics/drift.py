@@ -17,8 +17,6 @@ _FALSE_ALARMS = 0.003
 """The share of settled runs in which noise passes one test, in any of the series."""
 SLOWEST = 0.9
 """The most that a move is taken to be of the one before, when the time doubles."""
-_SQUARE_ROOT_DECAY = 0.7
-"""A decay as 1/√t shrinks so when the time doubles. A hopeful forecast assumes no slower one."""
 ONE_OVER_T = 0.5
 """A decay as 1/t shrinks so when the time doubles. It is assumed where the moves show no ratio."""
 _SETBACKS = 2.0
@@ -33,6 +31,12 @@ _ONE_PERCENT = 0.01
 """A smaller change is not believed where no standard error can vouch for it."""
 _LONG_STRIDE, _SHORT_STRIDE = 2, 4 / 3
 """The factors between compared times. With the short one, their last quarters just adjoin."""
+_BORNE_OUT = 0.3
+"""Two extrapolations agree if their limits differ by at most this share of what is left."""
+_STOPPED = 3
+"""A series has stopped if its latest move is this many times less than its earlier ones imply."""
+_FADED = 1e-3
+"""A series that is dying has faded once it is below this share of its peak."""
 
 
 class Noise(NamedTuple):
@@ -68,18 +72,16 @@ class Noise(NamedTuple):
 
 
 class Remainder(NamedTuple):
-    """How far a series has yet to move."""
+    """How far a series has yet to move, by extrapolation from its last move."""
 
     amount: float = 0.0
     ratio: float = 0.0
     """The share of that which is left after twice the time."""
-
-    def fewest_doublings(self, allowed: float) -> float:
-        """How often the time must double until only `allowed` is left, by a hopeful forecast."""
-        if not (ratio := min(self.ratio, _SQUARE_ROOT_DECAY)):
-            return 0.0
-        left = abs(self.amount) * (1 / self.ratio - 1) / (1 / ratio - 1)
-        return max(math.log(max(allowed / left, ROUNDING), ratio), 0.0)
+    move: float = 0.0
+    ends: tuple[float, float] = (0, 0)
+    """The records between which it made that move."""
+    is_borne_out: bool = True
+    """Whether an earlier extrapolation has led to the same limit."""
 
 
 def _halves(window: Array, period: int) -> tuple[Array, Array]:
@@ -120,6 +122,13 @@ def has_died_away(values: Array, first: int, last: int, period: int, noise: Nois
     if not 0 < size <= ROUNDING * peak or growth(window, period, noise) > _ONE_PERCENT:
         return False
     return is_dying(envelope, period) or size <= _LAST_DIGITS * peak
+
+
+def has_faded(values: Array, first: int, last: int) -> bool:
+    """Whether in that window it is faint beside its peak, and on its way to zero or there."""
+    envelope = np.abs(values[:, first : last + 1]).max(axis=0, keepdims=True)
+    size, peak = envelope.max(), np.abs(values[:, : last + 1]).max()
+    return size < _FADED * peak and (is_dying(envelope, 1) or size <= _LAST_DIGITS * peak)
 
 
 def single_noise(values: Array, length: int, period: int, share: float) -> float:
@@ -181,9 +190,37 @@ def remainder(
     The end of a fast transient can make that ratio look small, so shorter strides check it, and
     their ratio for a doubling is taken to be at least `fastest`.
     """
-    long = _extrapolated(values, period, noise, swing, _LONG_STRIDE, 0.0)
-    short = _extrapolated(values, period, noise, swing, _SHORT_STRIDE, fastest)
-    return max(long, short, key=lambda each: abs(each.amount))
+
+    def extrapolated(values: Array) -> tuple[Remainder, float]:
+        long = _extrapolated(values, period, noise, swing, _LONG_STRIDE, 0.0)
+        short = _extrapolated(values, period, noise, swing, _SHORT_STRIDE, fastest)
+        left = max(long, short, key=lambda each: abs(each.amount))
+        return left, left.amount + last_quarter(values, values.shape[1] - 1, period, swing).mean()
+
+    left, limit = extrapolated(values)
+    if not left.amount:
+        return left
+    earlier = extrapolated(values[:, : 3 * values.shape[1] // 4])[1]
+    agrees = abs(limit - earlier) <= _BORNE_OUT * abs(left.amount)
+    left = left._replace(is_borne_out=bool(agrees) and left.ratio < SLOWEST - ROUNDING)
+    return left if fastest else _unless_stopped(left, values, period, noise, swing)
+
+
+def _unless_stopped(
+    left: Remainder, values: Array, period: int, noise: Noise, swing: Swing | None
+) -> Remainder:
+    """After a shock or a fast decay, the last quarter is far flatter than a power law would be."""
+    early, late = _halves(values[:, values.shape[1] - values.shape[1] // 4 :], period)
+    if not (half := early.shape[1]):
+        return left
+    move = estimate(mean(late, swing is not None) - mean(early, swing is not None))
+    most = (
+        abs(move.mean) + noise.errors * (move.stderr or 0) + noise.floor + _leak(swing, half, half)
+    )
+    implied = abs(left.amount) * (left.ratio ** math.log2(13 / 15) - 1)  # The halves' middles.
+    if _STOPPED * most >= implied:
+        return left
+    return left._replace(amount=left.amount * most / implied, is_borne_out=False)
 
 
 def possible(amount: float, values: Array, level: float) -> float:
@@ -218,4 +255,5 @@ def _extrapolated(
         earlier = abs(before.mean) + doubt * (before.stderr or 0)
         ratio = later / max(earlier, ROUNDING * abs(move.mean))
         ratio = min(max(ratio, fastest**doublings), SLOWEST**doublings)
-    return Remainder(move.mean * ratio / (1 - ratio), ratio ** (1 / doublings))
+    amount = move.mean * ratio / (1 - ratio)
+    return Remainder(amount, ratio ** (1 / doublings), move.mean, (ends[1], ends[2]))

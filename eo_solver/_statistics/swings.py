@@ -155,7 +155,10 @@ def _never_returns(values: Array, period: int) -> bool:
 
 
 def _lines(curve: Array) -> Swing:
-    """Fit the strongest sine that is left and take it off, again and again."""
+    """Fit the strongest sine that is left and take it off, again and again.
+
+    If the first is as slow as any can be, the curve only bends, and has none.
+    """
     from scipy.optimize import minimize_scalar  # It is slow to import, and seldom needed.
 
     length, frequencies, amplitudes = len(curve), list[float](), list[float]()
@@ -180,9 +183,11 @@ def _lines(curve: Array) -> Swing:
         left, amplitude = fit(best)
         if frequencies and amplitude < _FAINT * amplitudes[0]:
             break
-        if not frequencies or best > 1.01 * slowest:  # What is slower still is a drift.
+        if best > 1.01 * slowest:  # What is slower still is a drift.
             frequencies.append(best)
             amplitudes.append(amplitude)
+        elif not frequencies:
+            break
     return Swing(np.array(frequencies), np.array(amplitudes))
 
 
@@ -218,5 +223,6 @@ def found_in(values: Array, recent: int, period: int) -> Swing | None:
         level = estimate(mean(stretch[:, -max(recent, length // 2) :], smooth=True))
         if matters(cut, level):
             frequencies, amplitudes = _lines(curve)
-            return Swing(frequencies, unit * amplitudes)
+            if len(frequencies):
+                return Swing(frequencies, unit * amplitudes)
     return None

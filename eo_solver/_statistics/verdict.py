@@ -23,9 +23,9 @@ _FEWEST_RECORDS = 32
 _GROWING = 1.1
 """A swing is growing if it gains this factor from one stretch to the next, twice in a row."""
 _FINEST = 1e-4
-"""The share of its own size, or a swing's, that may stay in a mean which has no error bar."""
-_LAST_DIGIT = 1e-7
-"""A creep below this share of a mean is lost in the float32 of the couplings, and draws no note."""
+"""The share of its size, or a swing's, that a creep or a swing may leave in any mean."""
+_LAST_DIGIT = 1e-6
+"""A move below this share of a series does not show in its printed digits."""
 _BEND = 2
 """A bend counts from this many times what is allowed, since it moves the mean far less."""
 
@@ -81,7 +81,7 @@ class Verdict(NamedTuple):
     drifts: dict[str, float]
     """The moves between the halves of the window."""
     to_come: dict[str, Remainder]
-    """What is left after the window, where that is beyond the error bar."""
+    """What is left after the window, where that is beyond the error bar. The `ends` are times."""
     share: float
     replicas: int
     bends: dict[str, float]
@@ -109,7 +109,8 @@ class Verdict(NamedTuple):
         return bool(self.drifts or self.bends or self.unsettled or self.growing)
 
     def amounts(self) -> dict[str, float]:
-        return {name: left.amount for name, left in self.to_come.items()}
+        """Those that the run's own moves bear out."""
+        return {name: left.amount for name, left in self.to_come.items() if left.is_borne_out}
 
     def note(self) -> str:
         """What is said of a window that is `moving`."""
@@ -118,8 +119,8 @@ class Verdict(NamedTuple):
             moves = " and ".join(f"{name} moves by {by:+.2g}" for name, by in self.drifts.items())
             parts.append(f"between the halves of the window, {moves}")
         parts += [f"{name} bends by {by:+.2g} within the window" for name, by in self.bends.items()]
-        if self.unsettled:
-            parts.append(self._to_come(self.unsettled))
+        if others := [name for name in self.unsettled if name not in self.drifts]:
+            parts.append(f"{self._moves(others)}, and has not come to rest")
         if self.growing:
             parts.append(f"the oscillation of {' and '.join(self.growing)} is growing")
         return f"still drifting: {'; '.join(parts)}"
@@ -131,13 +132,13 @@ class Verdict(NamedTuple):
             name
             for name, left in self.to_come.items()
             if abs(left.amount) > reach * (self.levels[name].stderr or 0)
-            and abs(left.amount) > _LAST_DIGIT * abs(self.levels[name].mean)
+            and abs(left.amount) > _FINEST * abs(self.levels[name].mean)
         ]
         if not names:
             return None
         return Note(
-            f"a slow creep is not in the error bars: {self._to_come(names)}. Up to "
-            f"{100 * self.share:.2g}% counts as settled",
+            f"a slow creep is not in the error bars: {self._moves(names)}. To see how far it "
+            "goes, extend the run",
             "creep",
         )
 
@@ -150,15 +151,12 @@ class Verdict(NamedTuple):
             "died",
         )
 
-    def _to_come(self, names: list[str]) -> str:
-        def amount(name: str) -> str:
-            left, mean = self.to_come[name].amount, abs(self.levels[name].mean)
-            share = f" ({100 * abs(left) / mean:.2g}%)" if 0.99 * mean > abs(left) else ""
-            return f"{left:+.2g}{share} in {name}"
+    def _moves(self, names: list[str]) -> str:
+        def moved(name: str) -> str:
+            _, _, move, (first, last), _ = self.to_come[name]
+            return f"{name} moved by {move:+.2g} between t = {first} and {last}"
 
-        endless = any(self.to_come[name].ratio > drift.SLOWEST - ROUNDING for name in names)
-        guess = ", which is only a guess, since the moves hardly shrink" if endless else ""
-        return f"still to come is about {' and '.join(map(amount, names))}{guess}"
+        return " and ".join(map(moved, names))
 
 
 def _unseen(swing: Swing, level: Estimate) -> float:
@@ -197,6 +195,8 @@ class Evidence:
     grid: TimeGrid = EVERY_STEP
     begins: Mapping[str, int] = field(default_factory=dict)
     """For each series that an option has added, the record at which it begins."""
+    calm_from: int = 0
+    """The record at which a transient ends that the user has declared."""
 
     @property
     def replicas(self) -> int:
@@ -221,11 +221,12 @@ class Evidence:
         as early as half the run if that makes the mean as good as its error bar.
         """
         first, last = self.grid.window(asked, self.last_record)
-        period = cycles.period_of(self.series.values(), first, last, self._hold)
+        series = {k: x for k, x in self.series.items() if not drift.has_faded(x, first, last)}
+        period = cycles.period_of(series.values(), first, last, self._hold)
         start, recent = min(first, last // 3), last + 1 - first
         found = {
             name: swing
-            for name, values in self.series.items()
+            for name, values in series.items()
             if (swing := swings.found_in(values[:, start : last + 1], recent, period))
         }
         if found:
@@ -263,7 +264,9 @@ class Evidence:
                 found.dead.append(name)
                 continue
             swing, inside = window.swings.get(name), window.of(values)
-            own_noise = noise.beyond(ROUNDING * np.abs(inside).max())
+            own_noise = noise.beyond(
+                (ROUNDING if suspicious else _LAST_DIGIT) * np.abs(inside).max()
+            )
             later = values[:, window.last // 3 : window.last + 1]
             own_noise = own_noise.beyond(swings.slip_in(later, window.period))
             if self.replicas == 1 and not swing:
@@ -283,16 +286,23 @@ class Evidence:
 
     def _remainder(self, name: str, window: Window, noise: Noise, fastest: float) -> Remainder:
         values, swing = self.series[name], window.swings.get(name)
-        own, since_begin = window.means(values), values[:, self.begins.get(name, 0) :]
-        left = drift.remainder(since_begin, window.period, noise, fastest, swing)
-        amount, level = left.amount, estimate(own)
+        begin = max(self.begins.get(name, 0), self.calm_from * (self.calm_from <= window.first))
+        left = drift.remainder(values[:, begin:], window.period, noise, fastest, swing)
+        amount, move, ends = left.amount, left.move, (begin + left.ends[0], begin + left.ends[1])
+        level = estimate(own := window.means(values))
         if window.first < self.last_record * 2 / 3:  # The run itself has seen what came next.
             latest = drift.last_quarter(values, self.last_record, window.period, swing)
             since = estimate(latest - own)
             if swing:
                 noise = noise.beyond(swing.leak(window.length) + swing.leak(self.last_record // 4))
-            amount += since.mean * noise.sees(since, level)
-        return left._replace(amount=drift.possible(amount, values, level.mean))
+            if noise.sees(since, level):
+                amount, move, ends = (
+                    amount + since.mean,
+                    since.mean,
+                    (window.last, self.last_record),
+                )
+        amount, times = drift.possible(amount, values, level.mean), map(self.grid.time, ends)
+        return left._replace(amount=amount, move=move, ends=tuple(times))
 
     def is_stationary(self) -> bool:
         """It judges the last quarter. A false alarm only costs time, so a doubt is enough."""

@@ -64,7 +64,7 @@ def validate(
     model: Any, *, copies: int = COPIES, steps: float = TIME, replicas: int = 16, **options: Any
 ) -> Validation:
     """The `options` are those of `solve`."""
-    replicas, skipped = checks.whole("replicas", replicas, LEAST_REPEATS), []
+    replicas, skipped = checks.whole("«replicas»", replicas, LEAST_REPEATS), []
     runs: dict[str, eo.Result] = {}
 
     def solve(label: str, **own: Any) -> eo.Result:

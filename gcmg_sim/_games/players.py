@@ -41,13 +41,13 @@ def _rounded(exact: float) -> tuple[int, float]:
 def players_of(model: Any, patterns: int, strategies: int | None) -> Players:
     if isinstance(model, GCMG):
         if strategies not in (None, 1):
-            raise InputError("a speculator has one strategy: --strategies applies to --model mg")
+            raise InputError("a speculator has one strategy: «strategies» applies to the model mg")
         agents, change = _rounded(model.ns * patterns)
         producers, other = _rounded(model.np * patterns)
         return Players(agents, producers, 1, model.epsilon, patterns, 1, max(change, other))
     if not isinstance(model, MG):
         raise InputError(f"the simulator plays GCMG and MG, not {model!r}")
     if strategies == 1:
-        raise InputError("an agent of the standard game needs at least 2 --strategies")
+        raise InputError("an agent of the standard game needs at least 2 «strategies»")
     agents, change = _rounded(patterns / model.alpha)
     return Players(agents, 0, strategies or 2, 0.0, agents, 2, change)

@@ -122,11 +122,11 @@ def check(settings: GameSettings) -> None:
     people = settings.players
     if settings.burn_in >= settings.steps:
         raise InputError(
-            f"a burn-in of {settings.burn_in} leaves nothing to measure: --steps "
+            f"a burn-in of {settings.burn_in} leaves nothing to measure: «steps» "
             f"({settings.steps}) is the last time, and includes the burn-in"
         )
     if settings.batch and (settings.update_every != 1 or settings.history != "random"):
-        raise InputError("--update-every and --history apply to --mode online only")
+        raise InputError("«update_every» and «history» apply to «mode=online» only")
     if settings.agent_epsilon is not None and people.slots > 1:
         raise InputError("agent_epsilon applies to the grand-canonical game only")
     rates = [settings.model.lam] if settings.agent_lam is None else settings.agent_lam

@@ -26,6 +26,8 @@ _LABELS = {
     "clustering_exponent": Label("gamma in the autocorrelation of |A| ~ lag^-gamma"),
 }
 _BURST = 5.0
+_HEAVY = 4.0
+"""The kurtosis from which the returns have a heavy tail, whose fits are worth a note."""
 Fits = dict[str, facts.Fit | None]
 
 
@@ -55,6 +57,7 @@ def _add_fits(fits: Fits, values: Any, info: dict[str, Any], notes: list[Note]) 
         if fit:
             values[f"{name}_exponent"] = Estimate(fit.exponent, fit.stderr)
             info[f"{name}_fit"] = {"range": [fit.first, fit.last], "power_law": fit.power_law}
+        if fit and "kurtosis" in values and values["kurtosis"].mean > _HEAVY:
             verdict = "" if fit.power_law else ", where an exponential fits better than a power"
             notes.append(
                 Note(

@@ -167,7 +167,7 @@ class Simulation(Curves):
 
     def _recorded(self, field: str) -> NDArray[Any]:
         if not self._settings.series:
-            raise InputError("the series were not kept: simulate with series=True, or --series")
+            raise InputError("the series were not kept: simulate with «series=True»")
         return np.array([getattr(record, field)[: self.steps + 1] for record in self._data.records])
 
     @property

@@ -111,7 +111,7 @@ def _against_theory(model: eo.Model, solved: eo.Result, skipped: list[str]) -> I
         return
     early, final = (EVERY_STEP.window(None, steps) for steps in (solved.steps // 2, solved.steps))
     if early[0] < max(model.transient(), 10 * (1 + state.chi)):
-        skipped.append("the stationary state: it takes more --steps to reach")
+        skipped.append("the stationary state: it takes more «steps» to reach")
         return
     before, after = solved.summary(early), solved.summary(final)
     for name in ("phi", "H", "chi"):
@@ -139,13 +139,13 @@ def validate(
 ) -> Validation:
     interval = checked_interval(mode, interval)
     ladder = Ladder(
-        model, mode, interval, patterns, checks.whole("samples", samples, LEAST_REPEATS)
+        model, mode, interval, patterns, checks.whole("«samples»", samples, LEAST_REPEATS)
     )
-    last = checks.whole("steps", _DEFAULTS[mode][1] if steps is None else steps, 2)
+    last = checks.whole("«steps»", _DEFAULTS[mode][1] if steps is None else steps, 2)
     game: dict[str, Any] = {"mode": mode, "interval": interval}
     shared: dict[str, Any] = {"seed": seed, "threads": threads, "progress": progress}
     size: dict[str, Any] = game | {"steps": last}
-    size["replicas"] = checks.whole("replicas", replicas, LEAST_REPEATS)
+    size["replicas"] = checks.whole("«replicas»", replicas, LEAST_REPEATS)
     size["copies"] = _DEFAULTS[mode][0] if copies is None else copies
     methods = ("eo", "spectral") if mode == "batch" else ("spectral",)
     first, *others = (eo.solve(model, method=each, **size, **shared) for each in methods)

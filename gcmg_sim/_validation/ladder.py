@@ -30,7 +30,7 @@ def _default_sizes(model: Model, mode: str, interval: float | None) -> list[int]
 def _update_every(interval: float | None, size: int) -> int:
     steps = interval * size if interval else 1
     if abs(round(steps) - steps) > 0.01 * steps:
-        raise InputError(f"--interval times --patterns must be a whole number, not {steps:g}")
+        raise InputError(f"«interval» times «patterns» must be a whole number, not {steps:g}")
     return round(steps)
 
 
@@ -40,9 +40,9 @@ class Ladder:
     ) -> None:
         """`samples` is that of the largest game."""
         sizes = patterns or _default_sizes(model, mode, interval)
-        self.sizes = sorted({checks.whole("patterns", each) for each in sizes})
+        self.sizes = sorted({checks.whole("«patterns»", each) for each in sizes})
         if len(self.sizes) < 2:
-            raise InputError("--patterns needs two or more sizes, to allow for finite size")
+            raise InputError("«patterns» needs two or more sizes, to allow for finite size")
         self._model, self._mode, self._samples = model, mode, samples
         self._update_every = [_update_every(interval, size) for size in self.sizes]
 

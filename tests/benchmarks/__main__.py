@@ -22,6 +22,7 @@ from tests.benchmarks.continuous import (
     adaptive,
     continuous,
     continuous_bias,
+    controls,
     exponent_bias,
     keeping,
     stages,
@@ -211,7 +212,7 @@ def gpu():
 
 
 TIMINGS = (speed, accuracy, spectral, methods, stages, keeping, continuous, adaptive, systems)
-TIMINGS += (simulator, replicas, ranks, temperature)
+TIMINGS += (controls, simulator, replicas, ranks, temperature)
 BIASES = (bias, limit, matched, continuous_bias, exponent_bias)
 BENCHMARKS = {each.__name__: each for each in (*TIMINGS, gpu, revision, *BIASES)}
 

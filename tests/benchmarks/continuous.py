@@ -6,20 +6,23 @@ import sys
 import tempfile
 from functools import partial
 from pathlib import Path
+from time import perf_counter
+from unittest import mock
 
 import numpy as np
 
 import eo_solver as eo
+from eo_solver._solver.job import SolverJob
 from tests.benchmarks.measure import in_turns, ours, timed
 from tests.benchmarks.spectral import bare_transform
-from tests.systems.rules import Blocks
+from tests.systems.rules import Blocks, Regression
 
 CHAOS = eo.LotkaVolterra(10, 2, immigration=1e-4)
 DT = 1 / 16
 
 
 def _solving(copies, time, model=CHAOS, replicas=1, threads=1, **more):
-    size = {"copies": copies, "replicas": replicas, "threads": threads}
+    size = {"copies": copies, "replicas": replicas, "threads": threads, "controls": False}
     return timed(eo.solve, model, time=time, dt=DT, **size, **more)[1]
 
 
@@ -121,7 +124,7 @@ def adaptive():
     for mu, time in ((10, 600), (200, 100)):
         model = eo.LotkaVolterra(mu, 2, immigration=1e-4)
         eo.solve(model, copies=256, replicas=1, time=20, dt="auto")  # Compiles.
-        size = {"time": time, "replicas": 4, "backend": "cpu"}
+        size = {"time": time, "replicas": 4, "backend": "cpu", "controls": False}
         (fixed, slow), (auto, fast) = (
             timed(eo.solve, model, **size, dt=dt) for dt in (None, "auto")
         )
@@ -156,3 +159,35 @@ def exponent_bias():
             mean, error = eo.solve(eo.Network(gain), **size, lyapunov=True).summary()["lyapunov"]
             off = f"{100 * (mean / exact - 1):+.1f} +/- {100 * error / exact:.1f} %"
             print(f"gain {gain}, {copies} copies: {off}")
+
+
+def _phases(model, **options):
+    """The seconds until the control runs are first planned, and from then on."""
+    marks, plan = [perf_counter()], SolverJob._queue_controls
+
+    def marked(job):
+        marks.append(perf_counter())
+        return plan(job)
+
+    with mock.patch.object(SolverJob, "_queue_controls", marked):
+        eo.solve(model, **options)
+    return marks[1] - marks[0], perf_counter() - marks[1]
+
+
+def controls():
+    """Default runs, but for their length: the time of their controls, over that of all before."""
+    cases = {
+        "network": (CHAOS, {"time": 100}),
+        "network with noise": (eo.Network(2, temperature=0.1), {"time": 100}),
+        "Lotka-Volterra": (eo.LotkaVolterra(10, 2, 0, 1e-4), {"time": 100}),
+        "Kuramoto": (eo.Kuramoto(1), {"time": 50}),
+        "regression": (Regression(2), {"time": 50}),
+        "two blocks, a map": (Blocks(), {"time": 500}),
+    }
+    ratios = []
+    for name, (model, options) in cases.items():
+        eo.solve(model, time=1, copies=1024)  # Compiles.
+        plain, extra = np.mean([_phases(model, **options, seed=seed) for seed in range(4)], axis=0)
+        ratios.append(extra / plain)
+        print(f"{name}: {plain:.1f} s without, and {ratios[-1]:.0%} more with")
+    print(f"on average {np.mean(ratios):.0%} more")

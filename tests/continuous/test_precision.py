@@ -14,10 +14,6 @@ SMALL = {"copies": 256, "replicas": 2, "time": 4}
 SINGLE = SMALL | {"precision": "single"}
 
 
-def notes(model, **options):
-    return " ".join(eo.solve(model, **options).summary().notes)
-
-
 def test_the_compiled_noise_is_gaussian_and_has_no_memory():
     first, second = (Processor().gaussians(key, 200_003, 2.0, float) / 2 for key in (1, 2))
     assert stats.kstest(first, "norm").pvalue > 0.01 > stats.kstest(1.03 * first, "norm").pvalue
@@ -78,42 +74,49 @@ def test_kuramoto_takes_each_sine_once_with_the_same_bits():
     assert (quick.states == slow.states).all() and (quick.lyapunov == slow.lyapunov).all()
 
 
-def narrow(rate, unit=1.0):
-    return flow(
-        start=lambda _, random, n: (unit * (1 + random.random(n))).astype(np.float32),
-        drift=lambda _, x, h: rate * (unit - x),
-    )
+def doubts(model, **options):
+    return eo.solve(model, **options).summary().doubts
 
 
 @pytest.mark.parametrize("unit", [1.0, 1e-9])
-def test_a_float32_state_that_stalls_draws_a_note_and_one_at_rest_does_not(unit):
-    assert "stalls" in notes(narrow(1e-7, unit), **SMALL)
-    assert "stalls" not in notes(narrow(1, unit), **SMALL | {"time": 40})
+def test_a_float32_state_that_stalls_is_in_doubt_and_one_at_rest_is_not(unit):
+    def narrow(rate):
+        return flow(
+            start=lambda _, random, n: np.full(n, 2 * unit, np.float32),
+            drift=lambda _, x, h: rate * (unit - x),
+        )
+
+    assert "rounding" in doubts(narrow(2e-5), **SMALL | {"time": 20}, dt=0.001 * 1.25)
+    assert "rounding" not in doubts(narrow(1), **SMALL | {"time": 40})
 
 
 def test_a_map_in_single_precision_can_stall_too():
-    model = system(lambda random, n: {"x": np.ones(n)}, update=lambda x: {"x": x + 1e-9})
-    assert "stalls" in notes(model, **SINGLE) and "stalls" not in notes(model, **SMALL)
+    model = system(
+        lambda random, n: {"x": np.ones(n)},
+        lambda x: {"v": (x - 1).mean()},
+        update=lambda x: {"x": x + 1e-9},
+    )
+    assert "rounding" in doubts(model, **SINGLE) and "rounding" not in doubts(model, **SMALL)
 
 
 @pytest.mark.parametrize(
-    ("first", "drift", "fault"),
+    ("first", "drift", "value", "is_lost"),
     [
-        (1.0, lambda x: -20 * x, "fallen to 1e-30"),
-        (1e-25, lambda x: 1e-25 - x, "square leaves"),
-        (1e25, lambda x: 1e25 - x, "square leaves"),
-        (1e6, lambda x: np.sin(x), "too coarse"),
-        (1e6, lambda x: 1e6 - x, None),
-        (1.0, lambda x: np.sin(x), None),
+        (1.0, lambda x: -20 * x, np.log, True),
+        (1e-25, lambda x: 1e-25 - x, np.square, True),
+        (1e6, lambda x: np.sin(x), lambda x: np.sin(x) ** 2, True),
+        (1e6, lambda x: 1e6 - x, np.positive, False),
+        (1.0, lambda x: np.sin(x), np.positive, False),
     ],
 )
 @pytest.mark.slow
-def test_what_float32_cannot_hold_draws_a_note(first, drift, fault):
+def test_what_float32_cannot_hold_is_in_doubt(first, drift, value, is_lost):
     model = system(
-        lambda random, n: {"x": first * (1 + random.random(n))}, drift=lambda x: {"x": drift(x)}
+        lambda random, n: {"x": first * (1 + random.random(n))},
+        lambda x: {"v": value(x).mean()},
+        drift=lambda x: {"x": drift(x)},
     )
-    found = notes(model, **SINGLE, dt=0.05)
-    assert fault in found if fault else "float32" not in found
+    assert ("rounding" in doubts(model, **SINGLE | {"time": 8}, dt=0.02)) == is_lost
 
 
 @pytest.mark.slow
@@ -133,10 +136,11 @@ def test_a_noise_or_a_series_that_float32_loses_draws_a_note():
         return {"x": random.standard_normal(n), "tiny": np.full(n, 1e-25)}
 
     relaxing = {"drift": lambda x: {"x": -x}}
-    lost = system(start, **relaxing, noise=lambda tiny: {"x": np.sqrt(tiny * tiny) / tiny})
-    assert "too coarse for this rule's equations" in notes(lost, **SINGLE)
+    square = lambda x: {"v": (x * x).mean()}  # noqa: E731
+    lost = system(start, square, **relaxing, noise=lambda tiny: {"x": np.sqrt(tiny * tiny) / tiny})
+    assert "rounding" in doubts(lost, **SINGLE)
     cancelled = system(start, lambda x: {"v": np.mean((x + 1e4) ** 2) - 1e8}, **relaxing)
-    assert "too coarse for observe" in notes(cancelled, **SINGLE)
+    assert "rounding" in doubts(cancelled, **SINGLE)
 
 
 @pytest.mark.slow
@@ -146,4 +150,4 @@ def test_a_chaotic_map_that_rounding_traps_draws_a_note(growth, trapped):
         lambda random, n: {"x": random.random(n) * (np.arange(n) % 4 > 0)},
         update=lambda x: {"x": growth * x * (1 - x)},
     )
-    assert ("trapped" in notes(model, **SINGLE | {"time": 300, "copies": 1024})) == trapped
+    assert ("rounding" in doubts(model, **SINGLE | {"time": 1000, "copies": 4096})) == trapped

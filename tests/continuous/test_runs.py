@@ -68,7 +68,7 @@ def test_states_paths_the_file_and_the_plot(model, rows):
     np.testing.assert_array_equal(result.paths[-1], result.states[0, ..., :8])
     own = result.to_xarray()
     with xr.open_dataset("a.h5") as opened:
-        assert opened.attrs["format_version"] == 3 and opened.C.dims == ("t", "s")
+        assert opened.attrs["format_version"] == 6 and opened.C.dims == ("t", "s")
         for name, values in opened.data_vars.items():
             xr.testing.assert_identical(values, own[name])
     own.to_netcdf("a.nc")

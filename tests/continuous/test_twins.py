@@ -208,7 +208,7 @@ def test_a_models_own_series_may_have_a_twins_name_unless_that_is_asked_for():
 
 
 def test_names_files_and_refusals():
-    line = "eo-solve --model network --gain 2 --copies 256 --replicas 2 --time 4"
+    line = "eo-solve --model network --gain 2 --copies 256 --replicas 2 --time 4 --no-controls"
     report = command(f"{line} --lyapunov --response-from 0 --json").json
     assert report["file"].endswith("_spectral_lyapunov_response_from=0.h5")
     assert report["response_from"] == 0 and {"lyapunov", "response"} <= report.keys()

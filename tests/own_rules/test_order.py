@@ -93,7 +93,7 @@ def test_a_saved_run_keeps_its_couplings_and_says_so(monkeypatch):
         shutil.copy(DATA / f"two_kinds_v{version}.h5", path := f"v{version}.h5")
         reports[version] = command(f"eo-solve --resume {path} {longer}").json
         with h5py.File(path) as file:
-            assert file.attrs["format_version"] == version
+            assert file.attrs["format_version"] == 6  # It has gained control runs.
     # Release 1.0 carried the file on to this value.
     assert reports[3]["square"]["mean"] == pytest.approx(0.486052198, rel=1e-5)
     fresh = command(f"eo-solve --gamma -0.5 --copies 256 {longer}").json
@@ -101,12 +101,13 @@ def test_a_saved_run_keeps_its_couplings_and_says_so(monkeypatch):
     assert "order of the agents" in str(reports[3]["notes"])
     assert "order of the agents" not in str(reports[5]["notes"])
     assert "order of the agents" not in str(eo.load(DATA / "continuous_spectral_v3.h5"))
+    assert command(f"eo-solve --resume v3.h5 {longer} --time 4").status == 0
     assert "order of the agents" in finish(start_command("eo-show v3.h5")).out
 
 
 @pytest.mark.parametrize("couplings", [eo.Gaussian(2), eo.Gaussian(2, 1), eo.Spectrum([1, 2])])
 def test_other_couplings_keep_their_format_and_draw_no_note(couplings):
-    eo.solve(kinds(couplings, "halves"), copies=256, time=1, out="a.h5")
+    eo.solve(kinds(couplings, "halves"), copies=256, time=1, out="a.h5", controls=False)
     with h5py.File("a.h5") as file:
         assert file.attrs["format_version"] == 3
     assert "order of the agents" not in str(eo.load("a.h5"))

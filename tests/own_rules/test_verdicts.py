@@ -51,7 +51,6 @@ def test_the_same_verdicts_in_any_unit(curve, steps, replicas, noise, in_two_sta
 
 
 @pytest.mark.slow
-@pytest.mark.filterwarnings("ignore:at this rate")
 def test_a_small_series_is_followed_to_its_limit():
     start, drift = (
         lambda random, n: 1e-9 * random.uniform(size=n),

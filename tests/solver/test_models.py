@@ -1,6 +1,7 @@
 """The standard minority game, the spin glass, and models of the user's own."""
 
 import math
+import warnings
 from dataclasses import dataclass, make_dataclass
 from pathlib import Path
 
@@ -12,7 +13,6 @@ import eo_solver as eo
 import gcmg_sim
 from eo_solver._models import parameters
 from eo_solver._report.tables import read_csv
-from eo_solver._solver import clashes
 from eo_solver._statistics.estimates import estimate
 from tests.helpers import SK_ENERGIES, agrees, command
 
@@ -163,10 +163,13 @@ def test_no_result_comes_back_for_a_model_that_has_changed(change, more):
 def test_a_parameter_may_have_the_name_of_a_setting(name):
     Named = make_dataclass("Named", [(name, float, 0.0)], bases=(eo.SK,), frozen=True)
     size = {"copies": 500, "steps": 4, "seed": 7}
-    with pytest.warns(UserWarning, match=f"the parameter {name}"):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
         eo.solve(Named(0, 1, 0.1), **size, out="a.h5")
         resumed = eo.resume("a.h5", steps=5)
         points = eo.sweep([Named(0, 1, x) for x in (0.1, 2)], "grid", **size)
+    told = [each for each in caught if f"the parameter {name} is {name}_" in str(each.message)]
+    assert len(told) == (name not in ("max_steps", "file"))
     with pytest.raises(eo.InputError, match=f"{name} = 0.1, not 2"):
         eo.solve(Named(0, 1, 2), **size, out="a.h5")
     assert (resumed.seed, resumed.steps, resumed.model) == (7, 5, Named(0, 1, 0.1))
@@ -185,8 +188,11 @@ def test_a_series_may_have_a_name_of_ours(name):
         def observe(self, moments):
             return {"m": moments.mean, name: 0 * moments.mean + 5}
 
-    with pytest.warns(UserWarning, match=f"the series {name}"):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
         (point,) = eo.sweep([Twice()], "grid", copies=500, steps=4)
+    told = [each for each in caught if f"the series {name} is result." in str(each.message)]
+    assert len(told) == (name in ("mode", "seed", "summary"))
     result, report = eo.load(point.path), point.summary.as_dict()
     assert (result.mode, result.seed, point.summary[name].mean) == ("batch", 0, 5)
     assert getattr(result, name if name in ("status", "file", "m_err") else f"{name}_")[0] == 5
@@ -197,21 +203,6 @@ def test_a_series_may_have_a_name_of_ours(name):
         assert 5 in (row[name], row.get(f"{name}_")) and row["file"].endswith(".h5")
     assert result.to_xarray()[name][0] == 5
     assert 0 < getattr(result, "m_err_" if name == "m_err" else "m_err")[-1] < 1
-
-
-@pytest.mark.usefixtures("without_pictures")
-def test_the_warning_knows_all_our_names():
-    size = {
-        "copies": 500,
-        "steps": 4,
-        "tolerance": 0.5,
-        "max_replicas": 8,
-        "until_stationary": True,
-    }
-    size["max_steps"] = 96
-    (point,) = eo.sweep([eo.SK(eta=0.5)], "grid", **size)
-    names = {*point.summary.info, *read_csv(Path("grid/summary.csv"))[0]} - {"kappa", "eta"}
-    assert {name for name in names if "magnetisation" not in name} <= clashes.OURS
 
 
 def test_a_series_has_a_meaning_only_if_its_model_gives_it_one():

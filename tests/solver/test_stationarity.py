@@ -78,7 +78,7 @@ def test_a_slow_relaxation_is_not_stationary_and_the_summary_says_what_is_left()
     line = "eo-solve --method spectral --ns 8 --lambda 0.1 --impact 0.2 --copies 8192 --out a.h5"
     plain = command(line, "--steps", 2500, "--json").json
     assert plain["drifting"] and -1 < plain["still_to_come"]["sigma2"] < -0.2
-    assert "still to come" in plain["notes"][0]
+    assert "drift" in plain["doubts"]
     outcome = command(line, "--until-stationary", "--max-steps", 3750, "--json")
     assert (outcome.json["steps"], outcome.json["stationary"]) == (3750, False)
 

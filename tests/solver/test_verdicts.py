@@ -35,14 +35,12 @@ def noisy(curve, steps, replicas=8, seed=0, offset=0.02, scatter=0.005):
 
 
 def grown(values, settings=SETTINGS):
-    """The evidence at the length at which the rule stops, and the times of its warnings."""
-    warned = []
+    """The evidence at the length at which the rule stops."""
     while True:
         evidence = Evidence({"x": values[:, : settings.last_record + 1]})
         plan = growth.plan(evidence, settings)
         if plan.settings == settings:
-            return evidence, warned
-        warned += [settings.last_record] * bool(plan.warning)
+            return evidence
         settings = plan.settings
 
 
@@ -58,7 +56,7 @@ def halves_agree(values):
 @pytest.mark.parametrize("name", DECAYS)
 def test_a_decay_is_followed_to_its_limit_which_the_halves_of_a_window_cannot_do(name):
     values = noisy(DECAYS[name], LIMIT)
-    evidence, _ = grown(values)
+    evidence = grown(values)
     mean, stderr = level(evidence)
     assert evidence.is_stationary() and abs(mean - 1) < 2 * max(stderr, SHARE)
     lengths = (100 * 1.5 ** np.arange(19)).astype(int)
@@ -74,24 +72,43 @@ def test_what_is_still_to_come_of_a_power_law(exponent):
     evidence = Evidence({"x": values})
     verdict = evidence.verdict(evidence.window())
     assert verdict.amounts()["x"] == pytest.approx(1 - verdict.levels["x"].mean, rel=0.25)
-    assert f"still to come is about {verdict.amounts()['x']:.2g}" in verdict.note()
+    assert "to come" not in verdict.note() and "x move" in verdict.note()
     early = evidence.verdict(evidence.window((101, 200)))
     assert early.amounts()["x"] == pytest.approx(1 - early.levels["x"].mean, rel=0.25)
 
 
 @pytest.mark.slow
-def test_a_logarithm_never_settles_and_that_is_said_early():
-    evidence, warned = grown(noisy(lambda t: 2 - 0.1 * np.log(1 + t), LIMIT))
+def test_a_logarithm_never_settles_and_has_no_forecast():
+    evidence = grown(noisy(lambda t: 2 - 0.1 * np.log(1 + t), LIMIT))
     assert evidence.last_record == LIMIT and not evidence.is_stationary()
-    assert warned[0] < LIMIT / 10
-    assert "hardly shrink" in evidence.verdict(evidence.window()).note()
+    verdict = evidence.verdict(evidence.window())
+    assert "x moved by -0.069 between t = 100000 and 200000" in verdict.note()
+    assert not verdict.amounts()
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_series_that_is_flat_after_a_shock_is_not_drifting_and_a_slow_decay_is(seed):
+    def verdict(after, **more):
+        curve = lambda t: np.where(t < 200, 1, 0.5 + after(np.maximum(t - 199, 1)))  # noqa: E731
+        evidence = Evidence({"x": noisy(curve, 500, seed=seed, scatter=1e-3)}, **more)
+        return evidence.verdict(evidence.window())
+
+    for declared in ({}, {"calm_from": 220}):
+        assert not verdict(lambda t: 0.5**t, **declared).moving
+        assert verdict(lambda t: 0.5 * t**-0.3, **declared).moving
+
+
+def test_an_exponential_approach_has_no_forecast_beyond_its_limit():
+    evidence = Evidence({"x": noisy(lambda t: np.tanh(t / 70) ** 8, 300, offset=1e-3)})
+    verdict = evidence.verdict(evidence.window())
+    assert verdict.levels["x"].mean + verdict.amounts().get("x", 0) < 1.01
 
 
 def test_a_creep_within_the_share_has_settled_unless_the_tolerance_is_less():
     series = {"x": noisy(lambda t: 1 + 0.001 * np.log(1 + t), 4000, offset=1e-3, scatter=1e-4)}
     evidence = Evidence(series)
     assert evidence.is_stationary() and not Evidence(series, share=0.002).is_stationary()
-    assert "Up to 1% counts as settled" in evidence.verdict(evidence.window()).creep_note()
+    assert "x moved by +0.0007 between t = 2000" in evidence.verdict(evidence.window()).creep_note()
 
 
 def test_a_run_waits_for_the_models_own_times():

@@ -48,9 +48,8 @@ HARD = {
 
 def assert_told(case, found):
     assert case.is_met_by(found) or re.search(case.cause, found.notes), found
-    if size := re.search(r"move v by (about|at least) (\S+), beyond", found.notes):
-        ratio = float(size[2]) * found.scale / abs(found.mean - case.right)
-        assert ratio < 3 and (ratio > 1 / 3 or size[1] == "at least"), found
+    if size := re.search(r"too long: v is about (\S+) too", found.notes):
+        assert 1 / 3 < float(size[1]) * found.scale / abs(found.mean - case.right) < 3, found
 
 
 @pytest.mark.slow
@@ -100,7 +99,7 @@ def test_sound_runs_in_random_units_are_right_and_seldom_draw_a_note():
 def test_a_sound_run_takes_few_steps_for_its_checks(model, monkeypatch):
     steps, report = [], Integrator.report
     monkeypatch.setattr(Integrator, "report", lambda *given: steps.append(1) or report(*given))
-    result = eo.solve(model, copies=4096, replicas=2, time=260)
+    result = eo.solve(model, copies=4096, replicas=2, time=260, controls=False)
     assert 1 < len(steps) / (2 * 260 / result.dt) < 1.12
 
 

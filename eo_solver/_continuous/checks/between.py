@@ -10,11 +10,11 @@ from ..._core import advice
 from ..._core.arrays import Array
 from ..._core.notes import Fault, Note
 from ..._report.summary import Summary
-from ..._statistics.estimates import ROUNDING
 from ..replica import AUTO, INSIDE, Reported
 from ..rules.guard import UNDEFINED
 from ..stepping.integrator import Event
 from .base import Arrival, Check, Rows, Way
+from .controls import least_bias
 
 _STEPS_APART, _MOST_MEASURED = 5, 4
 """The series are measured between two records at most this often, to cost little."""
@@ -87,7 +87,8 @@ class Between(Check):
         for name, off in zip(replicas[0].series, between.mean(axis=0).T, strict=True):
             curve = np.mean([each.series[name][first - 1 : last + 1] for each in replicas], axis=0)
             level = summary[name]
-            least = max(level.stderr or 0, 1e-3 * abs(level.mean), ROUNDING * np.abs(curve).max())
+            least = least_bias(level, replicas[0].series[name], settings.options)
+            least = max(least, 1e-3 * abs(level.mean))
             moves += [f"{name} by about {gap:+.2g}"] if (gap := _gap(off, curve, least)) else []
         if not moves:
             return ()

@@ -2,7 +2,7 @@
 
 They come in stages, and a stage is made only if the one before leaves a doubt.
 
-- The size. Four `SMALL` ones have a sixteenth of the copies, and then eight have a `QUARTER`.
+- The size. Four `SMALL` ones have a sixteenth of the copies, and then 4 or 8 have a `QUARTER`.
 - The step and the rounding. A `PLAIN` one and a `FINE` one make a pair: they share their random
   numbers, but the second has half the step and full precision. There are 1, 4 or 8 such pairs. If
   they differ, four `HALVED` ones, with half the step alone, tell which change did it.
@@ -30,9 +30,11 @@ SMALL, QUARTER, PLAIN, FINE, HALVED = (range(k, k + 8) for k in range(0, 40, 8))
 _FIRST_STREAM = 2**31
 """Their random numbers are those of replicas from this number on, which no run reaches."""
 _LEAST_COPIES, _PAIR_COPIES = 16, (256, 4096)
-"""The least size of a control run, and the range of a pair's."""
+"""The least size of a control run, and the range of a pair's, which has a 32nd of the copies."""
 _SUSPECT, _SURE = 0.1, 0.02
 """Chances of noise: below the first the next stage is made, and below the second a note."""
+_OPEN = 0.3
+"""The same for the second half of the `QUARTER` ones."""
 _SURE_ALONE, _SURE_OF_PAIRS = 0.001, 0.005
 """The same for a note from a single stage: the `SMALL` ones, or the pairs."""
 _WIDE = 4
@@ -147,10 +149,16 @@ def _needed(seen: Measured, has_sizes: bool, has_pairs: bool) -> Iterator[int]:
         found = seen.first_pair(name)
         return abs(found.mean) > max(seen.least(name), 2 * found.stderr)
 
+    def is_open(name: str) -> bool:
+        found = seen.bias_of_size(name, QUARTER[:4])
+        return 0 < seen.sound(QUARTER[:4]) < 4 or found.is_seen(seen.least(name), _OPEN)
+
     if has_sizes:
         yield from SMALL[:4]
         if are_made(SMALL[:4]) and any(map(seen.size_is_suspect, seen.names)):
-            yield from QUARTER
+            yield from QUARTER[:4]
+            if are_made(QUARTER[:4]) and any(map(is_open, seen.names)):
+                yield from QUARTER[4:]
     if not has_pairs:
         return
     yield from (PLAIN[0], FINE[0])
@@ -177,7 +185,7 @@ def orders(model: Any, seen: Measured, fastest: Any) -> dict[int, Order]:
         if k in SMALL or k in QUARTER:
             size = copies // (16 if k in SMALL else 4)
             return Order(sized(method, size), _FIRST_STREAM + k, None, most_steps)
-        size = min(max(copies // 16, min(copies, _PAIR_COPIES[0])), _PAIR_COPIES[1])
+        size = min(max(copies // 32, min(copies, _PAIR_COPIES[0])), _PAIR_COPIES[1])
         own = sized(fastest, size, options=options | ({"precision": "full"} if k in FINE else {}))
         return Order(own, _FIRST_STREAM + PLAIN[k % 8], k not in PLAIN, most_steps)
 
@@ -264,7 +272,7 @@ def _unchecked_note(seen: Measured) -> Note | None:
         return [seen.runs[k] for k in numbers if not seen.sound(range(k, k + 1))]
 
     lost = {}
-    if len(runs := failed(QUARTER)) > 4:
+    if (runs := failed(QUARTER)) and seen.sound(QUARTER) < 4:
         lost["the size"] = runs[0]
     if runs := failed(PLAIN[:1], FINE[:1]):
         lost["the step and the rounding" if seen.settings.options["dt"] else "the rounding"] = runs[

@@ -19,6 +19,8 @@ _STEPS_BETWEEN_LOOKS = 100
 """A look for an unstable step, and for a wall, costs about two steps."""
 _AT_REST = 1e-3
 """A move below this share of a part's size may be rounding, or a chaos of no account."""
+_SUNK = 1e-5
+"""So may a move below this share of the largest size that its part has had."""
 _ROUGH = 0.06
 """The `roughness` of a step that is twice the time of the fastest decay: the limit of Heun's."""
 _SLIGHT = 0.002
@@ -55,25 +57,28 @@ class Stability(Check):
         """
         way, rule, shares, turns = self.way, self.rule, [0.0], [0.0]
         system, t, dt = way.members[0], way.times[0], way.stepper.step
+        later = [end.members[0].x[v] for v in rule.flowing]
+        sizes = [float(abs(each).mean()) for each in rule.split(later)]
+        peaks = way.log["sizes"].max(axis=0) if "sizes" in way.log else np.zeros(len(sizes))
         with rule.aside(), suppress(*UNDEFINED):
             rates = first_rates(rule, [system], t + INSIDE * dt)
             attempt = attempted(way.stepper.integrator, [system], rates, t, dt)
             arrays = [attempt.starts[0], attempt.ends[0], attempt.estimates[0]]
             arrays += [rates[0], attempt.second_rates]
-            arrays.append([end.members[0].x[v] for v in rule.flowing])
-            for start, stop, estimate, first, second, then in zip(
-                *map(rule.split, arrays), strict=True
-            ):
+            parts = zip(peaks, sizes, *map(rule.split, arrays), strict=True)
+            for peak, then, start, stop, estimate, first, second in parts:
                 measured = (start, stop - start, estimate, first, second - first)
                 size, move, error, rate, change = (float(abs(each).mean()) for each in measured)
-                is_pinned = not (size or abs(then).max())  # At 0, and not just about to leave it.
-                if (size or is_pinned) and error > _AT_REST * size:
+                least = max(_AT_REST * size, _SUNK * peak)
+                is_pinned = not (size or then)  # At 0, and not just about to leave it.
+                if (size or is_pinned) and error > least:
                     shares.append(error / max(move, error))
-                if size and rate * dt > _AT_REST * size:
+                if size and rate * dt > least:
                     turns.append(5 * change / rate)  # The second stage is a fifth of the way along.
         return {
             "roughness": float(np.nanmax(shares)),
             "turning": float(np.nanmax(turns)),
+            "sizes": sizes,
             "noisy": rule.has_noise(system.x, t),
         }
 

@@ -7,7 +7,16 @@ import numpy as np
 
 from ..._core.arrays import Array
 from ..._core.notes import Note
-from ..replica import DISTANCE, LYAPUNOV, PUSH_SIZE, RESPONSE, Reported, Trajectory, twins_of
+from ..replica import (
+    DISTANCE,
+    LYAPUNOV,
+    NEAREST,
+    PUSH_SIZE,
+    RESPONSE,
+    Reported,
+    Trajectory,
+    twins_of,
+)
 
 _FAR = 0.01
 """A twin whose outputs are this far from the system's no longer responds in proportion."""
@@ -73,7 +82,9 @@ def _out_of_scale(run: Reported, begin: int) -> Note | None:
     if not (name := settings.options.get("response_to")):
         return None
     distance = _mean_log(run, DISTANCE)
-    if len(far := np.flatnonzero(distance > _FAR)):
+    # One variable alone is far if it has come to rest at 0. Format 5 has only the furthest.
+    nearest = _mean_log(run, NEAREST) if all(NEAREST in x.twins for x in replicas) else distance
+    if len(far := np.flatnonzero(nearest > _FAR)):
         return Note(
             f"do not trust the response from t = {settings.grid.time(int(far[0]))} on: the twin is "
             f"too far from the system to respond in proportion. The response grows without bound, "

@@ -35,7 +35,7 @@ def choose(
 ) -> type[Processor]:
     """Choose for replicas that need that many bytes each. `auto` falls back on the CPU."""
     if backend == "numpy":
-        raise InputError("continuous agents have no --backend numpy: their rule is NumPy already")
+        raise InputError("continuous agents have no «backend=numpy»: their rule is NumPy already")
     is_full = precision_of(settings.options) == "full"
     if is_full and backend == "gpu":
         raise InputError("«precision=full» runs on the CPU only: leave out «backend=gpu»")
@@ -43,8 +43,8 @@ def choose(
         return Processor
     if max((max(each) for each in trial.footprint.matrices), default=0) > MOST_COPIES:
         if backend == "gpu":
-            raise InputError(f"a GPU takes at most {MOST_COPIES} --copies: use more --replicas")
-    elif devices.take_gpu(backend, needed, "use fewer --copies", node_rank, self_test):
+            raise InputError(f"a GPU takes at most {MOST_COPIES} «copies»: use more «replicas»")
+    elif devices.take_gpu(backend, needed, "use fewer «copies»", node_rank, self_test):
         try:
             dt = settings.options["dt"]
             dt = _TRIAL_STEP * settings.grid.spacing if dt == AUTO else dt

@@ -25,6 +25,8 @@ from ..twins.group import series_of_twins
 from .choice import choose
 
 _GPU_LANES = 4
+_WORTH_A_THREAD = 4096
+"""Control runs with fewer copies spend their time in the interpreter, which threads contend for."""
 
 
 class ContinuousEngine(Engine):
@@ -53,9 +55,9 @@ class ContinuousEngine(Engine):
         lane += 80 * (1 + twins) * sizes.state  # The stages of a Dormand-Prince step.
         lane += 2 * sum(sizes.named.values())
         kept = (settings.replicas + 2) * (24 * sizes.state + records) + 2e8
-        remedy = "use fewer --copies or --replicas, a shorter --time, or a longer --every"
+        remedy = "use fewer «copies» or «replicas», a shorter «time», or a longer «every»"
         if settings.options.get("keep"):
-            remedy = f"--keep fewer agents, or {remedy}"
+            remedy = f"«keep» fewer agents, or {remedy}"
         self._fit(lane, kept, snapshot, remedy)
         self._processor = choose(backend, self._trial, settings, lane, self._world.node_rank)
         self.backend_name = self._processor.name
@@ -86,7 +88,9 @@ class ContinuousEngine(Engine):
 
     def of_controls(self, wanted: Mapping[int, Order]) -> "ContinuousEngine":
         own = copy.copy(self)
-        own._orders = wanted
+        own._orders, largest = wanted, max(each.settings.copies for each in wanted.values())
+        if largest < _WORTH_A_THREAD:
+            own.lanes = 1
         return own
 
     def _control(self, order: Order, last: int, saved: Sequence[Any]) -> Population:

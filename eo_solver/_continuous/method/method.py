@@ -5,7 +5,6 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ..._core.errors import InputError
-from ..._core.names import flag_of
 from ..._models.base import TimeScales
 from ..._models.continuous import Spectrum
 from ..._models.system import Equations, System
@@ -73,12 +72,12 @@ class _Continuous(Method):
             raise InputError(
                 "a twin is so near to the state that only float64 resolves it. If the state is "
                 f"continuous, let the methods of {model.name} return that. Otherwise leave out "
-                + " and ".join(map(flag_of, asked))
+                + " and ".join(f"«{name}»" for name in asked)
             )
         if twins.get(RESPONSE, 0) >= settings.last_record:
             raise InputError(
-                f"--response-from {settings.options['response_from']} must be before the last "
-                f"time, {settings.grid.time(settings.last_record)}: give a longer --time"
+                f"«response_from» {settings.options['response_from']} must be before the last "
+                f"time, {settings.grid.time(settings.last_record)}: give a longer «time»"
             )
 
     def engine(
@@ -107,7 +106,7 @@ class ContinuousEo(_Continuous):
         super().check(model, settings)
         if not isinstance(model, System) and isinstance(model.couplings(), Spectrum):
             raise InputError(
-                "--method eo draws Gaussian couplings: a Spectrum needs spectral or direct"
+                "«method=eo» draws Gaussian couplings: a Spectrum needs spectral or direct"
             )
 
     def memory(self, shape: Sequence[float], last: int) -> float:

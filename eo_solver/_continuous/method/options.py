@@ -71,24 +71,24 @@ def options_of(model: Equations, asked: Mapping[str, Any]) -> dict[str, Any]:
     if asked["precision"] == "single":
         if asked["lyapunov"] or asked["response_from"] is not None:
             raise InputError(
-                "--lyapunov and --response-from follow a twin, which is so near to the state that "
-                "float32 cannot tell the two apart: leave out --precision single"
+                "«lyapunov» and «response_from» follow a twin, which is so near to the state that "
+                "float32 cannot tell the two apart: leave out «precision=single»"
             )
         if options.get("step_tolerance", 1) < _FINEST_IN_SINGLE:
             raise InputError(
-                f"--precision single cannot meet a --step-tolerance below {_FINEST_IN_SINGLE:g}"
+                f"«precision=single» cannot meet a «step_tolerance» below {_FINEST_IN_SINGLE:g}"
             )
     if asked["keep"] is not None:
-        options["keep"] = checks.whole("keep", asked["keep"], 0)
+        options["keep"] = checks.whole("«keep»", asked["keep"], 0)
     if constant := _constant_to_displace(model, asked):
         options["response_to"] = constant
     if (begin := asked["response_from"]) is not None:
-        begin, grid = checks.in_any_unit("response_from", begin, minimum=0), grid_of(options)
+        begin, grid = checks.in_any_unit("«response_from»", begin, minimum=0), grid_of(options)
         options["response_from"] = on_grid = grid.time(grid.first_from(begin))
         if not math.isclose(on_grid, begin):
             raise InputError(
-                f"--response-from {begin:g} falls between two records, which are "
-                f"{grid.spacing:g} apart: give a multiple of that, or another --every"
+                f"«response_from» {begin:g} falls between two records, which are "
+                f"{grid.spacing:g} apart: give a multiple of that, or another «every»"
             )
     return options
 
@@ -107,28 +107,28 @@ def _times(model: Equations, asked: Mapping[str, Any]) -> dict[str, Any]:
         dt = None if has_method(model, "noise") or has_method(model, "after_step") else AUTO
     is_auto = isinstance(dt, str) and dt == AUTO
     if asked["step_tolerance"] is not None and not is_auto:
-        raise InputError("--step-tolerance is that of --dt auto: give both")
+        raise InputError("«step_tolerance» is that of «dt=auto»: give both")
     if isinstance(model, Map) or is_map(model):
         if dt is not None:
-            raise InputError(f"--dt is for flows: {model.name} is a map, whose step is 1")
-        return {"dt": None, "every": checks.whole("every", every)}
-    every = checks.real("every", every, minimum=1 / _EXTREME, largest=_EXTREME)
+            raise InputError(f"«dt» is for flows: {model.name} is a map, whose step is 1")
+        return {"dt": None, "every": checks.whole("«every»", every)}
+    every = checks.real("«every»", every, minimum=1 / _EXTREME, largest=_EXTREME)
     every = int(every) if every.is_integer() and every < _WHOLE else every
     if is_auto:
         checks.in_any_unit(f"the time_step of {model.name}", model.time_step(), above=0)
         if systems.draws_after_step(model):
             raise InputError(
-                f"--dt auto is for flows without noise, and the after_step of {model.name} "
-                "draws some: give a number for --dt"
+                f"«dt=auto» is for flows without noise, and the after_step of {model.name} "
+                "draws some: give a number for «dt»"
             )
         return {"dt": AUTO, "every": every, "step_tolerance": _tolerance(asked)}
-    name = "dt"
+    name = "«dt»"
     if dt is None:
         name, dt = f"the time_step of {model.name}", model.time_step()
     if (count := every / checks.in_any_unit(name, dt, above=0)) > _MOST_STEPS:
         raise InputError(
-            f"a step of {dt:g} makes {count:.2g} steps between two records: give a longer --dt "
-            "or a shorter --every"
+            f"a step of {dt:g} makes {count:.2g} steps between two records: give a longer «dt» "
+            "or a shorter «every»"
         )
     return {"dt": every / math.ceil(count * (1 - 1e-9)), "every": every}
 
@@ -136,9 +136,11 @@ def _times(model: Equations, asked: Mapping[str, Any]) -> dict[str, Any]:
 def _tolerance(asked: Mapping[str, Any]) -> float:
     if asked["step_tolerance"] is None:
         return STEP_TOLERANCE
-    tolerance, (low, high) = checks.real("step_tolerance", asked["step_tolerance"]), _TOLERANCES
+    tolerance, (low, high) = checks.real("«step_tolerance»", asked["step_tolerance"]), _TOLERANCES
     if not low <= tolerance <= high:
-        raise InputError(f"step_tolerance must lie between {low:g} and {high:g}, not {tolerance:g}")
+        raise InputError(
+            f"«step_tolerance» must lie between {low:g} and {high:g}, not {tolerance:g}"
+        )
     return tolerance
 
 
@@ -147,8 +149,8 @@ def _constant_to_displace(model: Equations, asked: Mapping[str, Any]) -> str | N
     if not isinstance(model, System):
         if name is not None:
             raise InputError(
-                "--response-to names a constant of a System. A Flow or a Map responds to its field "
-                "h: give --response-from alone"
+                "«response_to» names a constant of a System. A Flow or a Map responds to its field "
+                "h: give «response_from» alone"
             )
     elif responds != (name is not None):
         raise InputError(
@@ -156,5 +158,5 @@ def _constant_to_displace(model: Equations, asked: Mapping[str, Any]) -> str | N
             "«response_to» and «response_from»"
         )
     elif responds and not (isinstance(name, str) and name):
-        raise InputError(f"response_to must be the name of a constant, not {name!r}")
+        raise InputError(f"«response_to» must be the name of a constant, not {name!r}")
     return name

@@ -16,7 +16,7 @@ from ..processors.cpu import Processor
 
 _LOW_RANK = "write J @ x + u * (v @ x) in place of (J + np.outer(u, v)) @ x"
 _ENTRIES = "has no entries to look at, since it is never stored"
-_STORED = "For an ordinary array, draw random.standard_normal((rows, columns)), with few --copies"
+_STORED = "For an ordinary array, draw random.standard_normal((rows, columns)), with few «copies»"
 
 
 class MatrixMisused(InputError):

@@ -76,8 +76,8 @@ class Directions(Growing):
         if 2 * rows * sum(each.itemsize * each.shape[1] for each in kept) > on.available_memory():
             raise Halted(
                 f"the outputs have taken {rank} directions, and the memory holds no more. Go on "
-                "with fewer --threads or on a larger machine, or start a run with fewer --copies "
-                "or by --method spectral, which keeps no history"
+                "with fewer «threads» or on a larger machine, or start a run with fewer «copies» "
+                "or by «method=spectral», which keeps no history"
             )
         directions, images = (on.zeros((rows, each.shape[1]), on.products) for each in kept)
         directions[:rank], images[:rank] = kept

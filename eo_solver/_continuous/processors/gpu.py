@@ -132,9 +132,9 @@ class GpuProcessor(Processor):
         return values if overwritten is None else values.copy()
 
     def step_errors(
-        self, start: Values, end: Values, estimate: Values, peak: float
+        self, start: Values, end: Values, estimate: Values, peak: float, tiny: float
     ) -> tuple[float, float, float, float]:
         size = self.arrays.maximum(abs(start), abs(end)).astype(np.float64, copy=False)
         error = abs(estimate)
-        share, worst = (error / (size + 1e-300)).mean(), (error / (size + peak + 1e-300)).max()
+        share, worst = (error / (size + tiny)).mean(), (error / (size + peak + 1e-300)).max()
         return float(share), float(error.mean()), float(size.mean()), float(worst)

@@ -185,10 +185,10 @@ def _weighted(weights: Values, k: int, rate: Values, at: int) -> Values:
 
 @jit
 def step_errors(
-    start: Values, end: Values, estimate: Values, peak: float
+    start: Values, end: Values, estimate: Values, peak: float, tiny: float
 ) -> tuple[float, float, float, float]:
-    """With size = max(|start|, |end|): the means of |estimate|/size, of |estimate| and of size,
-    and the largest |estimate|/(size + peak)."""
+    """With size = max(|start|, |end|): the means of |estimate|/(size + tiny), of |estimate| and
+    of size, and the largest |estimate|/(size + peak)."""
     shares, errors, sizes, worst = np.zeros((4, LANES))
     for at in range(0, len(start), LANES):
         piece = slice(at, at + LANES)
@@ -196,7 +196,7 @@ def step_errors(
         for i in range(len(first)):
             a, b, error = abs(first[i]), abs(second[i]), abs(third[i])
             size = a if a > b else b
-            shares[i] += error / (size + 1e-300)
+            shares[i] += error / (size + tiny)
             errors[i] += error
             sizes[i] += size
             share = error / (size + peak + 1e-300)

@@ -58,6 +58,8 @@ ESCAPE = 1000
 """A state has run away once it is this many times its first size."""
 _STIFF = 2.5
 """The step times the fastest rate, from which stability holds the step. Its limit is 3.3."""
+_DIED = 1e-12
+"""A state below this share of its peak has died away, and is not stiff whatever its steps."""
 _FINER = 32
 """The steps are of the fifth order, so this factor in the tolerance halves them."""
 
@@ -160,6 +162,9 @@ def _fastest_rate(rule: Rule, attempt: Attempt, units: Sequence[float]) -> float
         pairs = zip(rule.split(first), rule.split(second), units, strict=True)
         return sum(float(abs(a - b).mean()) / unit for a, b, unit in pairs if unit)
 
+    sizes = (float(abs(each).mean()) for each in rule.split(attempt.ends[0]))
+    if all(size <= _DIED * unit for size, unit in zip(sizes, units, strict=True)):
+        return 0.0
     return apart(*attempt.rates[0]) / (apart(attempt.before_last, attempt.ends[0]) or math.inf)
 
 
@@ -273,8 +278,8 @@ class AdaptiveStepper(Stepper):
     def _refuse_noise(self, system: Member) -> None:
         if self._rule.has_noise(system.x, self.now):
             raise InputError(
-                f"--dt auto is for flows without noise, and {self._rule.model.name} has some at "
-                f"t = {self.now:g}: give a number for --dt"
+                f"«dt=auto» is for flows without noise, and {self._rule.model.name} has some at "
+                f"t = {self.now:g}: give a number for «dt»"
             )
 
     def _is_held_by_a_sunken_part(self, system: Member) -> bool:
@@ -324,7 +329,8 @@ class AdaptiveStepper(Stepper):
         for p, part in enumerate(own):
             least = self._rounding[p] / self._tolerance if self._rounding else 0.0
             unit = max(peaks[p], least)
-            mean_share, mean_error, size, worst = on.step_errors(*part, unit)
+            tiny = FLOORS[part[2].dtype] / self._tolerance  # To be held at the floor is no error.
+            mean_share, mean_error, size, worst = on.step_errors(*part, unit, tiny)
             relative.append(mean_error / (size + least) if least else mean_share)
             # A part that has just left 0 has no size yet, by which to judge it.
             absolute += [mean_error / max(unit, size), worst / _ONE_AGENT] if unit else []
@@ -335,7 +341,7 @@ class AdaptiveStepper(Stepper):
             twin = zip(*(split(each[k]) for each in arrays), strict=True)
             for ours, theirs, peak in zip(own, twin, peaks, strict=True):
                 apart = (b - a for a, b in zip(ours, theirs, strict=True))
-                _, mean_error, size, _ = on.step_errors(*apart, 0.0)
+                _, mean_error, size, _ = on.step_errors(*apart, 0.0, 1.0)
                 errors, sizes = errors + mean_error / (peak or 1), sizes + size / (peak or 1)
             absolute.append(errors / sizes / _TWIN)
         wanted, needed = (float(np.max(each)) / self._tolerance for each in (relative, absolute))
@@ -356,7 +362,7 @@ class AdaptiveStepper(Stepper):
             return BlownUp(
                 f"model {rule.model.name} needs steps of {dt:.2g} {when}, which makes over "
                 f"{_MOST_STEPS:,} between two records. It is stiff, or its drift jumps: mend that, "
-                "or give a shorter --every"
+                "or give a shorter «every»"
             )
         return BlownUp(
             f"model {rule.model.name}: no step is short enough {when}. The cause is its drift, "

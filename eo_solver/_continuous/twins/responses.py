@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._core.errors import InputError
 from ..._models.continuous import Gaussian, Spectrum
-from ..replica import DISTANCE, PUSH, PUSH_SIZE, RESPONSE, Streams, key_of
+from ..replica import DISTANCE, NEAREST, PUSH, PUSH_SIZE, RESPONSE, Streams, key_of
 from ..rules.base import Member, Members, Rule
 from ..rules.systems import SystemRule
 from ..stepping.fixed import Stepper
@@ -55,7 +55,7 @@ class ConstantResponse(Twin):
     """For a constant of a `System`: each variable X of its shape has ⟨ζ·(X′ - X)⟩/push."""
 
     _rule: SystemRule
-    further_logs = (DISTANCE,)
+    further_logs = (DISTANCE, NEAREST)
 
     def __init__(self, rule: SystemRule, streams: Streams, k: int, name: str) -> None:
         super().__init__(rule, streams, k)
@@ -98,10 +98,11 @@ class ConstantResponse(Twin):
         """The log has the spreads of the series, and the twin's distance."""
         if not stepper.done:
             return
-        members, series, log = passage
+        (members, series, log), distances = passage, []
         for (name, v), size in zip(self._variables.items(), self._sizes(members[0]), strict=True):
             ours, theirs = members[0].x[v], members[self._k].x[v]
             moved = (theirs - ours) / members[self._k].push
             series[name], log[name] = float(moved.mean()), self._rule.processor.rms(moved)
             apart = self._rule.processor.rms_and_distance(ours, theirs)[1]
-            log[DISTANCE] = max(log[DISTANCE], apart / (size or math.inf))
+            distances.append(apart / (size or math.inf))
+        log[DISTANCE], log[NEAREST] = max(distances), min(filter(None, distances), default=0.0)

@@ -18,7 +18,7 @@ _TEST_CHUNKS = 10
 
 def choose(name: str, copies: int, steps: int, node_rank: int = 0) -> type[Backend]:
     """The back end for that many copies on this process. `auto` falls back on the CPU."""
-    remedy = "use fewer --copies or --steps, or more GPUs with MPI"
+    remedy = "use fewer «copies» or «steps», or more GPUs with MPI"
     if devices.take_gpu(name, device_bytes(copies, steps), remedy, node_rank, self_test):
         return GpuBackend
     return ReferenceBackend if name == "numpy" else CpuBackend

@@ -18,8 +18,8 @@ def choose(name: str, copies: int, systems: int, node_rank: int) -> type[Batch]:
     needed = device_bytes(systems * copies)
     if copies > MOST_COPIES:
         if name == "gpu":
-            raise InputError(f"a GPU takes at most {MOST_COPIES} --copies: use more --replicas")
-    elif devices.take_gpu(name, needed, "use fewer --copies", node_rank, self_test):
+            raise InputError(f"a GPU takes at most {MOST_COPIES} «copies»: use more «replicas»")
+    elif devices.take_gpu(name, needed, "use fewer «copies»", node_rank, self_test):
         return GpuBatch
     return ReferenceBatch if name == "numpy" else CpuBatch
 
