@@ -116,8 +116,8 @@ def test_links_and_the_scripts_that_a_page_names(page):
 
 
 def prose(page):
-    """Without code, the targets of links, and headings, whose anchors must stay plain."""
-    left_out = r"^```(?s:.*?)^```|`[^`]+`|(?<=\])\([^)]*\)|^#.*"
+    """Without code, quoted notes, the targets of links, and headings, which must stay plain."""
+    left_out = r"^```(?s:.*?)^```|`[^`]+`|(?<=\])\([^)]*\)|^[#>].*"
     return re.sub(left_out, "", page.read_text(), flags=re.MULTILINE)
 
 

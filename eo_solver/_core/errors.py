@@ -35,7 +35,7 @@ class FileRefused(InputError):
     advice = ""
 
     def __str__(self) -> str:
-        return ". ".join(filter(None, (super().__str__(), advice.worded(self.advice))))
+        return ". ".join(filter(None, (super().__str__(), self.advice)))
 
 
 class BrokenContract(InputError):

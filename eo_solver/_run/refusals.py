@@ -67,7 +67,7 @@ def advising(new_run: str) -> Iterator[None]:
     try:
         yield
     except FileRefused as refusal:
-        refusal.advice = f"For a new run, {new_run}"
+        refusal.advice = advice.worded(f"For a new run, {new_run}")
         raise
 
 

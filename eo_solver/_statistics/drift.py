@@ -220,7 +220,7 @@ def _unless_stopped(
     implied = abs(left.amount) * (left.ratio ** math.log2(13 / 15) - 1)  # The halves' middles.
     if _STOPPED * most >= implied:
         return left
-    return left._replace(amount=left.amount * most / implied, is_borne_out=False)
+    return left._replace(amount=left.amount * (most / implied), is_borne_out=False)
 
 
 def possible(amount: float, values: Array, level: float) -> float:

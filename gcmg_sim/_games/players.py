@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from eo_solver import GCMG, MG, InputError
+from eo_solver._core import advice
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,8 @@ def _rounded(exact: float) -> tuple[int, float]:
 def players_of(model: Any, patterns: int, strategies: int | None) -> Players:
     if isinstance(model, GCMG):
         if strategies not in (None, 1):
-            raise InputError("a speculator has one strategy: «strategies» applies to the model mg")
+            mg = advice.either("--model mg", "MG")
+            raise InputError(f"a speculator has one strategy: «strategies» applies to {mg}")
         agents, change = _rounded(model.ns * patterns)
         producers, other = _rounded(model.np * patterns)
         return Players(agents, producers, 1, model.epsilon, patterns, 1, max(change, other))

@@ -175,19 +175,13 @@ def _phases(model, **options):
 
 
 def controls():
-    """Default runs, but for their length: the time of their controls, over that of all before."""
-    cases = {
-        "network": (CHAOS, {"time": 100}),
-        "network with noise": (eo.Network(2, temperature=0.1), {"time": 100}),
-        "Lotka-Volterra": (eo.LotkaVolterra(10, 2, 0, 1e-4), {"time": 100}),
-        "Kuramoto": (eo.Kuramoto(1), {"time": 50}),
-        "regression": (Regression(2), {"time": 50}),
-        "two blocks, a map": (Blocks(), {"time": 500}),
-    }
+    """Default runs: the time of their controls, over that of all before."""
+    models = [eo.Network(2), eo.Network(2, temperature=0.1), eo.LotkaVolterra(10, 2, 0, 1e-4)]
+    models += [eo.Kuramoto(1), Regression(2), Blocks()]
     ratios = []
-    for name, (model, options) in cases.items():
+    for model in models:
         eo.solve(model, time=1, copies=1024)  # Compiles.
-        plain, extra = np.mean([_phases(model, **options, seed=seed) for seed in range(4)], axis=0)
+        plain, extra = np.mean([_phases(model, seed=seed) for seed in range(2)], axis=0)
         ratios.append(extra / plain)
-        print(f"{name}: {plain:.1f} s without, and {ratios[-1]:.0%} more with")
+        print(f"{model}: {plain:.1f} s without, and {ratios[-1]:.0%} more with")
     print(f"on average {np.mean(ratios):.0%} more")

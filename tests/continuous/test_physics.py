@@ -177,7 +177,7 @@ def test_a_step_that_is_too_long_draws_a_note_and_one_that_is_not_draws_none():
     """Heun's step of 0.5 makes ⟨x²⟩ 1.9% too low at gain 3."""
     size = {"copies": 2**13, "time": 64, "dt": 0.5}
     coarse = eo.solve(eo.Network(3, temperature=1e-20), **size | {"time": 128})
-    assert "dt=0.25" in str(coarse)
+    assert "dt=0.125" in str(coarse)
     assert "dt=" not in str(eo.solve(eo.Network(2), **size))
     early = eo.solve(eo.LotkaVolterra(10, 1), copies=2**13, time=8, dt=0.25)
     assert "dt=" in str(early.summary((1, 1)))

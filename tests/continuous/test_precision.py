@@ -43,7 +43,7 @@ def test_the_rule_gets_float32_and_a_slow_state_still_moves(dt):
         return {"J": J, "S": sparse.identity(n), "row": row, "scale": row.sum(), "x": row}
 
     seen = []
-    result = eo.solve(system(start, drift=drift), **SINGLE, dt=dt, threads=1)
+    result = eo.solve(system(start, drift=drift), **SINGLE, dt=dt, threads=1, controls=False)
     assert seen[-1] == {np.dtype(np.float32)} and result.states["x"].dtype == np.float64
     assert result.states["x"] - 1 == pytest.approx(4e-9, rel=1e-5)
 
@@ -84,9 +84,10 @@ def test_a_float32_state_that_stalls_is_in_doubt_and_one_at_rest_is_not(unit):
         return flow(
             start=lambda _, random, n: np.full(n, 2 * unit, np.float32),
             drift=lambda _, x, h: rate * (unit - x),
+            observe=lambda _, x, h: {"v": (float(np.float32(2 * unit)) - x).mean()},
         )
 
-    assert "rounding" in doubts(narrow(2e-5), **SMALL | {"time": 20}, dt=0.001 * 1.25)
+    assert "rounding" in doubts(narrow(5e-7), **SMALL)
     assert "rounding" not in doubts(narrow(1), **SMALL | {"time": 40})
 
 
@@ -116,7 +117,7 @@ def test_what_float32_cannot_hold_is_in_doubt(first, drift, value, is_lost):
         lambda x: {"v": value(x).mean()},
         drift=lambda x: {"x": drift(x)},
     )
-    assert ("rounding" in doubts(model, **SINGLE | {"time": 8}, dt=0.02)) == is_lost
+    assert ("rounding" in doubts(model, **SINGLE | {"time": 20}, dt=0.05)) == is_lost
 
 
 @pytest.mark.slow
@@ -139,7 +140,9 @@ def test_a_noise_or_a_series_that_float32_loses_draws_a_note():
     square = lambda x: {"v": (x * x).mean()}  # noqa: E731
     lost = system(start, square, **relaxing, noise=lambda tiny: {"x": np.sqrt(tiny * tiny) / tiny})
     assert "rounding" in doubts(lost, **SINGLE)
-    cancelled = system(start, lambda x: {"v": np.mean((x + 1e4) ** 2) - 1e8}, **relaxing)
+    cancelled = system(
+        start, lambda x: {"v": np.mean(abs((x + 1e4) ** 2 - 1e8 - 2e4 * x))}, **relaxing
+    )
     assert "rounding" in doubts(cancelled, **SINGLE)
 
 
@@ -150,4 +153,4 @@ def test_a_chaotic_map_that_rounding_traps_draws_a_note(growth, trapped):
         lambda random, n: {"x": random.random(n) * (np.arange(n) % 4 > 0)},
         update=lambda x: {"x": growth * x * (1 - x)},
     )
-    assert ("rounding" in doubts(model, **SINGLE | {"time": 1000, "copies": 4096})) == trapped
+    assert ("rounding" in doubts(model, **SINGLE | {"time": 300, "copies": 4096})) == trapped

@@ -177,7 +177,7 @@ def test_bad_input(flags, cause):
 def test_what_does_not_go_together():
     for call, cause in (
         (lambda: eo.solve(eo.GCMG(1), dt=0.1), "does not apply"),
-        (lambda: eo.solve(eo.GCMG(1), response_from=0), "--response-from does not apply"),
+        (lambda: eo.solve(eo.GCMG(1), response_from=0), "response_from does not apply"),
         (lambda: eo.solve(eo.Network(1), lyapunov="no"), "True or False"),
         (lambda: eo.solve(Hopfield(), lyapunov=True), "only float64"),
         (lambda: eo.solve(eo.GCMG(1), method="direct"), "one of eo, spectral"),

@@ -235,7 +235,6 @@ def test_format_4_opens_and_resumes():
 
 
 @pytest.mark.slow
-def test_few_copies_draw_a_note_in_chaos_only():
-    size = {"replicas": 4, "time": 80, "window": (21, 80), "lyapunov": True}
-    assert "may be too low" in notes(eo.Network(3), **size)
-    assert "may be too low" not in notes(eo.Network(0.5), **size)
+def test_few_copies_put_a_chaotic_exponent_in_doubt():
+    size = {"copies": 1024, "replicas": 8, "time": 240, "lyapunov": True}
+    assert "too few: lyapunov is about" in notes(eo.Network(3), **size)

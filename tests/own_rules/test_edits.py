@@ -180,7 +180,7 @@ NO_EDITS = [
 def test_an_edit_is_refused_by_its_name(with_source):
     first = eo.solve(model(with_source=with_source), **SIZE).summary()
     for old, new, named in EDITS:
-        with pytest.raises(eo.InputError, match=f"may have changed.*{named}.*--same-rule"):
+        with pytest.raises(eo.InputError, match=f"may have changed.*{named}.*same_rule=True"):
             eo.solve(model(old, new, with_source), **SIZE)
     for old, new in NO_EDITS:
         assert dict(eo.solve(model(old, new, with_source), **SIZE).summary()) == dict(first)

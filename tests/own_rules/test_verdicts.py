@@ -84,7 +84,7 @@ def test_a_series_that_dies_settles_and_is_never_promised_less_than_zero():
     for steps in range(20, 100, 7):
         evidence = Evidence({"x": noisy(np.ones_like, steps) * np.exp(-np.arange(steps + 1) / 6)})
         verdict = evidence.verdict(evidence.window())
-        assert -verdict.levels["x"].mean <= verdict.amounts()["x"] < 0
+        assert -verdict.levels["x"].mean <= verdict.amounts().get("x", 0) <= 0 and verdict.moving
 
 
 def test_a_large_start_does_not_hide_a_later_drift():
@@ -138,7 +138,7 @@ def test_random_periods_shapes_and_phases():
         for period in np.exp(random.uniform(1, 4.8, 1 + seed % 3)):
             phases = random.uniform(0, 7) + random.choice([0, 0.5]) * random.normal(size=(8, 1))
             values += 10 ** random.uniform(-1, 0.6) * shape(2 * np.pi * t / period + phases)
-        evidence, _ = grown(values)
+        evidence = grown(values)
         wrong += not agrees(evidence.verdict(evidence.window()).levels["x"], 1)
     assert wrong <= 2  # A period of over a third of the run can pass for noise.
 

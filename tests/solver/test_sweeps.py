@@ -101,7 +101,7 @@ def test_the_last_columns_tell_runs_apart():
     command(
         "eo-solve --copies 512 --steps 16 --ns 3 4 --method spectral --tolerance 0.5 --out grid"
     )
-    ends = [list(row.values())[-8:] for row in rows()]
+    ends = [list(row.values())[-9:-1] for row in rows()]
     assert ends[0] == ["eo", "batch", "matched", "", "999", "0", "3", "8"]
     assert ends[2] == ["spectral", "batch", "", "", "512", "0", "13", "16"]
 

@@ -82,7 +82,7 @@ def test_a_logarithm_never_settles_and_has_no_forecast():
     evidence = grown(noisy(lambda t: 2 - 0.1 * np.log(1 + t), LIMIT))
     assert evidence.last_record == LIMIT and not evidence.is_stationary()
     verdict = evidence.verdict(evidence.window())
-    assert "x moved by -0.069 between t = 100000 and 200000" in verdict.note()
+    assert verdict.note().endswith("x moves by -0.014")
     assert not verdict.amounts()
 
 
@@ -108,7 +108,9 @@ def test_a_creep_within_the_share_has_settled_unless_the_tolerance_is_less():
     series = {"x": noisy(lambda t: 1 + 0.001 * np.log(1 + t), 4000, offset=1e-3, scatter=1e-4)}
     evidence = Evidence(series)
     assert evidence.is_stationary() and not Evidence(series, share=0.002).is_stationary()
-    assert "x moved by +0.0007 between t = 2000" in evidence.verdict(evidence.window()).creep_note()
+    assert (
+        "x moved by +0.00029 between t = 3000" in evidence.verdict(evidence.window()).creep_note()
+    )
 
 
 def test_a_run_waits_for_the_models_own_times():

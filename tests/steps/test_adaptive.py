@@ -83,7 +83,7 @@ def test_stops_extensions_and_threads_change_no_bit(method):
     eo.resume("run.h5", time=7, replicas=2, threads=1)
     assert_same_files("run.h5", "whole.h5")
     with h5py.File("run.h5") as file:
-        assert file.attrs["format_version"] == 5
+        assert file.attrs["format_version"] == 6
 
 
 def test_twins_of_a_system_at_rest():

@@ -126,7 +126,7 @@ HEALTHY = [
     (eo.Network(3), {"dt": 0.25, "time": 30, "precision": "single"}),
     (eo.LotkaVolterra(4, 0.8, -0.5), {"dt": "auto", "time": 40}),
     (eo.Kuramoto(0.5, 4), {"time": 16}),
-    (Hopfield(0.05), {"time": 12, "method": "spectral"}),
+    (Hopfield(), {"time": 12, "method": "spectral"}),
     (Regression(2), {"time": 12}),
     (Ridge(), {"time": 50, "method": "eo"}),
     (Blocks(), {"time": 30}),
@@ -268,9 +268,7 @@ def test_full_precision_is_the_same_matrix_without_the_rounding(method, shape, s
     assert full.sum[0] < 1e-12 < 1e-7 < usual.sum[0] and full.transpose[0] < 1e-10
 
 
-@pytest.mark.parametrize(
-    "model", [eo.Network(2, 0.5), Hopfield(0.05)], ids=["gaussian", "spectrum"]
-)
+@pytest.mark.parametrize("model", [eo.Network(2, 0.5), Hopfield()], ids=["gaussian", "spectrum"])
 @pytest.mark.parametrize("method", ["spectral", "direct"])
 @pytest.mark.slow
 def test_agents_in_full_precision_follow_those_in_double(model, method):

@@ -55,7 +55,7 @@ def test_states_paths_correlations_the_file_and_the_plot():
     assert result.states["x"].any() and states["visits"].dtype == np.int64
     own = result.to_xarray()
     with xr.open_dataset("a.h5") as opened:
-        assert opened.attrs["format_version"] == 5
+        assert opened.attrs["format_version"] == 6
         assert opened.states_y.dims == ("replica", "y_axis0", "y_agent")
         for name, values in opened.data_vars.items():
             xr.testing.assert_identical(values, own[name])

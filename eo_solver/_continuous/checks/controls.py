@@ -4,7 +4,7 @@ They come in stages, and a stage is made only if the one before leaves a doubt.
 
 - The size. Four `SMALL` ones have a sixteenth of the copies, and then 4 or 8 have a `QUARTER`.
 - The step and the rounding. A `PLAIN` one and a `FINE` one make a pair: they share their random
-  numbers, but the second has half the step and full precision. There are 1, 4 or 8 such pairs. If
+  numbers, but the second has half the step and full precision. There are up to 8 such pairs. If
   they differ, four `HALVED` ones, with half the step alone, tell which change did it.
 """
 
@@ -149,6 +149,11 @@ def _needed(seen: Measured, has_sizes: bool, has_pairs: bool) -> Iterator[int]:
         found = seen.first_pair(name)
         return abs(found.mean) > max(seen.least(name), 2 * found.stderr)
 
+    def is_repeated(name: str) -> bool:
+        """The second pair has moved it the same way as the first, or has failed."""
+        first, second = np.sign(seen.of(PLAIN[:2], name) - seen.of(FINE[:2], name))
+        return first != -second
+
     def is_open(name: str) -> bool:
         found = seen.bias_of_size(name, QUARTER[:4])
         return 0 < seen.sound(QUARTER[:4]) < 4 or found.is_seen(seen.least(name), _OPEN)
@@ -162,12 +167,16 @@ def _needed(seen: Measured, has_sizes: bool, has_pairs: bool) -> Iterator[int]:
     if not has_pairs:
         return
     yield from (PLAIN[0], FINE[0])
-    if are_made(PLAIN[:1], FINE[:1]) and any(map(is_suspect, seen.names)):
-        yield from (*PLAIN[1:4], *FINE[1:4])
-        if are_made(PLAIN[:4], FINE[:4]) and any_differs(4, _SUSPECT):
-            yield from () if any_differs(4, _SURE_OF_PAIRS) else (*PLAIN[4:], *FINE[4:])
-            if seen.settings.options["dt"] and precision_of(seen.settings.options) != "full":
-                yield from HALVED[:4]
+    if not (are_made(PLAIN[:1], FINE[:1]) and (suspects := list(filter(is_suspect, seen.names)))):
+        return
+    yield from (PLAIN[1], FINE[1])
+    if not (are_made(PLAIN[:2], FINE[:2]) and any(map(is_repeated, suspects))):
+        return
+    yield from (*PLAIN[2:4], *FINE[2:4])
+    if are_made(PLAIN[:4], FINE[:4]) and any_differs(4, _SUSPECT):
+        yield from () if any_differs(4, _SURE_OF_PAIRS) else (*PLAIN[4:], *FINE[4:])
+        if seen.settings.options["dt"] and precision_of(seen.settings.options) != "full":
+            yield from HALVED[:4]
 
 
 def orders(model: Any, seen: Measured, fastest: Any) -> dict[int, Order]:

@@ -36,7 +36,12 @@ def _floor_note(run: Reported, drifting: bool) -> Note | None:
         kept, ends = _seen(run, name)
         if not any(is_held(each, floor).any() for each in (*kept, *ends)):
             continue
-        if felt or drifting or any(_has_come_back(each, floor) for each in kept):
+        lives = any((each & SIZE_BITS > encoded(_RISEN * floor)).any() for each in ends)
+        if (
+            felt
+            or (drifting and (lives or not ends))
+            or any(_has_come_back(each, floor) for each in kept)
+        ):
             return Note(
                 f"some of {name or 'x'} has fallen to {floor:g}, and is held there. That falsifies "
                 "the distribution of its logarithm, and lets a rare species come back too early. "

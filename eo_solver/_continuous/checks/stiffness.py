@@ -28,7 +28,7 @@ class Stiffness(Check):
         if stepper.floored > _SLOW >= np.max(self.way.log.get("floored", 0)):
             console.warn(
                 f"model {self.rule.model.name} needs very short steps, so this run will "
-                "be slow. If its drift jumps, as sign(x) does, docs/steps.md has a faster way"
+                "be slow. If its drift jumps, as sign(x) does, docs/notes.md has a faster way"
             )
         return {"steps": stepper.steps, "floored": stepper.floored, "stiff": stepper.stiff}
 

@@ -73,7 +73,10 @@ class Directions(Growing):
         on, rank, kept = self._processor, self.rank, (self._directions, self._images)
         rows = rank + max(rank // 2, _FIRST_ROWS)
         # Twice the bytes, since other replicas grow too.
-        if 2 * rows * sum(each.itemsize * each.shape[1] for each in kept) > on.available_memory():
+        if (
+            2 * rows * sum(each.dtype.itemsize * each.shape[1] for each in kept)
+            > on.available_memory()
+        ):
             raise Halted(
                 f"the outputs have taken {rank} directions, and the memory holds no more. Go on "
                 "with fewer «threads» or on a larger machine, or start a run with fewer «copies» "

@@ -60,6 +60,9 @@ _STIFF = 2.5
 """The step times the fastest rate, from which stability holds the step. Its limit is 3.3."""
 _DIED = 1e-12
 """A state below this share of its peak has died away, and is not stiff whatever its steps."""
+_SMOOTH, _LAST_DIGITS = 1e-3, 1e-15
+"""In full precision, an error must also be below the first share of its step's move, unless it is
+below the second of its part's peak. So a state comes to rest, and hovers at no tolerance."""
 _FINER = 32
 """The steps are of the fifth order, so this factor in the tolerance halves them."""
 
@@ -325,7 +328,7 @@ class AdaptiveStepper(Stepper):
         arrays = (attempt.starts, attempt.ends, attempt.estimates)
         own = list(zip(*(split(each[0]) for each in arrays), strict=True))
         peaks = list(self._control.peaks) or [float(abs(part[0]).mean()) for part in own]
-        relative, absolute = [0.0], [0.0]
+        relative, absolute, has_died = [0.0], [0.0], True
         for p, part in enumerate(own):
             least = self._rounding[p] / self._tolerance if self._rounding else 0.0
             unit = max(peaks[p], least)
@@ -335,7 +338,11 @@ class AdaptiveStepper(Stepper):
             # A part that has just left 0 has no size yet, by which to judge it.
             absolute += [mean_error / max(unit, size), worst / _ONE_AGENT] if unit else []
             absolute.append(0 * size)  # Not a number, if the state is not finite.
-            peaks[p] = max(peaks[p], size)
+            peaks[p], has_died = max(peaks[p], size), has_died and size <= _DIED * peaks[p]
+            if on.products is np.float64:
+                allowed = _SMOOTH * float(abs(part[1] - part[0]).mean()) + _LAST_DIGITS * peaks[p]
+                allowed += least * self._tolerance
+                relative.append(self._tolerance * mean_error / (allowed or math.inf))
         for k in range(1, len(attempt.members)):
             errors, sizes = 0.0, _TWIN_ROUNDING
             twin = zip(*(split(each[k]) for each in arrays), strict=True)
@@ -346,7 +353,7 @@ class AdaptiveStepper(Stepper):
             absolute.append(errors / sizes / _TWIN)
         wanted, needed = (float(np.max(each)) / self._tolerance for each in (relative, absolute))
         allowed = (_SAFETY * dt / (_FLOOR * self.spacing)) ** 5
-        return float(np.max([needed, min(wanted, allowed)])), wanted > 1, peaks
+        return float(np.max([needed, min(wanted, allowed)])), wanted > 1 and not has_died, peaks
 
     def _failure(self, system: Member, dt: float) -> BlownUp:
         rule, when = self._rule, f"at t = {self.now:.6g}"
