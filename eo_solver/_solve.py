@@ -175,7 +175,9 @@ def solve(
     chosen.check(model, settings)
     backend = checks.choice("«backend»", backend, BACKENDS)
     options = Options.checked(out, overwrite, checkpoint_every, threads, progress, comm)
-    if any(other != settings for other in options.world.gather_all(settings)):
+    if any(
+        other != (settings, controls) for other in options.world.gather_all((settings, controls))
+    ):
         raise InputError(
             "the ranks share one run, but their parameters differ. If each is a run of its own, "
             + advice.either("add --no-mpi", "leave out comm")

@@ -7,7 +7,6 @@ import numpy as np
 
 from .._core.arrays import Values
 from .._core.errors import BlownUp, InputError, RunError, described
-from .._solver.settings import Settings
 from .checks.controls import Order
 from .course import Course
 from .processors.cpu import Processor
@@ -17,7 +16,7 @@ from .rules.trial import Trial
 
 class ControlCourse(Course):
     def __init__(self, trial: Trial, order: Order, last: int, processor: Processor) -> None:
-        settings: Settings = order.settings
+        settings = order.settings
         streams = Streams(settings.seed, order.stream, settings.legacy)
         super().__init__(trial, settings, last, streams, processor)
         self._most_steps, self._steps = order.most_steps, 0
@@ -26,7 +25,7 @@ class ControlCourse(Course):
 
     def restore(self, saved: ControlRun, snapshot: ContinuousSnapshot) -> None:
         states = {name: snapshot[key_of("variable", name)] for name in self._rule.names}
-        self._resume(saved.series, states, snapshot)
+        self._resume(saved.t, states, snapshot)
         self._steps = int(snapshot["steps"][0])
 
     def advance(self) -> dict[str, float]:

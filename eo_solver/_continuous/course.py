@@ -1,14 +1,14 @@
-"""What a replica and a control run share: a rule, its members and its steps, and the series."""
+"""What a replica and a control run share: a rule, its members and its steps."""
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 
 import numpy as np
 
-from .._core.arrays import Array, Values
+from .._core.arrays import Values
 from .._solver.settings import Settings
 from .processors.cpu import Processor
-from .replica import AUTO, NOISE, Columns, ContinuousSnapshot, Streams, precision_of
+from .replica import AUTO, NOISE, ContinuousSnapshot, Streams, precision_of
 from .rules.base import Member, Members, Observation
 from .rules.guard import fault_of
 from .rules.trial import Trial
@@ -33,7 +33,6 @@ class Course:
         self._rule, self._twins = rule, Twins(settings, trial, rule, streams)
         rule.has_twins = bool(self._twins.series)
         self._stepper = (AdaptiveStepper if options["dt"] == AUTO else Stepper)(rule, options)
-        self._series = Columns(last, [*trial.series, *self._twins.series])
 
     @contextmanager
     def _working(self) -> Iterator[None]:
@@ -45,11 +44,8 @@ class Course:
         with self._working():
             return self._rule.unseeded()
 
-    def _resume(
-        self, series: Mapping[str, Array], states: Mapping[str, Values], saved: ContinuousSnapshot
-    ) -> None:
-        self.t, put = len(next(iter(series.values()))) - 1, self._processor.put
-        self._series.restore(series)
+    def _resume(self, t: int, states: Mapping[str, Values], saved: ContinuousSnapshot) -> None:
+        self.t, put = t, self._processor.put
         self._stepper.restore(saved)
         with self._working():
             x = [put(states[name]) for name in self._rule.names]

@@ -21,12 +21,14 @@ class ContinuousPopulation(Course):
     ) -> None:
         super().__init__(trial, settings, last, streams, processor)
         self._recorder = Recorder(self._rule, settings, last, streams.of(KEPT).random())
+        self._series = Columns(last, [*trial.series, *self._twins.series])
         self._twin_log = Columns(last, self._twins.logs)
         self._log = CheckLog(last, len(self._series))
         self._origin: tuple[float, Member] | None = None
 
     def restore(self, saved: Trajectory, snapshot: ContinuousSnapshot) -> None:
-        self._resume(saved.series, saved.states, snapshot)
+        self._resume(saved.t, saved.states, snapshot)
+        self._series.restore(saved.series)
         self._twin_log.restore({k: x for k, x in saved.twins.items() if k in self._twin_log})
         self._log.resume(saved)
         with self._working():

@@ -124,7 +124,7 @@ def _saving_what_is_sound(job: Job[Any], save: Callable[[], None]) -> Iterator[N
         path, world = job.options.path, job.options.world
         if not path or isinstance(failure, FileRefused) or not world.is_known_to_all(failure):
             raise
-        outcome = f"Nothing new was saved in {path}"
+        outcome = f"Nothing new was saved in {path}" if path.exists() else "Nothing was saved"
         if work := job.stop_after(failure):
             try:
                 save()

@@ -87,7 +87,9 @@ class Judgement:
             last = max(2 * evidence.last_record, least if too_early else 0)
             notes.append(f"{fault}. To extend the run: {going_on(last)}")
         if notes:
-            return [Note(text, "drift") for text in (notes[0] + alternative, *notes[1:])]
+            is_cut = self.verdict.cut and not self.verdict.moving and self._settled is not False
+            code = "cycle" if is_cut else "drift"
+            return [Note(text, code) for text in (notes[0] + alternative, *notes[1:])]
         return list(filter(None, [self.verdict.creep_note(), self.verdict.death_note()]))
 
     def cycle_note(self) -> Note | None:

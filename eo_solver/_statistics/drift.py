@@ -33,7 +33,7 @@ _LONG_STRIDE, _SHORT_STRIDE = 2, 4 / 3
 """The factors between compared times. With the short one, their last quarters just adjoin."""
 _BORNE_OUT = 0.3
 """Two extrapolations agree if their limits differ by at most this share of what is left."""
-_STOPPED = 3
+_STOPPED = 2
 """A series has stopped if its latest move is this many times less than its earlier ones imply."""
 _FADED = 1e-3
 """A series that is dying has faded once it is below this share of its peak."""
@@ -79,7 +79,7 @@ class Remainder(NamedTuple):
     """The share of that which is left after twice the time."""
     move: float = 0.0
     ends: tuple[float, float] = (0, 0)
-    """The records between which it made that move."""
+    """The middles of the two stretches of records between which it made that move."""
     is_borne_out: bool = True
     """Whether an earlier extrapolation has led to the same limit."""
 
@@ -115,11 +115,13 @@ def is_dying(window: Array, period: int) -> bool:
     return bool(early.any() and (late <= _DYING * early).all())
 
 
-def has_died_away(values: Array, first: int, last: int, period: int, noise: Noise) -> bool:
-    """Whether in that window it is as good as zero beside its peak, and is not coming back."""
+def has_died_away(
+    values: Array, first: int, last: int, period: int, noise: Noise, share: float
+) -> bool:
+    """Whether in that window it is below that share of its peak, and is not coming back."""
     window, peak = values[:, first : last + 1], np.abs(values[:, : last + 1]).max()
     size, envelope = np.abs(window).max(), np.abs(window).max(axis=0, keepdims=True)
-    if not 0 < size <= ROUNDING * peak or growth(window, period, noise) > _ONE_PERCENT:
+    if not 0 < size <= share * peak or growth(window, period, noise) > _ONE_PERCENT:
         return False
     return is_dying(envelope, period) or size <= _LAST_DIGITS * peak
 
@@ -209,18 +211,20 @@ def remainder(
 def _unless_stopped(
     left: Remainder, values: Array, period: int, noise: Noise, swing: Swing | None
 ) -> Remainder:
-    """After a shock or a fast decay, the last quarter is far flatter than a power law would be."""
-    early, late = _halves(values[:, values.shape[1] - values.shape[1] // 4 :], period)
-    if not (half := early.shape[1]):
-        return left
-    move = estimate(mean(late, swing is not None) - mean(early, swing is not None))
-    most = (
-        abs(move.mean) + noise.errors * (move.stderr or 0) + noise.floor + _leak(swing, half, half)
-    )
-    implied = abs(left.amount) * (left.ratio ** math.log2(13 / 15) - 1)  # The halves' middles.
-    if _STOPPED * most >= implied:
-        return left
-    return left._replace(amount=left.amount * (most / implied), is_borne_out=False)
+    """After a shock or a fast decay, the last half or quarter is far flatter than a power law."""
+    for share in (1 / 2, 1 / 4):
+        early, late = _halves(values[:, int((1 - share) * values.shape[1]) :], period)
+        if not (half := early.shape[1]):
+            continue
+        move = estimate(mean(late, swing is not None) - mean(early, swing is not None))
+        unseen = Noise().errors * (move.stderr or 0) + noise.floor + _leak(swing, half, half)
+        # The middles of the two halves, over that of the last quarter, in doublings.
+        first, second = (math.log2((1 - k * share / 4) / (7 / 8)) for k in (3, 1))
+        implied = abs(left.amount) * (left.ratio**first - left.ratio**second)
+        if _STOPPED * (abs(move.mean) + unseen) < implied:
+            borne = abs(move.mean) / implied if abs(move.mean) > unseen else 0.0
+            return left._replace(amount=left.amount * borne, is_borne_out=False)
+    return left
 
 
 def possible(amount: float, values: Array, level: float) -> float:
@@ -255,5 +259,5 @@ def _extrapolated(
         earlier = abs(before.mean) + doubt * (before.stderr or 0)
         ratio = later / max(earlier, ROUNDING * abs(move.mean))
         ratio = min(max(ratio, fastest**doublings), SLOWEST**doublings)
-    amount = move.mean * ratio / (1 - ratio)
-    return Remainder(amount, ratio ** (1 / doublings), move.mean, (ends[1], ends[2]))
+    amount, middles = move.mean * ratio / (1 - ratio), (7 * ends[1] // 8, 7 * ends[2] // 8)
+    return Remainder(amount, ratio ** (1 / doublings), move.mean, middles)

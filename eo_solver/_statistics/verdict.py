@@ -145,9 +145,10 @@ class Verdict(NamedTuple):
     def death_note(self) -> Note | None:
         if not self.dead:
             return None
+        have, its = ("has", "its peak") if len(self.dead) == 1 else ("have", "their peaks")
         return Note(
-            f"{' and '.join(self.dead)} has died away, to less than {ROUNDING:g} of its peak. That "
-            "counts as settled at zero, and its digits say only how far it has got",
+            f"{' and '.join(self.dead)} {have} died away, to less than {_LAST_DIGIT:g} of {its}. "
+            "The digits say only how far that has got",
             "died",
         )
 
@@ -255,12 +256,13 @@ class Evidence:
             noise = Noise.by_student(self.replicas, len(self.series), self.single_share)
         found = Verdict({}, {}, {}, self.share, self.replicas, {}, {}, [], [])
         whole, halved = window.in_whole_cycles, window
+        unseen = ROUNDING if suspicious else _LAST_DIGIT
         if window.period > 2:  # A window of one long cycle is compared with the cycle before.
             two_cycles_ago = max(window.last + 1 - 2 * window.period, 0)
             halved = window._replace(first=min(window.first, two_cycles_ago))
         for name, values in self.series.items():
             level = found.levels[name] = estimate(whole.means(values))
-            if drift.has_died_away(values, *window[:3], noise):
+            if drift.has_died_away(values, *window[:3], noise, unseen):
                 found.dead.append(name)
                 continue
             swing, inside = window.swings.get(name), window.of(values)
@@ -296,11 +298,8 @@ class Evidence:
             if swing:
                 noise = noise.beyond(swing.leak(window.length) + swing.leak(self.last_record // 4))
             if noise.sees(since, level):
-                amount, move, ends = (
-                    amount + since.mean,
-                    since.mean,
-                    (window.last, self.last_record),
-                )
+                amount, move = amount + since.mean, since.mean
+                ends = (window.first + window.last) // 2, 7 * self.last_record // 8
         amount, times = drift.possible(amount, values, level.mean), map(self.grid.time, ends)
         return left._replace(amount=amount, move=move, ends=tuple(times))
 

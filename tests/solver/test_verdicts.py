@@ -98,6 +98,13 @@ def test_a_series_that_is_flat_after_a_shock_is_not_drifting_and_a_slow_decay_is
         assert verdict(lambda t: 0.5 * t**-0.3, **declared).moving
 
 
+@pytest.mark.parametrize("seed", range(10))
+def test_nor_is_a_noisy_one_with_few_replicas(seed):
+    curve = lambda t: np.where(t < 32, 0.2, 0.34)  # noqa: E731
+    evidence = Evidence({"x": noisy(curve, 80, 4, seed, offset=0.002, scatter=0.003)})
+    assert not evidence.verdict(evidence.window()).moving
+
+
 def test_an_exponential_approach_has_no_forecast_beyond_its_limit():
     evidence = Evidence({"x": noisy(lambda t: np.tanh(t / 70) ** 8, 300, offset=1e-3)})
     verdict = evidence.verdict(evidence.window())
@@ -109,7 +116,7 @@ def test_a_creep_within_the_share_has_settled_unless_the_tolerance_is_less():
     evidence = Evidence(series)
     assert evidence.is_stationary() and not Evidence(series, share=0.002).is_stationary()
     assert (
-        "x moved by +0.00029 between t = 3000" in evidence.verdict(evidence.window()).creep_note()
+        "x moved by +0.00029 between t = 2625" in evidence.verdict(evidence.window()).creep_note()
     )
 
 

@@ -290,3 +290,27 @@ def test_validation_fails_on_the_size():
 
     report = validate(Condensing(), copies=2048, steps=200, replicas=8)
     assert not report.passed and [each.code for each in report.faults] == ["size"]
+
+
+@pytest.mark.slow
+def test_a_small_bias_of_the_step_does_not_hide_a_large_one_of_the_size():
+    model = system(
+        lambda random, n: {"x": np.ones(n)},
+        lambda x: {"v": x.mean() + 100 / len(x)},
+        drift=lambda x: {"x": -x / 2},
+    )
+    assert {"size", "step"} <= {*eo.solve(model, **SMALL, dt=2, every=2).summary().doubts}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(4))
+def test_the_edge_of_a_spectrum_is_in_doubt_although_its_smallest_controls_scatter(seed):
+    def start(random, n):
+        return {"J": random.matrix(n, n, 1) / n**0.5, "x": random.standard_normal(n)}
+
+    def observe(J, x):
+        return {"v": x @ (J @ x) / (x @ x)}
+
+    model = system(start, observe, drift=lambda J, x: {"x": J @ x - observe(J, x)["v"] * x})
+    summary = eo.solve(model, copies=1024, replicas=4, time=400, every=4, seed=seed).summary()
+    assert summary["v"].mean < 1.99 and "size" in summary.doubts

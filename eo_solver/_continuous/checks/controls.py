@@ -10,7 +10,8 @@ They come in stages, and a stage is made only if the one before leaves a doubt.
 
 import dataclasses
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -31,17 +32,19 @@ _FIRST_STREAM = 2**31
 """Their random numbers are those of replicas from this number on, which no run reaches."""
 _LEAST_COPIES, _PAIR_COPIES = 16, (256, 4096)
 """The least size of a control run, and the range of a pair's, which has a 32nd of the copies."""
-_SUSPECT, _SURE = 0.1, 0.02
+_SUSPECT, _SURE = 0.1, 0.01
 """Chances of noise: below the first the next stage is made, and below the second a note."""
 _OPEN = 0.3
 """The same for the second half of the `QUARTER` ones."""
 _SURE_ALONE, _SURE_OF_PAIRS = 0.001, 0.005
-"""The same for a note from a single stage: the `SMALL` ones, or the pairs."""
+"""The same for a note that rests on a single stage: of the size, or of the pairs."""
 _WIDE = 4
 """The `SMALL` ones are suspect too, if they scatter this many times as widely as is usual."""
 _POWER = 2 / 3
 """The bias is taken to fall as this power of the copies, as that of a spectrum's edge does."""
-HALVES_ERR = 1.5
+_OWN_CAUSE = 3
+"""The step's bias may differ between sizes too, so that of the size must be this many times it."""
+_HALVES_ERR = 1.5
 """The step's bias is about this many times what halving it changes, since the halves err too."""
 _UNFELT, _TOLERANCES, _OF_THE_PEAK = 1e-4, 20, 1e-6
 """No note is on a bias below this share of a mean, this many of the steps' tolerance, or this share
@@ -70,7 +73,9 @@ def least_bias(level: Estimate, values: Array, options: Mapping[str, Any]) -> fl
 class Measured:
     """The means of a run and of its control runs, within one window."""
 
-    def __init__(self, replicas: Sequence[Trajectory], settings: Settings, controls: Controls):
+    def __init__(
+        self, replicas: Sequence[Trajectory], settings: Settings, controls: Controls
+    ) -> None:
         self.replicas, self.settings, (self.runs, self.window) = replicas, settings, controls
         self.names = list(replicas[0].series)
 
@@ -78,7 +83,9 @@ class Measured:
         return Measured(self.replicas, self.settings, Controls(self.runs, window))
 
     def own(self, name: str) -> Array:
-        return self.window.means(np.array([each.series[name] for each in self.replicas]))
+        return np.concatenate(
+            [self.window.means(each.series[name][None]) for each in self.replicas]
+        )
 
     def of(self, numbers: range, name: str) -> Array:
         """It is NaN for those that have failed, or were not made."""
@@ -94,8 +101,11 @@ class Measured:
         values = self.replicas[0].series[name]
         return least_bias(estimate(self.own(name)), values, self.settings.options)
 
+    def copies(self, numbers: range) -> int:
+        return self.runs[min(self.runs.keys() & numbers)].copies
+
     def ratio(self, numbers: range) -> float:
-        return self.settings.copies / self.runs[numbers[0]].copies
+        return self.settings.copies / self.copies(numbers)
 
     def bias_of_size(self, name: str, numbers: range) -> Difference:
         """Of the run, from the control runs of one size."""
@@ -112,8 +122,9 @@ class Measured:
         small, own = (
             estimate(each).stderr or 0 for each in (self.of(SMALL[:4], name), self.own(name))
         )
-        usual = math.sqrt(self.ratio(SMALL) * len(self.replicas) / 4) * max(own, least)
-        return found.is_seen(least, _SUSPECT / len(self.names) ** 0.5) or small > _WIDE * usual
+        usual = math.sqrt(self.ratio(SMALL) * len(self.replicas) / 4) * own
+        is_wide = small > max(_WIDE * usual, least)
+        return is_wide or found.is_seen(least, _SUSPECT / len(self.names) ** 0.5)
 
     def by_pairs(self, name: str, count: int = 8) -> Difference:
         return paired(self.of(PLAIN[:count], name), self.of(FINE[:count], name))
@@ -203,7 +214,7 @@ def orders(model: Any, seen: Measured, fastest: Any) -> dict[int, Order]:
     return {k: order(k) for k in _needed(seen, has_sizes, has_pairs)}
 
 
-def _onset(seen: Measured, matters: Any) -> str:
+def _onset(seen: Measured, matters: Callable[[Measured], bool]) -> str:
     """Goes back from the window, a quarter of the time after another, while a bias `matters`."""
     first = seen.window.first
     while first > 1 and matters(seen.within(Window(earlier := 3 * first // 4, first - 1))):
@@ -219,13 +230,21 @@ def _amounts(biases: Mapping[str, float]) -> str:
 
 
 def _size_note(seen: Measured, names: Sequence[str]) -> Note | None:
-    numbers, chance = (QUARTER, _SURE) if seen.sound(QUARTER) >= 4 else (SMALL, _SURE_ALONE)
+    numbers = QUARTER if seen.sound(QUARTER) >= 4 else SMALL
+
+    def chance(name: str) -> float:
+        """Another series may have led to the second stage."""
+        has_both = numbers is QUARTER and seen.size_is_suspect(name)
+        return (_SURE if has_both else _SURE_ALONE) / len(seen.names)
 
     def bias(seen: Measured, name: str, chance: float) -> float:
         found = seen.bias_of_size(name, numbers)
-        return found.mean if found.is_seen(seen.least(name), chance) else 0.0
+        least = seen.least(name)
+        if seen.pairs_differ(name):
+            least = max(least, _OWN_CAUSE * abs(seen.by_pairs(name).mean))
+        return found.mean if found.is_seen(least, chance) else 0.0
 
-    biases = {name: x for name in names if (x := bias(seen, name, chance / len(seen.names)))}
+    biases = {name: x for name in names if (x := bias(seen, name, chance(name)))}
     if not biases:
         return None
     name, copies = next(iter(biases)), seen.settings.copies
@@ -233,7 +252,7 @@ def _size_note(seen: Measured, names: Sequence[str]) -> Note | None:
     theirs = estimate((means := seen.of(numbers, name))[np.isfinite(means)])
     return Note(
         f"{copies:,} copies are too few: {_amounts(biases)}, beyond the error bar, {onset}. With "
-        f"{seen.runs[numbers[0]].copies:,} copies {name} is {theirs}. Run anew with "
+        f"{seen.copies(numbers):,} copies {name} is {theirs}. Run anew with "
         f"{advice.options(copies=16 * copies)}, or sweep over «copies» and extrapolate",
         "size",
     )
@@ -243,36 +262,37 @@ def finer_steps(options: Mapping[str, Any]) -> tuple[str, str]:
     """What a note calls the run's steps, and the options for shorter ones."""
     if (dt := options["dt"]) != AUTO:
         return f"the step of {dt:.3g} is", advice.options(dt=advice.rounded(dt / 4))
-    finer = advice.options(
-        step_tolerance=advice.rounded(max(options["step_tolerance"] / 100, 1e-9))
-    )
+    finest = 1e-6 if precision_of(options) == "single" else 1e-9
+    tolerance = advice.rounded(max(options["step_tolerance"] / 100, finest))
+    finer = advice.options(step_tolerance=tolerance)
     return "the adaptive steps are", f"{finer}, or with a shorter time_step if the rule has resets"
 
 
 def _pair_notes(seen: Measured, names: Sequence[str]) -> Iterator[Note]:
+    """Each series is put down to the change that has moved it more."""
     options = seen.settings.options
-    causes: dict[str, dict[str, float]] = {"step": {}, "rounding": {}}
-    for name in names:
-        whole = seen.by_pairs(name).mean
-        by_step = paired(seen.of(PLAIN, name), seen.of(HALVED, name)).mean / whole
-        if options["dt"] and (by_step > 0.5 or not seen.sound(HALVED)):
-            causes["step"][name] = HALVES_ERR * whole
-        else:
-            causes["rounding"][name] = whole
-    for code, biases in causes.items():
-        if not biases:
-            continue
-        cause, remedy = "the rounding of float32 shows", "«precision=full»"
-        if code == "step":
-            steps, remedy = finer_steps(options)
-            cause = f"{steps} too long"
-        onset = _onset(
-            seen, lambda seen, own=biases: any(seen.pairs_differ(k, _SUSPECT) for k in own)
-        )
-        yield Note(
-            f"{cause}: {_amounts(biases)}, beyond the error bar, {onset}. Run anew with {remedy}",
-            code,
-        )
+    middle = HALVED if seen.sound(HALVED) else FINE if options["dt"] else PLAIN
+    changes = {"step": (PLAIN, middle), "rounding": (middle, FINE)}
+
+    def move(seen: Measured, name: str, code: str) -> Difference:
+        return paired(*(seen.of(numbers, name) for numbers in changes[code]))
+
+    def matters(code: str, names: Sequence[str], seen: Measured) -> bool:
+        return any(move(seen, name, code).is_seen(seen.least(name), _SUSPECT) for name in names)
+
+    def cause(name: str) -> str:
+        return max(changes, key=lambda code: abs(move(seen, name, code).mean))
+
+    steps, finer = finer_steps(options) if options["dt"] else ("", "")
+    for code, fault, remedy, factor in (
+        ("step", f"{steps} too long", finer, _HALVES_ERR),
+        ("rounding", "the rounding of float32 shows", "«precision=full»", 1),
+    ):
+        if own := [name for name in names if cause(name) == code]:
+            biases = _amounts({name: factor * seen.by_pairs(name).mean for name in own})
+            onset = _onset(seen, partial(matters, code, own))
+            text = f"{fault}: {biases}, beyond the error bar, {onset}. Run anew with {remedy}"
+            yield Note(text, code)
 
 
 def _unchecked_note(seen: Measured) -> Note | None:
@@ -284,9 +304,8 @@ def _unchecked_note(seen: Measured) -> Note | None:
     if (runs := failed(QUARTER)) and seen.sound(QUARTER) < 4:
         lost["the size"] = runs[0]
     if runs := failed(PLAIN[:1], FINE[:1]):
-        lost["the step and the rounding" if seen.settings.options["dt"] else "the rounding"] = runs[
-            0
-        ]
+        what = "the step and the rounding" if seen.settings.options["dt"] else "the rounding"
+        lost[what] = runs[0]
     if not lost:
         return None
     run = next(iter(lost.values()))
@@ -298,7 +317,5 @@ def _unchecked_note(seen: Measured) -> Note | None:
 
 
 def notes_on_controls(seen: Measured, names: Sequence[str]) -> list[Note | None]:
-    """On those series. One that the pairs have moved would differ between the sizes too."""
     moved = [name for name in names if seen.pairs_differ(name)]
-    size = _size_note(seen, [name for name in names if name not in moved])
-    return [size, *_pair_notes(seen, moved), _unchecked_note(seen)]
+    return [_size_note(seen, names), *_pair_notes(seen, moved), _unchecked_note(seen)]

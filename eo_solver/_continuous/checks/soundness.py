@@ -9,7 +9,7 @@ import numpy as np
 
 from ..._core import advice
 from ..._core.arrays import size_of
-from ..._core.errors import BlownUp, Halted
+from ..._core.errors import BlownUp, BrokenContract, Halted, add_sentence
 from ..replica import LYAPUNOV, NOISE, RESPONSE
 from ..rules.base import Amplitude, Member, Rule
 from ..stepping.adaptive import ESCAPE, range_advice
@@ -45,9 +45,14 @@ class Contract(Check):
         return not way.rule.guard.trusted
 
     def look(self, end: Arrival) -> Rows:
-        self.rule.guard.refuse_changes()
-        if self.way.is_milestone or self._shared_random != _place_of_shared_generator():
-            self.rule.check_contract(end.members[0], self.way.times[1], self.way.stepper.step)
+        way = self.way
+        try:
+            self.rule.guard.refuse_changes()
+            if way.is_milestone or self._shared_random != _place_of_shared_generator():
+                self.rule.check_contract(end.members[0], way.times[1], way.stepper.step)
+        except BrokenContract as fault:
+            add_sentence(fault, f"That was found at t = {way.times[1]}, and may have begun earlier")
+            raise
         return {}
 
 

@@ -11,7 +11,7 @@ from ..replica import Reported
 from ..stepping.adaptive import AdaptiveStepper
 from .base import Arrival, Check, Rows, Way
 
-_MANY_STEPS = 20
+_MANY_STEPS = 50
 """Fewer steps between two records make no run slow enough for a note."""
 _SLOW = 100
 """This many steps below the floor, between two records, draw a warning before the run's end."""

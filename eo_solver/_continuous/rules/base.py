@@ -304,7 +304,11 @@ class Rule(ABC):
         series, arrays = {}, {}
         for name, value in found.items():
             if not (isinstance(name, str) and name.isidentifier()) or name in _RESERVED:
-                fault = f"needs an identifier for {name!r}, and not one of {', '.join(_RESERVED)}"
+                fault = f"needs an identifier for {name!r}, " + (
+                    f"and not one of {', '.join(_RESERVED)}"
+                    if name in _RESERVED
+                    else "made of letters, plain digits and underscores"
+                )
                 raise self._fault("observe", fault)
             if (values := self._observed_values(name, value)).ndim:
                 arrays[name] = values

@@ -161,8 +161,9 @@ class Guard:
             raise self._broken(
                 name,
                 "gives other numbers when it is called again with the same arguments. It must keep "
-                "no memory, and draw nothing from np.random or a generator of its own: use the "
-                "argument `random`, or for the noise of a flow the method `noise`",
+                "no memory, change no constant in place, and draw nothing from np.random or a "
+                "generator of its own: use the argument `random`, or for the noise of a flow the "
+                "method `noise`",
             )
         pairs = zip(_leaves(first), _leaves(second), strict=False)
         if any(type(a) is type(b) is np.ndarray and np.may_share_memory(a, b) for a, b in pairs):

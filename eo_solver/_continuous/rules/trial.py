@@ -77,7 +77,7 @@ class Trial(NamedTuple):
             f"model {self.rule.model.name}: start gives another {' and '.join(names)} each time, "
             "from the same random numbers. So no seed repeats this run, and a replica that is "
             "resumed or lengthened begins again. Draw from the argument `random`, as "
-            "scipy.sparse.random(…, random_state=random) does"
+            "scipy.sparse.random(…, random_state=random) does, and give its eigs or svds a v0"
         )
 
     def refuse_shared_state(self) -> None:

@@ -39,11 +39,9 @@ class Twins:
     def joined(self, members: Members, record: int) -> Members:
         """Adds the twins that begin at that record."""
         pairs = zip(self._twins, self._begins.values(), strict=True)
-        new = (twin for twin, begin in pairs if begin == record)
-        return [
-            *members,
-            *(each.start(members[0], record, self._grid.time(record)) for each in new),
-        ]
+        t = self._grid.time(record)
+        new = [twin.start(members[0], record, t) for twin, begin in pairs if begin == record]
+        return [*members, *new]
 
     def blank(self) -> tuple[dict[str, float], dict[str, float]]:
         """The series and the log of a passage on which no twin has moved."""
@@ -55,10 +53,8 @@ class Twins:
         passage, begun = Passage(list(members), series, log), self._twins[: len(members) - 1]
         leg = min((twin.leg for twin in begun), default=math.inf)
         while not stepper.done:
-            before, passage = (
-                passage.members,
-                Passage(stepper.go(passage.members, leg), series, log),
-            )
+            before = passage.members
+            passage = Passage(stepper.go(before, leg), series, log)
             for twin in begun:
                 twin.tend(before, passage, record, stepper)
         return passage
@@ -83,8 +79,7 @@ class Twins:
             h, push = (put(saved.get(f"{name}_{each}")) for each in ("field", "push"))
             units = list(map(float, saved.get(f"{name}_units", ())))
             if keys[0] in saved:
-                members.append(
-                    Member([put(saved[key]) for key in keys], h, push, twin.coupled, units)
-                )
+                x = [put(saved[key]) for key in keys]
+                members.append(Member(x, h, push, twin.coupled, units))
                 twin.resume(members[-1])
         return members
