@@ -266,9 +266,7 @@ class Evidence:
                 found.dead.append(name)
                 continue
             swing, inside = window.swings.get(name), window.of(values)
-            own_noise = noise.beyond(
-                (ROUNDING if suspicious else _LAST_DIGIT) * np.abs(inside).max()
-            )
+            own_noise = noise.beyond(unseen * np.abs(inside).max())
             later = values[:, window.last // 3 : window.last + 1]
             own_noise = own_noise.beyond(swings.slip_in(later, window.period))
             if self.replicas == 1 and not swing:
