@@ -82,8 +82,8 @@ class ContinuousPopulation(Course):
         (series, arrays), x = self._observed(passage, way.times[1]), passage.members[0].x
         sizes = dict(zip(rule.names, map(size_of, x), strict=True))
         end = Arrival(passage.members, series, sizes, stepper)
-        for check in checks:
-            with rule.aside():
+        with rule.aside():
+            for check in checks:
                 rows |= check.look(end)
         self._recorder.add(way.record, x, sizes, arrays)
         return passage, end, rows

@@ -184,6 +184,8 @@ class Result(Measurements):
             [Note(_ONE_REPLICA, "one_replica")] if settings.replicas == 1 else [],
         ):
             summary.notes += [note] if note else []
+        if any(isinstance(note, Fault) and note.code == "step" for note in summary.notes):
+            summary.notes = [note for note in summary.notes if note.code != "groups"]  # Its effect.
         summary.notes.sort(key=lambda note: not isinstance(note, Fault))
         return summary
 

@@ -171,7 +171,7 @@ def _judge_swing(found: Verdict, name: str, values: Array, window: Window, stric
     finest = _FINEST * swing.amplitudes[0]
     leak = swing.leak(length) if window.is_smooth else swing.amplitudes.sum()
     hides_a_drift = strict and swing.leak(length // 2) > max(found.allowed(name), finest)
-    if hides_a_drift or leak > _unseen(swing, found.levels[name]):
+    if hides_a_drift or leak > (1 if strict else 2) * _unseen(swing, found.levels[name]):
         found.cut[name] = leak
     # With two earlier stretches, the beat of two periods is seldom taken for growth.
     stretch = max(length // 2, math.ceil(window.cycle))

@@ -59,7 +59,7 @@ def test_an_exception_keeps_its_type_and_the_finished_replicas(threads):
 
 
 def test_a_failure_at_the_start_says_that_nothing_was_saved():
-    with pytest.raises(eo.RunError, match="Nothing new was saved in a.h5"):
+    with pytest.raises(eo.RunError, match="Nothing was saved"):
         eo.solve(Doomed(-2, -1), time=9, out="a.h5", **SMALL)
     assert not Path("a.h5").exists()
 

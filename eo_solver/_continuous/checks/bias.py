@@ -60,12 +60,12 @@ class Bias(Check):
         notes = notes_on_controls(run.controls, names)
         if any(note and note.code == "step" for note in notes):
             return notes
-        open_ones = [name for name in names if not run.controls.has_settled(name)]
+        open_ones = [name for name in names if not run.controls.pairs_differ(name)]
         return [*notes, _note_on_short_checks(run, summary, open_ones)]
 
 
 def _note_on_short_checks(run: Reported, summary: Summary, names: Sequence[str]) -> Note | None:
-    """It goes by the last one that began before the window's end."""
+    """By the last one before the window's end, unless the pairs rule that out."""
     replicas, options, found = run.replicas, run.settings.options, []
     check = min(_checks_before(run.last), *(len(each.step_errors) for each in replicas)) - 1
     series = replicas[0].series
@@ -73,9 +73,8 @@ def _note_on_short_checks(run: Reported, summary: Summary, names: Sequence[str])
     for name in names if check >= 0 else ():
         errors = [each.step_errors[check][list(series).index(name)] for each in replicas]
         error = estimate(np.nan_to_num(errors, nan=1e100, posinf=1e100, neginf=1e100))
-        if noise.beyond(least_bias(summary[name], series[name], options)).sees(
-            error, summary[name]
-        ):
+        is_seen = noise.beyond(least_bias(summary[name], series[name], options)).sees
+        if is_seen(error, summary[name]) and abs(error.mean) < run.controls.most_by_step(name):
             found.append(f"{name} by {error.mean:+.1g}" if error.mean < 1e50 else f"{name} wildly")
     if not found:
         return None

@@ -138,10 +138,10 @@ class Measured:
         found = paired(*(np.array([part.mean() for part in each]) for each in parts))
         return Difference(self.by_pairs(name, 1).mean, np.nan_to_num(found.stderr, posinf=0.0))
 
-    def has_settled(self, name: str) -> bool:
-        """Whether the pairs have measured the step's bias, be it large or small."""
+    def most_by_step(self, name: str) -> float:
+        """The most by which half the step moves it, as far as the first pair can tell."""
         found = self.first_pair(name)
-        return self.pairs_differ(name) or abs(found.mean) + 2 * found.stderr < self.least(name)
+        return abs(found.mean) + 2 * found.stderr
 
     def pairs_differ(self, name: str, chance: float = _SURE_OF_PAIRS, count: int = 8) -> bool:
         return self.by_pairs(name, count).is_seen(self.least(name), chance / len(self.names))
@@ -157,8 +157,9 @@ def _needed(seen: Measured, has_sizes: bool, has_pairs: bool) -> Iterator[int]:
         return any(seen.pairs_differ(name, chance, count) for name in seen.names)
 
     def is_suspect(name: str) -> bool:
-        found = seen.first_pair(name)
-        return abs(found.mean) > max(seen.least(name), 2 * found.stderr)
+        """A cycle parts a pair as chaos does, but alike in each."""
+        found, is_cyclic = seen.first_pair(name), seen.window.cycle > 1
+        return abs(found.mean) > max(seen.least(name), 0 if is_cyclic else 2 * found.stderr)
 
     def is_repeated(name: str) -> bool:
         """The second pair has moved it the same way as the first, or has failed."""
