@@ -51,5 +51,7 @@ def between_sizes(large: Array, small: Array, ratio: float) -> Difference:
     errors = np.array([max(own_error or 0, implied), error])
     if not (stderr := math.hypot(*errors)):
         return Difference(ours - theirs, 0.0)
+    if implied > (own_error or 0):  # Both errors then rest on the small ones.
+        return Difference(ours - theirs, stderr, len(small) - 1)
     freedom = 1 / ((errors / stderr) ** 4 / [len(large) - 1, len(small) - 1]).sum()
     return Difference(ours - theirs, stderr, freedom)

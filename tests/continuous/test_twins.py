@@ -236,5 +236,5 @@ def test_format_4_opens_and_resumes():
 
 @pytest.mark.slow
 def test_few_copies_put_a_chaotic_exponent_in_doubt():
-    size = {"copies": 1024, "replicas": 8, "time": 240, "lyapunov": True}
+    size = {"copies": 1024, "replicas": 8, "time": 500, "lyapunov": True}
     assert "too few: lyapunov is about" in notes(eo.Network(3), **size)

@@ -2,7 +2,7 @@
 
 They come in stages, and a stage is made only if the one before leaves a doubt.
 
-- The size. Four `SMALL` ones have a sixteenth of the copies, and then 4 or 8 have a `QUARTER`.
+- The size. Four `SMALL` ones have a sixteenth of the copies, and then up to 16 a `QUARTER`.
 - The step and the rounding. A `PLAIN` one and a `FINE` one make a pair: they share their random
   numbers, but the second has half the step and full precision. There are up to 8 such pairs. If
   they differ, four `HALVED` ones, with half the step alone, tell which change did it.
@@ -26,18 +26,19 @@ from ..._statistics.estimates import Estimate, estimate
 from ..._statistics.verdict import Window
 from ..replica import AUTO, Trajectory, precision_of
 
-SMALL, QUARTER, PLAIN, FINE, HALVED = (range(k, k + 8) for k in range(0, 40, 8))
+SMALL, HALVED, PLAIN, FINE = (range(k, k + 8) for k in range(0, 32, 8))
+QUARTER = range(32, 48)
 """The numbers of the control runs of each kind."""
 _FIRST_STREAM = 2**31
 """Their random numbers are those of replicas from this number on, which no run reaches."""
 _LEAST_COPIES, _PAIR_COPIES = 16, (256, 4096)
 """The least size of a control run, and the range of a pair's, which has a 32nd of the copies."""
-_SUSPECT, _SURE = 0.1, 0.01
-"""Chances of noise: below the first the next stage is made, and below the second a note."""
-_OPEN = 0.3
-"""The same for the second half of the `QUARTER` ones."""
-_SURE_ALONE, _SURE_OF_PAIRS = 0.001, 0.005
-"""The same for a note that rests on a single stage: of the size, or of the pairs."""
+_SUSPECT = 0.1
+"""If noise alone would give a difference with less than this chance, the next stage is made."""
+_OPEN = {4: 0.3, 8: 0.05}
+"""The same after so many `QUARTER` ones."""
+_SURE_OF_SIZE, _SURE_OF_PAIRS = 0.002, 0.005
+"""The same for a note."""
 _WIDE = 4
 """The `SMALL` ones are suspect too, if they scatter this many times as widely as is usual."""
 _POWER = 2 / 3
@@ -98,7 +99,9 @@ class Measured:
         return int(np.isfinite(self.of(numbers, self.names[0])).sum())
 
     def least(self, name: str) -> float:
-        values = self.replicas[0].series[name]
+        """A series may be 0 at every record, and show its size only in between."""
+        values, log = self.replicas[0].series[name], self.replicas[0].steps.get("between")
+        values = values if log is None else np.append(values, log[:, self.names.index(name)])
         return least_bias(estimate(self.own(name)), values, self.settings.options)
 
     def copies(self, numbers: range) -> int:
@@ -166,16 +169,22 @@ def _needed(seen: Measured, has_sizes: bool, has_pairs: bool) -> Iterator[int]:
         first, second = np.sign(seen.of(PLAIN[:2], name) - seen.of(FINE[:2], name))
         return first != -second
 
-    def is_open(name: str) -> bool:
-        found = seen.bias_of_size(name, QUARTER[:4])
-        return 0 < seen.sound(QUARTER[:4]) < 4 or found.is_seen(seen.least(name), _OPEN)
+    def is_open(name: str, count: int) -> bool:
+        if 0 < seen.sound(QUARTER[:count]) < 4:
+            return True
+        found, least = seen.bias_of_size(name, QUARTER[:count]), seen.least(name)
+        # Four can all fall into one of two states by chance.
+        is_sure = count > 4 and found.is_seen(least, _SURE_OF_SIZE / 4 / len(seen.names))
+        return found.is_seen(least, _OPEN[count]) and not is_sure
 
     if has_sizes:
         yield from SMALL[:4]
         if are_made(SMALL[:4]) and any(map(seen.size_is_suspect, seen.names)):
             yield from QUARTER[:4]
-            if are_made(QUARTER[:4]) and any(map(is_open, seen.names)):
-                yield from QUARTER[4:]
+            for count in _OPEN:
+                if not (are_made(QUARTER[:count]) and any(is_open(k, count) for k in seen.names)):
+                    break
+                yield from QUARTER[count : 2 * count]
     if not has_pairs:
         return
     yield from (PLAIN[0], FINE[0])
@@ -233,11 +242,6 @@ def _amounts(biases: Mapping[str, float]) -> str:
 def _size_note(seen: Measured, names: Sequence[str]) -> Note | None:
     numbers = QUARTER if seen.sound(QUARTER) >= 4 else SMALL
 
-    def chance(name: str) -> float:
-        """Another series may have led to the second stage."""
-        has_both = numbers is QUARTER and seen.size_is_suspect(name)
-        return (_SURE if has_both else _SURE_ALONE) / len(seen.names)
-
     def bias(seen: Measured, name: str, chance: float) -> float:
         found = seen.bias_of_size(name, numbers)
         least = seen.least(name)
@@ -245,7 +249,7 @@ def _size_note(seen: Measured, names: Sequence[str]) -> Note | None:
             least = max(least, _OWN_CAUSE * abs(seen.by_pairs(name).mean))
         return found.mean if found.is_seen(least, chance) else 0.0
 
-    biases = {name: x for name in names if (x := bias(seen, name, chance(name)))}
+    biases = {name: x for name in names if (x := bias(seen, name, _SURE_OF_SIZE / len(seen.names)))}
     if not biases:
         return None
     name, copies = next(iter(biases)), seen.settings.copies
