@@ -35,6 +35,8 @@ _BORNE_OUT = 0.3
 """Two extrapolations agree if their limits differ by at most this share of what is left."""
 _STOPPED = 2
 """A series has stopped if its latest move is this many times less than its earlier ones imply."""
+_CONFIRMED, _FEWEST_TO_WEIGHT = 1 / 3, 8
+"""A move is true if smooth means keep this share of it. They need so many records."""
 _FADED = 1e-3
 """A series that is dying has faded once it is below this share of its peak."""
 
@@ -212,6 +214,7 @@ def _unless_stopped(
     left: Remainder, values: Array, period: int, noise: Noise, swing: Swing | None
 ) -> Remainder:
     """After a shock or a fast decay, the last half or quarter is far flatter than a power law."""
+    borne = 1.0
     for share in (1 / 2, 1 / 4):
         early, late = _halves(values[:, int((1 - share) * values.shape[1]) :], period)
         if not (half := early.shape[1]):
@@ -222,9 +225,27 @@ def _unless_stopped(
         first, second = (math.log2((1 - k * share / 4) / (7 / 8)) for k in (3, 1))
         implied = abs(left.amount) * (left.ratio**first - left.ratio**second)
         if _STOPPED * (abs(move.mean) + unseen) < implied:
-            borne = abs(move.mean) / implied if abs(move.mean) > unseen else 0.0
-            return left._replace(amount=left.amount * borne, is_borne_out=False)
-    return left
+            borne = min(borne, abs(move.mean) / implied if abs(move.mean) > unseen else 0.0)
+    return left if borne == 1 else left._replace(amount=left.amount * borne, is_borne_out=False)
+
+
+def is_a_cut_cycle(move: float, early: Array, late: Array) -> bool:
+    """Whether smooth means leave little of a move between two stretches.
+
+    An oscillation that is too small to matter to the mean can still show in a paired move.
+    """
+    if min(early.shape[1], late.shape[1]) < _FEWEST_TO_WEIGHT:
+        return False
+    return bool((mean(late, True) - mean(early, True)).mean() / move < _CONFIRMED)
+
+
+def is_cut_in_halves(move: float, window: Array) -> bool:
+    return is_a_cut_cycle(move, *_halves(window, 1))
+
+
+def is_cut_in_thirds(bend: float, window: Array) -> bool:
+    first, middle, last = np.split(window[:, window.shape[1] % 3 :], 3, axis=1)
+    return is_a_cut_cycle(bend, (first + last) / 2, middle)
 
 
 def possible(amount: float, values: Array, level: float) -> float:
@@ -249,6 +270,9 @@ def _extrapolated(
         seen = noise.sees(move, level, noise.onward if sure else 1)
     else:
         seen = onward and noise.sees(before, level) and noise.sees(move, level)
+    if seen and not (fastest or swing) and period == 1:
+        quarters = (values[:, end + 1 - end // 4 : end + 1] for end in ends[1:])
+        seen = not is_a_cut_cycle(move.mean, *quarters)
     if not seen:
         return Remainder()
     ratio, doublings = ONE_OVER_T, math.log2(stride)

@@ -120,7 +120,7 @@ class Verdict(NamedTuple):
             parts.append(f"between the halves of the window, {moves}")
         parts += [f"{name} bends by {by:+.2g} within the window" for name, by in self.bends.items()]
         if others := [name for name in self.unsettled if name not in self.drifts]:
-            parts.append(f"{self._moves(others)}, and has not come to rest")
+            parts.append(self._moves(others))
         if self.growing:
             parts.append(f"the oscillation of {' and '.join(self.growing)} is growing")
         return f"still drifting: {'; '.join(parts)}"
@@ -273,10 +273,15 @@ class Evidence:
                 alone = drift.single_noise(values, window.length, window.period, self.single_share)
                 own_noise = own_noise.beyond(alone)
             too_bent = _BEND * found.allowed(name)
+            may_be_cut = not (suspicious or swing) and window.period == 1
             if move := drift.drift(halved.of(values), window.period, own_noise, swing):
-                found.drifts[name] = move
-            elif abs(bend := drift.bend(inside, window.period, own_noise, swing)) > too_bent:
-                found.bends[name] = bend
+                if not (may_be_cut and drift.is_cut_in_halves(move, inside)):
+                    found.drifts[name] = move
+            else:
+                bend = drift.bend(inside, window.period, own_noise, swing)
+                is_bent = abs(bend) > too_bent
+                if is_bent and not (may_be_cut and drift.is_cut_in_thirds(bend, inside)):
+                    found.bends[name] = bend
             left = self._remainder(name, whole, own_noise, drift.ONE_OVER_T if suspicious else 0.0)
             if abs(left.amount) > (level.stderr or 0):
                 found.to_come[name] = left
@@ -294,7 +299,8 @@ class Evidence:
             latest = drift.last_quarter(values, self.last_record, window.period, swing)
             since = estimate(latest - own)
             if swing:
-                noise = noise.beyond(swing.leak(window.length) + swing.leak(self.last_record // 4))
+                leak = swing.leak(window.length) + swing.leak(self.last_record // 4)
+                noise = noise.beyond(leak if fastest else 2 * leak)  # The sines are only a fit.
             if noise.sees(since, level):
                 amount, move = amount + since.mean, since.mean
                 ends = (window.first + window.last) // 2, 7 * self.last_record // 8

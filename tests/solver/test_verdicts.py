@@ -105,6 +105,23 @@ def test_nor_is_a_noisy_one_with_few_replicas(seed):
     assert not evidence.verdict(evidence.window()).moving
 
 
+def test_nor_is_one_that_has_relaxed_since_a_shock_at_half_time():
+    curve = lambda t: 0.86 + 0.57 * np.exp(-0.7 * np.maximum(t - 30.3, 0))  # noqa: E731
+    evidence = Evidence({"x": noisy(curve, 60, 6, scatter=0)})
+    assert not evidence.verdict(evidence.window()).moving
+
+
+@pytest.mark.parametrize("steps", [100, 200, 300, 400])
+@pytest.mark.parametrize("period", [2.417, 3.3, 4.833])
+def test_an_oscillation_that_is_small_beside_the_error_bar_is_no_drift(steps, period):
+    def verdict(slope):
+        curve = lambda t: 1 + 0.2 * np.sin(2 * np.pi * t / period) + slope * t  # noqa: E731
+        evidence = Evidence({"x": noisy(curve, steps, 6, offset=0.05, scatter=0)})
+        return evidence.verdict(evidence.window())
+
+    assert not verdict(0).moving and verdict(1 / steps).moving
+
+
 def test_an_exponential_approach_has_no_forecast_beyond_its_limit():
     evidence = Evidence({"x": noisy(lambda t: np.tanh(t / 70) ** 8, 300, offset=1e-3)})
     verdict = evidence.verdict(evidence.window())

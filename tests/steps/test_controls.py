@@ -314,3 +314,11 @@ def test_the_edge_of_a_spectrum_is_in_doubt_although_its_smallest_controls_scatt
     model = system(start, observe, drift=lambda J, x: {"x": J @ x - observe(J, x)["v"] * x})
     summary = eo.solve(model, copies=1024, replicas=4, time=400, every=4, seed=seed).summary()
     assert summary["v"].mean < 1.99 and "size" in summary.doubts
+
+
+def test_an_error_of_phase_is_no_bias_of_an_oscillations_mean():
+    model = system(
+        lambda random, n: {"k": random.uniform(1.4, 2.6, n), "x": np.zeros(n), "v": np.zeros(n)},
+        drift=lambda k, x, v, t: {"x": v, "v": np.cos(1.3 * t) - k * x - 0.4 * v},
+    )
+    assert not eo.solve(model, copies=256, replicas=4, time=200, dt=0.25).summary().doubts

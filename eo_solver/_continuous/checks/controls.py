@@ -144,7 +144,8 @@ class Measured:
     def most_by_step(self, name: str) -> float:
         """The most by which half the step moves it, as far as the first pair can tell."""
         found = self.first_pair(name)
-        return abs(found.mean) + 2 * found.stderr
+        is_cyclic = self.window.cycle > 1 and math.isfinite(found.stderr)  # It then has no noise.
+        return abs(found.mean) + (0 if is_cyclic else 2 * found.stderr)
 
     def pairs_differ(self, name: str, chance: float = _SURE_OF_PAIRS, count: int = 8) -> bool:
         return self.by_pairs(name, count).is_seen(self.least(name), chance / len(self.names))
