@@ -50,6 +50,7 @@ def evidence_of(
         settings.grid,
         settings.method.series_begins(settings, longest),
         settings.grid.first_from(declared),
+        settings.method.resolution(settings.options),
     )
 
 

@@ -79,6 +79,8 @@ class Judgement:
                 f"not stationary by the limit of {evidence.grid.length(limit)}{why}. "
                 f"Raise «max_steps»"
             )
+        if not notes and (beat := self._beat_note()):
+            return [beat]
         if (fault := self._fault(self._window)) and not self._fault(default):
             later = advice.options(window=evidence.times(default))
             notes, alternative = [*notes, f"{fault}. The last quarter is free of that: {later}"], ""
@@ -91,6 +93,25 @@ class Judgement:
             code = "cycle" if is_cut else "drift"
             return [Note(text, code) for text in (notes[0] + alternative, *notes[1:])]
         return list(filter(None, [self.verdict.creep_note(), self.verdict.death_note()]))
+
+    def _beat_note(self) -> Note | None:
+        """In the place of a drift that may be no more than the records' beat against a cycle."""
+        verdict, window, grid = self.verdict, self._window, self._evidence.grid
+        moves = {name: left.move for name, left in verdict.to_come.items()}
+        moves |= verdict.bends | verdict.drifts
+        if not (moves and (verdict.moving or verdict.creep_note())) or grid.unit == "steps":
+            return None
+        for name in (*moves, *verdict.growing):
+            values, swing = window.of(self._evidence.series[name]), window.swings.get(name)
+            if not (swing and abs(moves.get(name, 0)) < swing.beat(values)):
+                return None
+        moved = " and ".join(f"{name} moves by {move:+.2g}" for name, move in moves.items())
+        return Note(
+            f"{moved}, but that may be no drift: with {window.cycle:.4g} records to a cycle, they "
+            "keep to nearly the same phases for long. "
+            f"Run anew with {advice.options(every=grid.spacing / 8)}",
+            "records",
+        )
 
     def cycle_note(self) -> Note | None:
         if not self._window.length % self._window.period:

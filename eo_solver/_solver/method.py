@@ -170,6 +170,10 @@ class Method(ABC):
     def time_scales(self, model: Any, options: Mapping[str, Any]) -> TimeScales:
         return time_scales(model)
 
+    def resolution(self, options: Mapping[str, Any]) -> float:
+        """As `Evidence.resolution`."""
+        return 0.0
+
     def series_begins(self, settings: Settings, replica: Any) -> dict[str, int]:
         """Map each series that the options add to the record up to which it is 0."""
         return {}

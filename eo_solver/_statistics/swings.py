@@ -52,6 +52,18 @@ class Swing(NamedTuple):
         """The period of the sine which leaves the most."""
         return 1 / float(self.frequencies[self._leaks(length).argmax()])
 
+    def beat(self, values: Array) -> float:
+        """The most by which a harmonic may pass for a drift in that window of its series.
+
+        Records that fall in nearly the same phases, cycle after cycle, see it as a slow wave.
+        """
+        frequency = float(self.frequencies[0])
+        harmonic = round(1 / frequency)
+        is_slow = abs(harmonic * frequency - 1) * values.shape[1] < _FEWEST_CYCLES
+        is_plain = len(self.frequencies) < harmonic // 2  # The lower harmonics would show too.
+        size = np.ptp(_straightened(values), axis=1).mean()
+        return float(size) / harmonic if is_slow and not is_plain else 0.0
+
     def _leaks(self, length: int) -> Array:
         response = np.abs(np.fft.rfft(weights(length), _PADDING * max(length, 1)))
         envelope = np.maximum.accumulate(response[::-1])[::-1]

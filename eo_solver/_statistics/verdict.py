@@ -198,6 +198,8 @@ class Evidence:
     """For each series that an option has added, the record at which it begins."""
     calm_from: int = 0
     """The record at which a transient ends that the user has declared."""
+    resolution: float = 0.0
+    """The share of a series by which its numerics alone may let it creep."""
 
     @property
     def replicas(self) -> int:
@@ -257,16 +259,18 @@ class Evidence:
         found = Verdict({}, {}, {}, self.share, self.replicas, {}, {}, [], [])
         whole, halved = window.in_whole_cycles, window
         unseen = ROUNDING if suspicious else _LAST_DIGIT
+        unresolved = unseen if suspicious else max(unseen, self.resolution)
         if window.period > 2:  # A window of one long cycle is compared with the cycle before.
             two_cycles_ago = max(window.last + 1 - 2 * window.period, 0)
             halved = window._replace(first=min(window.first, two_cycles_ago))
+        known = self if suspicious else self._before_a_shock(window)
         for name, values in self.series.items():
             level = found.levels[name] = estimate(whole.means(values))
             if drift.has_died_away(values, *window[:3], noise, unseen):
                 found.dead.append(name)
                 continue
             swing, inside = window.swings.get(name), window.of(values)
-            own_noise = noise.beyond(unseen * np.abs(inside).max())
+            own_noise = noise.beyond(unresolved * np.abs(inside).max())
             later = values[:, window.last // 3 : window.last + 1]
             own_noise = own_noise.beyond(swings.slip_in(later, window.period))
             if self.replicas == 1 and not swing:
@@ -282,12 +286,18 @@ class Evidence:
                 is_bent = abs(bend) > too_bent
                 if is_bent and not (may_be_cut and drift.is_cut_in_thirds(bend, inside)):
                     found.bends[name] = bend
-            left = self._remainder(name, whole, own_noise, drift.ONE_OVER_T if suspicious else 0.0)
+            left = known._remainder(name, whole, own_noise, drift.ONE_OVER_T if suspicious else 0.0)
             if abs(left.amount) > (level.stderr or 0):
                 found.to_come[name] = left
             if swing:
                 _judge_swing(found, name, values, window, suspicious)
         return found
+
+    def _before_a_shock(self, window: Window) -> "Evidence":
+        """What follows a declared shock says nothing of a window that ends before it."""
+        if not window.last <= self.calm_from < self.last_record:
+            return self
+        return replace(self, series={k: x[:, : self.calm_from + 1] for k, x in self.series.items()})
 
     def _remainder(self, name: str, window: Window, noise: Noise, fastest: float) -> Remainder:
         values, swing = self.series[name], window.swings.get(name)

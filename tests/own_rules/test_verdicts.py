@@ -14,6 +14,7 @@ from eo_solver._statistics.verdict import Evidence
 from tests.continuous.rules import clocked, written
 from tests.helpers import agrees
 from tests.solver.test_verdicts import DECAYS, grown, noisy
+from tests.systems.rules import system
 
 SETTLE = {"copies": 1024, "time": 100, "until_stationary": True}
 CURVES = DECAYS | {
@@ -181,3 +182,45 @@ def test_a_period_just_off_a_whole_one_is_no_drift():
     for phase in range(6):
         evidence = Evidence({"x": 0.46 + offsets + 0.08 * np.sin(0.6 * np.arange(201) + phase)})
         assert not evidence.verdict(evidence.window()).moving
+
+
+def codes(model, window=None, **options):
+    result = eo.solve(model, copies=256, replicas=4, controls=False, **options)
+    return result.summary(window).doubts
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("period", [7.02, 6.985, 5.01])
+def test_records_that_beat_against_a_sharp_cycle_are_named(period):
+    def pulses(slope):
+        def observe(x, t):
+            return {"v": np.exp(8 * np.cos(2 * np.pi * t / period)) / 3000 + slope * t + x.mean()}
+
+        start = lambda random, n: {"x": 1e-4 * random.standard_normal(n)}  # noqa: E731
+        return system(start, observe, drift=lambda x: {"x": 0 * x})
+
+    assert "drift" not in codes(pulses(0), time=300, dt=1)
+    assert "drift" in codes(pulses(0.01), time=300, dt=1)
+
+
+@pytest.mark.slow
+def test_what_adaptive_steps_leak_is_no_drift():
+    def waves(loss):
+        def start(random, n):
+            return {"H": random.matrix(n, n, 1) / n**0.5, "a": np.ones(n), "b": np.zeros(n)}
+
+        def drift(H, a, b):
+            return {"a": H @ b - loss * a, "b": -(H @ a) - loss * b}
+
+        return system(start, lambda a, b: {"norm": np.mean(a * a + b * b)}, drift=drift)
+
+    assert "drift" not in codes(waves(0), time=40) and "drift" in codes(waves(5e-4), time=40)
+
+
+def test_a_window_before_a_declared_shock_is_judged_by_itself():
+    def shocked(**more):
+        start = lambda random, n: {"x": 1 + 1e-3 * random.standard_normal(n)}  # noqa: E731
+        return system(start, update=lambda x, t: {"x": x + (t == 50)}, **more)
+
+    assert not codes(shocked(transient=lambda: 50), (40, 50), time=200)
+    assert codes(shocked(), (40, 50), time=200) == ["drift"]

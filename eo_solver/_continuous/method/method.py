@@ -47,6 +47,10 @@ class _Continuous(Method):
         begin = options.get("response_from", 0)
         return scales._replace(transient=scales.transient + 1.25 * begin)
 
+    def resolution(self, options: Mapping[str, Any]) -> float:
+        """Adaptive steps let what is conserved leak by a few of their tolerances."""
+        return 10 * options.get("step_tolerance", 0)
+
     def series_begins(self, settings: Settings, replica: Trajectory) -> dict[str, int]:
         begins = twins_of(settings.options, settings.grid)
         return dict.fromkeys(replica.responses, begins.pop(RESPONSE, 0)) | begins
