@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from ._solve import load, load_sweep, resume, solve, sweep
     from ._solver.result import Result
     from ._statistics.estimates import Curve, Estimate
+    from ._statistics.surfaces import Surface
 
 __all__ = [
     "GCMG",
@@ -52,6 +53,7 @@ __all__ = [
     "Spectrum",
     "Step",
     "Summary",
+    "Surface",
     "Sweep",
     "System",
     "__version__",
@@ -70,6 +72,7 @@ __getattr__, __dir__ = lazy.hooks(
     {
         **dict.fromkeys(("load", "load_sweep", "resume", "solve", "sweep"), "_solve"),
         **dict.fromkeys(("Curve", "Estimate"), "_statistics.estimates"),
+        "Surface": "_statistics.surfaces",
         "Summary": "_report.summary",
         "Result": "_solver.result",
         "Sweep": "_report.points",

@@ -50,8 +50,9 @@ def solve(
     precision: str = "double",
     every: float | None = None,
     lyapunov: bool = False,
-    response_from: float | None = None,
+    response_from: float | str | None = None,
     response_to: str | None = None,
+    push: float | None = None,
     keep: int | None = None,
     replicas: int | None = None,
     controls: bool = True,
@@ -97,9 +98,11 @@ def solve(
         every: The time between two records of continuous agents' series. By default it is 1.
         lyapunov: Add the series `lyapunov`, the largest Lyapunov exponent of continuous agents.
         response_from: Add the series `response`, that of continuous agents to a small field which
-            is on from this time.
+            is on from this time. With "all", measure the whole response G(t, s).
         response_to: For a `System`, the name of the constant that is displaced from then on. Each
             variable X of its shape gives a series `response_X`.
+        push: The size of that field, for chaos or a rule that jumps. By default it is
+            infinitesimal.
         keep: How many continuous agents of each variable have their paths kept, in each replica.
             By default it is as many as fit 20 MB.
         replicas: How many independent populations of copies there are. They give the error bars.
@@ -138,6 +141,7 @@ def solve(
     asked = {"mode": mode, "interval": interval, "estimator": estimator, "dt": dt, "every": every}
     asked |= {"lyapunov": lyapunov, "response_from": response_from, "response_to": response_to}
     asked |= {"step_tolerance": step_tolerance, "keep": keep, "precision": precision}
+    asked["push"] = push
     chosen = METHODS.choose(check_model(model), method, asked)
     untried = Reach(model)
     slips.check(model, untried)
@@ -317,7 +321,7 @@ def sweep(
         models: One for each point.
         out: The folder for the files, summary.csv and summary.png.
         over: Solve each model at several values of "seed", "copies", "interval", "dt",
-            "step_tolerance" or "response_from", as with `{"seed": [1, 2, 3]}`.
+            "step_tolerance", "response_from" or "push", as with `{"seed": [1, 2, 3]}`.
         executor: Any `concurrent.futures.Executor`. The points then run on it, by default on one
             thread each.
         options: Those of `solve`.

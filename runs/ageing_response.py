@@ -7,6 +7,8 @@ from study import Study, main
 
 import eo_solver as eo
 
+WAITS = (2, 8, 32)
+
 
 @dataclass(frozen=True)
 class SoftGlass(eo.Flow):
@@ -33,11 +35,12 @@ class SoftGlass(eo.Flow):
         return {"square": (x * x).mean()}
 
 
-def since_the_wait(run: eo.Result) -> list[list[float]]:
-    """C(t, s) and χ(t, s), from the time s at which the field came on."""
-    later = run.t >= run.response_from
-    correlation = run.C_waiting[run.waiting_times.tolist().index(run.response_from)]
-    return [correlation[later].tolist(), run.response[later].tolist()]
+def curves(run: eo.Result) -> list[list[list[float]]]:
+    """For each of the `WAITS` that the run has passed: C(t, s), χ(t, s) and their errors."""
+    C, chi = run.two_time_correlation(), run.two_time_response(integrated=True)
+    arrays = np.array([C.mean, chi.mean, C.stderr, chi.stderr])
+    records = [round(wait / run.every) for wait in WAITS if wait < run.steps]
+    return [arrays[:, s : 12 * s + 1, s].tolist() for s in records]
 
 
 def draw(study: Study) -> None:
@@ -45,19 +48,16 @@ def draw(study: Study) -> None:
     titles = (f"$T = {T}$: {'ageing' if T < 2 else 'equilibrium'}" for T in temperatures)
     labels = {"xlabel": "correlation $C(t,s)$", "ylabel": r"response $\chi(t,s)$"}
     fig, panels = eo.plots.figure(*(labels | {"title": title} for title in titles))
-    for ax, T, waits in zip(panels, temperatures, ((8,), (2, 8, 32)), strict=True):
-        for style, wait in enumerate(study.size(waits, (1,)), 1):
-            size = {"response_from": wait, "time": study.size(12 if T < 2 else 3, 2) * wait}
-            size |= {"every": 0.125, "dt": 1 / 32}
-            large = {"copies": study.size(32_768, 256), "replicas": 4}
-            C, chi = study.measured(since_the_wait, SoftGlass(T), **size, **large)
-            eo.plots.curve(ax, C, chi, style=style, label=f"$s = {wait}$")
+    for ax, T, time in zip(panels, temperatures, (16, 192), strict=True):
+        size = {"time": study.size(time, 3), "every": 0.25, "dt": 1 / 32, "response_from": "all"}
+        size |= {"copies": study.size(32_768, 256), "keep": 16_384, "controls": False}
+        found = study.measured(curves, SoftGlass(T), **size)
+        for style, (wait, each) in enumerate(zip(WAITS, found, strict=False), 1):
+            C, chi, C_error, error = np.array(each)
+            shown = np.unique(np.geomspace(1, len(C), 14).astype(int) - 1)
+            look = {"style": style, "label": f"$s = {wait}$", "xerr": C_error[shown]}
+            eo.plots.points(ax, C[shown], chi[shown], error[shown], **look)
             study.report(f"T = {T}, s = {wait}", first_C=C[0], last_C=C[-1], last_response=chi[-1])
-            if wait == study.size(8, 1):
-                dense = {"method": "direct", "copies": study.size(1024, 64), "replicas": 8}
-                found = np.array(study.measured(since_the_wait, SoftGlass(T), **size, **dense))
-                shown = np.unique(np.geomspace(1, found.shape[1], 14).astype(int) - 1)
-                eo.plots.points(ax, *found[:, shown], style=style, label=f"direct, $s = {wait}$")
         # In equilibrium T·χ = C(s,s) - C. An ageing spherical glass responds no further.
         square = 2 if T < 2 else T / (T - 1) ** 0.5
         plateau = max(2 - T, 0)

@@ -44,7 +44,7 @@ def _solved_with_a_stable_step(model: Any, options: dict[str, Any]) -> eo.Result
     except eo.RunError as error:
         if "own growth" in str(error):
             return None
-        if (shorter := re.search(r"--dt (\S+)", str(error))) is None:
+        if (shorter := re.search(r"dt=([\d.e+-]*\d)", str(error))) is None:
             raise
     return _solved_with_a_stable_step(model, options | {"dt": float(shorter[1])})
 

@@ -20,7 +20,7 @@ from .own_models import Models
 _PARAMETER = "parameter "
 """Before its key among the flags that were read, where no other flag can have that name."""
 _YIELDING = (
-    *("--keep", "--no-controls", "--precision"),
+    *("--keep", "--no-controls", "--precision", "--push"),
     *("--response-to", "--same-rule", "--step-tolerance"),
 )
 """A parameter of one of these names keeps its flag, as it once did. Ours gains an underscore."""

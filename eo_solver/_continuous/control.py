@@ -29,7 +29,7 @@ class ControlCourse(Course):
         self._steps = int(snapshot["steps"][0])
 
     def advance(self) -> dict[str, float]:
-        """Returns the series at the next record."""
+        """Returns the series at the next record, and the twins' logs."""
         with self._working():
             passage, self._stepper = self._stepped(self._twins.joined(self._members, self.t))
             series = self._observed(passage, time := self._times[1]).series
@@ -39,7 +39,7 @@ class ControlCourse(Course):
             raise BlownUp(f"its series are not finite at t = {time}")
         if self._most_steps is not None and self._steps > self._most_steps[self.t]:
             raise BlownUp(f"it needs far more steps than the run itself, by t = {time}")
-        return series
+        return passage.log | series
 
     def snapshot(self) -> ContinuousSnapshot:
         states, snapshot = self._saved()
@@ -74,8 +74,10 @@ class ControlPopulation:
 
     def advance(self, threads: int) -> None:
         try:
-            for name, value in self._course.advance().items() if self._course else ():
-                self._series[name][self.t + 1] = value
+            if self._course:
+                found = self._course.advance()
+                for name, values in self._series.items():
+                    values[self.t + 1] = found[name]
         except Exception as error:
             self._fail(error)
         self.t = self.t + 1 if self._course else self._last

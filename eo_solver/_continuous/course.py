@@ -70,7 +70,7 @@ class Course:
         """Takes them to the next record. The first one takes no steps."""
         if self.t < 0:
             system = Member(x := members[0].x, self._rule.field(x, self._times[1]))
-            return Passage(detached([system]), *self._twins.blank()), self._stepper
+            return self._twins.blank(detached([system])), self._stepper
         stepper = self._stepper.towards(*self._times, self._draws(NOISE))
         return self._twins.run(members, self.t, stepper), stepper
 

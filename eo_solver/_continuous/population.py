@@ -1,6 +1,9 @@
 """One replica while it is computed, from record to record."""
 
-from .._core.arrays import size_of
+import numpy as np
+
+from .._core import triangles
+from .._core.arrays import Array, size_of
 from .._solver.settings import Settings
 from .checks import CHECKS
 from .checks.base import Arrival, CheckLog, Rows, Way
@@ -24,6 +27,7 @@ class ContinuousPopulation(Course):
         self._series = Columns(last, [*trial.series, *self._twins.series])
         self._twin_log = Columns(last, self._twins.logs)
         self._log = CheckLog(last, len(self._series))
+        self._whole: dict[str, Array] = {}
         self._origin: tuple[float, Member] | None = None
 
     def restore(self, saved: Trajectory, snapshot: ContinuousSnapshot) -> None:
@@ -31,6 +35,7 @@ class ContinuousPopulation(Course):
         self._series.restore(saved.series)
         self._twin_log.restore({k: x for k, x in saved.twins.items() if k in self._twin_log})
         self._log.resume(saved)
+        self._add_to_whole(saved.whole, 0)
         with self._working():
             self._recorder.restore(saved, snapshot)
 
@@ -47,6 +52,14 @@ class ContinuousPopulation(Course):
         self._series.add(self.t, end.series)
         self._twin_log.add(self.t, passage.log)
         self._log.commit(self.t, rows)
+        self._add_to_whole(passage.responses, self.t)
+
+    def _add_to_whole(self, responses: dict[str, Array], record: int) -> None:
+        """They are the rows of the triangles from that record on."""
+        for name, rows in responses.items():
+            if name not in self._whole:
+                self._whole[name] = np.zeros((len(rows), triangles.size(self._last + 1)))
+            self._whole[name][:, triangles.size(record) :][:, : rows.shape[1]] = rows
 
     def _way(self) -> Way:
         t, times = self.t, self._times
@@ -101,6 +114,7 @@ class ContinuousPopulation(Course):
             step_errors=self._log.step_errors,
             twins=self._twin_log.up_to(t) | {"jumps": self._log.jumps} if self._twin_log else {},
             steps=self._log.up_to(t),
+            whole={name: each[:, : triangles.size(t + 1)] for name, each in self._whole.items()},
             **self._recorder.up_to(t, self._members[0].h),
         )
         return [(measured, snapshot)]

@@ -21,6 +21,12 @@ PUSH_SIZE = 1e-6
 DISTANCE, NEAREST = "distance", "nearest"
 """Among the logs of a system's twins: how far that of the response is, over a variable's size. The
 first is of the variable that has moved furthest, and the second of the one that has moved least."""
+ALL = "all"
+"""This stands in the place of the time from which a response is measured, for the whole one."""
+LAGS = (-1, 0, 1, 2, 3, 4, 8, 16, 32, 64)
+"""The whole response is also logged at these. Up to 0 they hold only the estimate's noise."""
+OF_THE_STATE, OF_THE_OUTPUT = "state", "output"
+"""The whole response of a `Flow` or a `Map` has the second name if it has an output of its own."""
 FLOORS = {np.dtype(np.float64): 1e-280, np.dtype(np.float32): 1e-30}
 """A state that decays is held at this size. Subnormal numbers would be many times slower, and from
 0 a species could not come back."""
@@ -28,7 +34,7 @@ GOLDEN_SHARE = (5**0.5 - 1) / 2
 """Its multiples, less their whole parts, spread over an interval as evenly as any can."""
 MOST_OBSERVED = 4096
 """The numbers in all the arrays that `observe` returns at one time."""
-_LOGS = ("twins", "steps", "kept", "observed")
+_LOGS = ("twins", "steps", "kept", "observed", "whole")
 AUTO = "auto"
 """This stands in the place of a step, for steps that choose themselves."""
 JUMPING = ("output", "drift", "update", "noise", "constrain")
@@ -72,11 +78,34 @@ def precision_of(options: Mapping[str, Any]) -> str:
     return options.get("precision", "double")
 
 
+def is_whole(options: Mapping[str, Any]) -> bool:
+    return options.get("response_from") == ALL
+
+
+def response_time(options: Mapping[str, Any]) -> float:
+    """The time at which the twin of the response begins, or 0."""
+    return 0 if is_whole(options) else options.get("response_from", 0)
+
+
+def lag_of(response: str, lag: int) -> str:
+    """The name of the log of a whole response at one of the `LAGS`."""
+    return f"{response} at {lag}"
+
+
+def lags_of(responses: Iterable[str]) -> list[str]:
+    return [lag_of(name, lag) for name in responses for lag in LAGS]
+
+
+def peak_of(response: str) -> str:
+    """The name of the log of a whole response's largest size, beyond its noise."""
+    return f"{response} peak"
+
+
 def twins_of(options: Mapping[str, Any], grid: TimeGrid) -> dict[str, int]:
     """Returns the twins that a run has, each with the record at which it begins."""
     begins = {LYAPUNOV: 0} if "lyapunov" in options else {}
     if "response_from" in options:
-        begins[RESPONSE] = grid.first_from(options["response_from"])
+        begins[RESPONSE] = grid.first_from(response_time(options))
     return begins
 
 
@@ -102,6 +131,8 @@ class Trajectory(Replica):
     """The paths of a sample of the agents, as a `Keeper` holds them."""
     observed: dict[str, Array]
     """The arrays from `observe`, with the records first."""
+    whole: dict[str, Array]
+    """G(t, s) if it was measured, by variable: a packed triangle for each row of an output."""
 
     def observed_arrays(self) -> Mapping[str, Array]:
         return self.observed
@@ -141,7 +172,7 @@ class Trajectory(Replica):
 
 @dataclass(frozen=True)
 class ControlRun(Replica):
-    """One that has failed has series that are NaN from there on."""
+    """One that has failed has series that are NaN from there on. They may include the `LAGS`."""
 
     copies: int
     failure: str
@@ -151,6 +182,7 @@ class ControlRun(Replica):
 
     @classmethod
     def read(cls, group: Any, series: dict[str, Array]) -> "ControlRun":
+        series = series | {k: x[()] for k, x in group["series"].items() if k not in series}
         return cls(series, int(group["copies"][0]), group["failure"][0].decode())
 
 

@@ -22,16 +22,19 @@ class Variable(NamedTuple):
     attributes: dict[str, str] = {}
 
 
+def error_of(mean: Variable, error: Any) -> Variable:
+    if error is not None:
+        return Variable(mean.axes, error)
+    note = "NaN: one replica or sample gives no standard error"
+    return Variable(mean.axes, np.full(np.shape(mean.values), np.nan), {"note": note})
+
+
 def with_error(name: str, axis: str, mean: Any, error: Any) -> dict[str, Variable]:
     """A mean, and beside it its standard error. Any axes after the first are numbered."""
     further = {f"{name}_axis{k}": n for k, n in enumerate(np.shape(mean)[1:])}
-    axes = (axis, *further)
-    found = Variable(axes, error)
-    if error is None:
-        note = "NaN: one replica or sample gives no standard error"
-        found = Variable(axes, np.full(np.shape(mean), np.nan), {"note": note})
+    found = Variable((axis, *further), mean)
     ticks = {each: Variable((each,), np.arange(n)) for each, n in further.items()}
-    return ticks | {name: Variable(axes, mean), f"{name}_err": found}
+    return ticks | {name: found, f"{name}_err": error_of(found, error)}
 
 
 def merged(*layers: Mapping[str, Variable]) -> dict[str, Variable]:

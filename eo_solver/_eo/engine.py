@@ -16,6 +16,7 @@ from .backends.cpu import CpuBackend
 from .backends.gpu import GpuBackend, device_bytes
 from .population import EoPopulation
 from .recursion import Recursion
+from .replica import FEW_COPIES
 
 
 class EoEngine(Engine):
@@ -32,7 +33,8 @@ class EoEngine(Engine):
 
         # In bytes per (t, s): 80 for the recursion and for saving, and 20 for a replica's results.
         lane = share * ((steps + 32) * self._backend.host_bytes + 24) + 80 * (steps + 1) ** 2
-        kept = settings.replicas * (20 * (steps + 1) ** 2 + 4000) + 1e8
+        few = min(share, FEW_COPIES) * (steps / 8 + 12)
+        kept = settings.replicas * (20 * (steps + 1) ** 2 + few + 4000) + 1e8
         if settings.max_record:
             kept += settings.replicas * (share * (steps / 8 + 8) + 12 * steps**2)
         remedy = "use fewer «copies», «steps» or «replicas», or share the copies among machines"

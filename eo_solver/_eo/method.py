@@ -12,6 +12,7 @@ from .._core import advice
 from .._core.arrays import Array
 from .._core.errors import InputError, NoRoom
 from .._core.notes import Note
+from .._core.triangles import row, unpack
 from .._models.minority import MinorityGame
 from .._models.parameters import is_built_in
 from .._models.two_state import Model, check_batch, ensemble_of
@@ -21,9 +22,10 @@ from .._run.job import Options
 from .._solver.engine import Controls, Engine
 from .._solver.method import Files, Flag, Method, Remarks, Views
 from .._solver.settings import Settings
+from .._statistics import surfaces
 from .._statistics.estimates import mean_and_error
+from .._statistics.paths import Choice
 from .replica import Matrices, read_matrices
-from .triangles import row, unpack
 
 COPIES, MAX_STEPS = 250_000, 4000
 _ESTIMATOR = "how eo measures the response; plain is the paper's way"
@@ -60,13 +62,41 @@ class _Files(Files):
 
 class _Views(Views):
     arrays = {"dead_steps": ("dead_steps",), **dict.fromkeys("CGL", ("t", "s"))}
-    counted = ("dead_steps",)
+    with_errors, per_copy, counted = ("C", "G", "L"), ("score", "activity"), ("dead_steps",)
 
     def array(self, name: str) -> NDArray[Any]:
         if name == "dead_steps":
             return _dead_steps(self.replicas)
         mean: Any = sum(getattr(each, name) for each in self.replicas) / len(self.replicas)
         return unpack(mean, self.replicas[0].t + 1, symmetric=name != "G")
+
+    def error(self, name: str) -> Array | None:
+        t, packed = np.arange(self.replicas[0].t + 1), [getattr(x, name) for x in self.replicas]
+        return surfaces.of_triangles(t, packed, symmetric=name != "G").stderr
+
+    def of_copies(self, name: str, replica: Matrices, state: Any, first: int, last: int) -> Array:
+        if name == "score":
+            return state["scores"][()]
+        counts = 0
+        for word in range(first // 32, last // 32 + 1):
+            bits = np.unpackbits(state["history"][word].view(np.uint8), bitorder="little")
+            within = slice(max(first - 32 * word, 0), last + 1 - 32 * word)
+            counts += bits.reshape(-1, 32)[:, within].sum(axis=1)
+        return np.asarray(counts / (last + 1 - first))
+
+    def _packed(self, name: str, of: Choice) -> list[Array]:
+        if of is not None:
+            raise InputError(f"two-state agents have one {name}, of their state: leave out of")
+        return [getattr(each, name) for each in self.replicas]
+
+    def correlations(self, of: Choice) -> list[Array] | None:
+        return None if str(of) in self.replicas[0].series else self._packed("C", of)
+
+    def variables_at_two_times(self) -> dict[str, Choice]:
+        return {"": None}
+
+    def responses(self, of: Choice) -> list[Array]:
+        return self._packed("G", of)
 
     def panels(self, first: int, last: int, settled: bool) -> dict[str, Panel]:
         """C(t, t - lag) and G(t, t - lag), averaged over the times t of the window."""

@@ -6,15 +6,15 @@ import numpy as np
 
 from .._core.arrays import Array
 from .._core.errors import BlownUp, InputError
+from .._core.triangles import row, size, unpack
 from .._machine.cuda import GpuFull
 from .._machine.world import World
 from .._models.two_state import Model, Moments
 from .backends.base import Backend
 from .recursion import Recursion
-from .replica import Matrices
+from .replica import FEW_COPIES, Matrices
 from .storage import EoSnapshot
 from .streaks import count_frozen
-from .triangles import row, size, unpack
 
 _RESERVED = ("C", "G", "L", "t", "dead", "replicas", "steps", "copies", "model", "window", "notes")
 
@@ -62,7 +62,9 @@ class EoPopulation:
         C, G, L = recursion.matrices(threads)
         series = observe(recursion.model, recursion.active[:times], C, G, L)
         sums, fingerprints = recursion.sums[:, : size(times)], recursion.fingerprints[:times]
-        measured = Matrices(series, recursion.dead[:times].copy(), C, G, L, streaks)
+        few = {k: x[..., :FEW_COPIES].copy() for k, x in state._asdict().items()}
+        few, dead = self._world.on_root(lambda: few), recursion.dead[:times].copy()
+        measured = Matrices(series, dead, C, G, L, streaks, few_copies=few)
         return [(measured, EoSnapshot(self.t, sums, fingerprints, state))]
 
     def close(self) -> None:

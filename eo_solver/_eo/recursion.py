@@ -8,13 +8,13 @@ from numpy.typing import NDArray
 from .._core import checks
 from .._core.arrays import Array
 from .._core.errors import BlownUp, InputError
+from .._core.triangles import size
 from .._kernels import coins
 from .._models.two_state import Model, Present, Step
 from .._run.scheduler import side_by_side
 from . import recursion_kernels
 from .backends.base import Rows
 from .recursion_kernels import Tables
-from .triangles import size
 
 _ROWS_AT_ONCE = 32
 _sum = np.add.reduce

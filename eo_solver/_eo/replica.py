@@ -7,9 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._core.arrays import Array
+from .._core.triangles import row, size
 from .._models.two_state import Model, WindowMeasures, averages
 from .._solver.engine import Replica
-from .triangles import row, size
+
+FEW_COPIES = 16_384
+"""The size of `Replica.few_copies`."""
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._core.errors import InputError, RunError
+from .._core.triangles import row
 from .._files import reading
 from .._models.two_state import Model
 from .._solver.settings import Settings
@@ -16,7 +17,6 @@ from .population import observe
 from .recursion import Recursion
 from .replica import Matrices, read_matrices
 from .storage import EoSnapshot
-from .triangles import row
 
 _COPIES, _TRIAL_STEPS = 512, 3
 _STRAYS = 0.005

@@ -102,7 +102,10 @@ class Curves(ABC):
 
     def to_xarray(self) -> Any:
         """An `xarray.Dataset` of the series and matrices, with the parameters as attributes."""
-        return datasets.of_run(self._variables(), self.summary())
+        return datasets.of_run(self._exported(), self.summary())
+
+    def _exported(self) -> dict[str, Variable]:
+        return self._variables()
 
     @abstractmethod
     def _averaged(self, window: tuple[float, float] | None) -> tuple[Summary, Any]:

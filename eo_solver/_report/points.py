@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 SETTINGS = (
     *("method", "mode", "estimator", "interval", "dt", "step_tolerance", "every", "response_from"),
-    *("response_to", "precision", "patterns", "copies", "seed"),
+    *("response_to", "push", "precision", "patterns", "copies", "seed"),
 )
 """What tells runs of one model apart. These come near the end of a row of the table."""
 _AXES = (*SETTINGS, "burn_in", "update_every", "history", "steps", "replicas", "samples")

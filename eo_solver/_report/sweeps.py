@@ -31,7 +31,8 @@ SWEEPABLE: dict[str, Callable[[str, Any], Any]] = {
     "copies": checks.whole,
     "dt": lambda name, dt: dt if str(dt) == "auto" else checks.in_any_unit(name, dt, above=0),
     "interval": partial(checks.real, above=0),
-    "response_from": partial(checks.in_any_unit, minimum=0),
+    "push": partial(checks.in_any_unit, above=0),
+    "response_from": lambda name, t: t if str(t) == "all" else checks.in_any_unit(name, t, 0),
     "seed": partial(checks.whole, minimum=0),
     "step_tolerance": partial(checks.real, above=0),
 }

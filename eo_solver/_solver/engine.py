@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, ClassVar, NamedTuple, Protocol
 
@@ -21,6 +21,8 @@ class Replica:
     """What one population of copies has measured."""
 
     series: dict[str, Array]
+    few_copies: Mapping[str, Any] = field(default_factory=dict, kw_only=True)
+    """For a run that has no file: a sample of what `Views.of_copies` would read from one."""
     stored: ClassVar[Sequence[str]] = ()
     """The fields after the series, each of which is one array in a file."""
 

@@ -11,9 +11,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, ClassVar, Literal, NamedTuple
 
+import numpy as np
+
 from .._core import advice, checks
 from .._core.arrays import Array, Variable
 from .._core.errors import InputError
+from .._core.names import as_known
 from .._core.notes import Note
 from .._core.time_grid import EVERY_STEP, TimeGrid
 from .._models.base import ModelBase, TimeScales, family_of, time_scales
@@ -83,12 +86,20 @@ class Views(ABC):
     settings: Settings
     arrays: ClassVar[Mapping[str, tuple[str, ...]]]
     """What a result and its file hold, each with the names of its axes."""
+    with_errors: ClassVar[Sequence[str]] = ()
+    """The `arrays` that are means over the replicas. A file does not hold their errors."""
+    per_copy: ClassVar[Sequence[str]] = ()
+    """What `of_copies` can give. The first is of the last time, and the others are of a window."""
     counted: ClassVar[Sequence[str]] = ()
     """The `arrays` whose lengths a summary gives. In other methods' results they are empty."""
 
     @abstractmethod
     def array(self, name: str) -> Any:
         """Compute one of the `arrays`."""
+
+    @abstractmethod
+    def error(self, name: str) -> Any:
+        """The standard error of one of those `with_errors`, which is None for one replica."""
 
     def variables(self) -> dict[str, Variable]:
         """The arrays as a file holds them. An array of three axes may lack the middle one."""
@@ -98,16 +109,48 @@ class Views(ABC):
             for name, axes in self.arrays.items()
         }
 
+    def errors(self) -> dict[str, Any]:
+        """By the names of the `variables` whose errors they are."""
+        return {name: self.error(name) for name in self.with_errors}
+
     @abstractmethod
     def panels(self, first: int, last: int, settled: bool) -> dict[str, Panel]:
         """What to draw for a window of those records, in which the series may have `settled`."""
 
     def sampled_paths(self, of: Choice, first: int, last: int) -> SampledPaths:
-        family = self.settings.method.family
-        raise InputError(f"a run of {family} agents keeps no paths, but their correlation")
+        """Those of a series, unless a method keeps more."""
+        series, family = self.replicas[0].series, self.settings.method.family
+        if not (isinstance(name := as_known(of, series), str) and name in series):
+            raise InputError(
+                f"a run of {family} agents keeps no paths, but their correlation. Here of can be "
+                f"a series ({', '.join(series)}), and for a distribution also "
+                + " or ".join(self.per_copy)
+            )
+        values = np.array([each.series[name][first : last + 1, None] for each in self.replicas])
+        return SampledPaths.exact(name, values, self.settings.grid.spacing)
 
     def whole_paths(self, of: Choice) -> Array:
         return self.sampled_paths(of, 0, self.replicas[0].t).values
+
+    def of_copies(self, name: str, replica: Any, state: Any, first: int, last: int) -> Array:
+        """A number for each copy. `state` is the replica's group of that name, in its file."""
+        raise NotImplementedError
+
+    def correlations(self, of: Choice) -> Sequence[Array] | None:
+        """Each replica's C(t, s) as a packed triangle, or None if it comes from the paths."""
+        return None
+
+    @abstractmethod
+    def responses(self, of: Choice) -> Sequence[Array]:
+        """The same for G(t, s). It refuses a run that has none."""
+
+    def variables_at_two_times(self) -> Mapping[str, Choice]:
+        """What may have a correlation or a response at all times, by the end of its name."""
+        return {}
+
+    def correlated_with_response(self, of: Choice, through: object) -> Choice:
+        """The choice whose correlation belongs with its response, in one plot."""
+        return of
 
 
 @dataclass

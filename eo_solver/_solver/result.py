@@ -12,7 +12,7 @@ import numpy as np
 from .._code.reach import Reach
 from .._code.record import changes
 from .._core import advice
-from .._core.arrays import Array, Variable, merged
+from .._core.arrays import Array, Variable, error_of, merged
 from .._core.errors import InputError
 from .._core.names import unused_name
 from .._core.notes import Fault, Note
@@ -28,7 +28,9 @@ from .._statistics.verdict import Evidence, Window
 from . import growth, tolerance
 from .engine import Controls, Replica, furthest
 from .judgement import Judgement
-from .measurements import Measurements, Times
+from .measuring import copies as single_copies
+from .measuring.curves import Times
+from .measuring.two_times import TwoTimes
 from .method import Method, Methods
 from .settings import Settings
 
@@ -52,7 +54,7 @@ def model_of(settings: Settings, resuming: bool = False) -> ModelBase | None:
     return None if must_match else newest
 
 
-class Result(Measurements):
+class Result(TwoTimes):
     """What `solve` has found: means over the replicas, with standard errors from their spread.
 
     Each of the model's series is an attribute, with one value for each time in `t`. Its error has
@@ -62,7 +64,7 @@ class Result(Measurements):
     furthest, and for a window all that have passed it.
 
     The method adds arrays, and its options as they were used, such as `dt`. The manual lists those
-    arrays on the page about the file format.
+    arrays on the page about the file format. `C`, `G`, `L` and `C_waiting` have an `_err` too.
 
     Attributes:
         t: The times.
@@ -122,8 +124,19 @@ class Result(Measurements):
         foreign = {name for each in methods for name in each.views.arrays}
         foreign -= {*self._series, *self._observed}
         self._array_names = {*self._views.arrays, *foreign}
+        taken = {*self._attributes(), *self._array_names}
+        self._errors = {
+            unused_name(f"{name}_err", taken): name
+            for each in methods
+            for name in each.views.with_errors
+            if name in self._array_names
+        }
+        self._array_names = {*self._array_names, *self._errors}
 
     def _array(self, name: str) -> Any:
+        if self._errors.get(name) in self._views.with_errors:
+            return self._views.error(self._errors[name])
+        name = self._errors.get(name, name)
         if name in self._views.arrays:
             return self._views.array(name)
         other = next(each for each in self._methods if name in each.views.arrays)
@@ -148,10 +161,7 @@ class Result(Measurements):
 
         A method may move the ends a little, and `info["window"]` has those that it used.
         """
-        settings, window = self._settings, self._window if window is None else window
-        replicas = self._covering(window)
-        evidence = growth.evidence_of(replicas, self.model, settings)
-        used = evidence.window(window)
+        settings, (replicas, evidence, used) = self._settings, self._judged(window)
         by_replica = self._averages([each.weighted(used) for each in replicas], *used[:2])
         judged = Judgement(evidence, used, settings, self.complete, self.model is not None)
         counted = [name for each in self._methods for name in each.views.counted]
@@ -261,26 +271,58 @@ class Result(Measurements):
         return summary, summary.info["window"]
 
     def _variables(self) -> dict[str, Variable]:
-        arrays, own = {}, self._views.variables()
+        return merged(super()._variables(), self._with_axes(self._views.variables()))
+
+    def _with_axes(self, own: dict[str, Variable]) -> dict[str, Variable]:
+        arrays = {}
         for name, (axes, values, _) in own.items():
             named = []
             for axis, length in zip(axes, values.shape, strict=True):
                 if axis != "t" and axis not in self._views.arrays:
-                    ticks = self._t if axis == "s" else np.arange(length)
+                    ticks = self._t[:length] if axis in ("s", "lag") else np.arange(length)
                     axis = unused_name(axis, {*self._series, *self._observed, *own})
                     arrays[axis] = Variable((axis,), ticks)
                 named.append(axis)
-            arrays[name] = Variable(tuple(named), values)
-        return merged(super()._variables(), arrays)
+            arrays[name] = own[name]._replace(axes=tuple(named))
+        return arrays
+
+    def _exported(self) -> dict[str, Variable]:
+        """What a file lacks gives way to any series of its name."""
+        series, own = super()._variables(), self._views.variables()
+        taken = {*series, *own}
+        for name, error in self._views.errors().items():
+            own[unused_name(f"{name}_err", taken)] = error_of(own[name], error)
+        for name, (_, mean, error) in self._at_two_times():
+            name = unused_name(name, taken)
+            own[name] = Variable(("t", "s") if mean.ndim == 2 else ("lag",), mean)
+            own[unused_name(f"{name}_err", taken)] = error_of(own[name], error)
+        return merged(series, self._with_axes(own))
 
     def _panels(self, window: Times) -> dict[str, Panel]:
         evidence = growth.evidence_of(self._replicas, self.model, self._settings)
         used = evidence.window(self._window if window is None else window)
         return self._views.panels(used.first, used.last, not evidence.own_series_move(used))
 
-    def _paths_within(self, of: Choice, window: Times) -> tuple[SampledPaths, Summary, bool]:
-        summary, window = self.summary(window), self._window if window is None else window
-        replicas = self._covering(window)
+    def _judged(self, window: Times) -> tuple[list[Replica], Evidence, Window]:
+        replicas = self._covering(window := self._window if window is None else window)
         evidence = growth.evidence_of(replicas, self.model, self._settings)
-        views, used = self._method.views(replicas, self._settings), evidence.window(window)
-        return views.sampled_paths(of, *used[:2]), summary, evidence.own_series_move(used)
+        return replicas, evidence, evidence.window(window)
+
+    def _is_drifting(self, window: Times) -> bool:
+        _, evidence, used = self._judged(window)
+        return evidence.own_series_move(used)
+
+    def _paths_within(self, of: Choice, window: Times) -> SampledPaths:
+        replicas, _, used = self._judged(window)
+        return self._method.views(replicas, self._settings).sampled_paths(of, *used[:2])
+
+    def _copies_within(self, of: str, window: Times) -> SampledPaths:
+        first, last = self._judged(window)[2][:2]
+        if of == self._views.per_copy[0] and window is not None and last < self._last:
+            raise InputError(
+                f"the {of} of the copies is kept at the last time only, t = {self.steps}: leave "
+                "out «window», or solve up to the time that you want"
+            )
+        replicas = {index: each for index, each in self._parts.items() if each.t == self._last}
+        values = single_copies.values_of(of, self._views, replicas, self.path, first, last)
+        return SampledPaths.exact(f"the {of}", values[:, None], self._grid.spacing)

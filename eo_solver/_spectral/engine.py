@@ -24,7 +24,7 @@ from .clock import Clock
 from .log import Log
 from .online import LastRefresh, OnlinePopulation, OnlineSnapshot, Refreshing
 from .population import SpectralPopulation
-from .replica import SpectralSnapshot, Trace
+from .replica import FEW_COPIES, SpectralSnapshot, Trace
 from .systems import Game, system_of
 
 _COPIES_A_LAUNCH = 2**23
@@ -48,6 +48,7 @@ class SpectralEngine(Engine):
         steps = settings.furthest_record
         lane = levels * settings.copies * (260 if backend != "numpy" else 1500)
         trace = (2 * levels - 1) * ((20 + 4 * steps.bit_length()) * steps + 15_000)
+        trace += levels * 40 * min(settings.copies, FEW_COPIES)
         kept = (settings.replicas + 8) * trace + 2e8
         remedy = f"use fewer «copies», «{'max_' if settings.max_record else ''}steps» or «replicas»"
         spare = self._fit(lane, kept, levels * settings.copies * 76, remedy)

@@ -11,7 +11,7 @@ from .._core.time_grid import waiting_records
 from .._models.two_state import Model
 from . import marks, tallies
 from .backends.base import Bits, Floats, Sums
-from .replica import SpectralSnapshot, Trace
+from .replica import FEW_COPIES, SpectralSnapshot, Trace
 from .systems import FiniteSystem, Game
 
 
@@ -93,5 +93,6 @@ class Log:
             squares, states, *frozen = tallies.tally(counts, lengths, bids, system.dynamics)
             weight, offset = self._model.weights()
             windows = np.triu([system.noise(squares), weight * states + offset, *frozen])
-        trace = Trace(series, self._correlation[:waits, : t + 1], windows)
+        few = {"scores": scores[:FEW_COPIES].copy(), "counts": counts[:, :FEW_COPIES].copy()}
+        trace = Trace(series, self._correlation[:waits, : t + 1], windows, few_copies=few)
         return trace, SpectralSnapshot(scores, counts, self._waiting[:waits])

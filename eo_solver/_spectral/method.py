@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 
@@ -20,9 +20,11 @@ from .._run.job import Options
 from .._solver.engine import Controls, Engine
 from .._solver.method import Files, Flag, Method, Remarks, Views
 from .._solver.settings import Settings
-from .._statistics.estimates import estimate
+from .._statistics.estimates import estimate, mean_and_error
+from .._statistics.paths import Choice
 from . import marks
 from .backends.base import LEAST_COPIES
+from .clock import Clock
 from .replica import OnlineTrace, Trace, read_trace
 from .systems import FiniteSystem, Game, system_of
 
@@ -31,6 +33,7 @@ BIAS = 8.0
 CURVATURE = 1.5
 """If halving the interval changes σ² by the share d, the limit is off by up to CURVATURE·d²."""
 _DEFAULT_PATTERNS, _DEFAULT_COPIES = 8000, (2**15, 2**20)
+_BY_EO = "solve a batch game with «method=eo»"
 _SHORTEST_INTERVAL, _MOST_REFRESHES = 1e-6, 2**34
 """A stretch is at most an eighth of a long run, and its counts have 32 bits."""
 
@@ -57,11 +60,39 @@ class _Files(Files):
 
 class _Views(Views):
     arrays = {"waiting_times": ("waiting_times",), "C_waiting": ("waiting_times", "t")}
+    with_errors, per_copy = ("C_waiting",), ("score", "activity")
 
     def array(self, name: str) -> Any:
         if name == "waiting_times":
             return waiting_records(self.replicas[0].t)
         return sum(each.C_waiting.astype(float) for each in self.replicas) / len(self.replicas)
+
+    def error(self, name: str) -> Array | None:
+        return mean_and_error([each.C_waiting for each in self.replicas])[1]
+
+    def of_copies(self, name: str, replica: Trace, state: Any, first: int, last: int) -> Array:
+        """On-line, they are those of the shortest interval."""
+        lengths = np.diff(marks.marks(replica.t))
+        if isinstance(replica, OnlineTrace):
+            lengths = Clock(replica.intervals[-1]).samples(marks.marks(replica.t))
+            state = state.get(str(len(replica.intervals) - 1), state)
+        if name == "score":
+            return state["scores"][()]
+        if not replica.windows.size:
+            raise InputError(f"this model's activity is not counted by spectral: {_BY_EO}")
+        if not (ends := marks.snap(replica.t, first, last)):
+            raise InputError(
+                f"the activity is counted in stretches of {marks.spacing(replica.t)} steps after "
+                "the time 0: give a «window» that spans at least one"
+            )
+        return state["counts"][slice(*ends)].sum(axis=0) / lengths[slice(*ends)].sum()
+
+    def correlations(self, of: Choice) -> None:
+        if str(of) not in self.replicas[0].series:
+            raise InputError(f"a run by spectral has only C_waiting. For all of C, {_BY_EO}")
+
+    def responses(self, of: Choice) -> NoReturn:
+        raise InputError(f"a run by spectral has no response G: {_BY_EO}")
 
     def panels(self, first: int, last: int, settled: bool) -> dict[str, Panel]:
         return ageing([each.C_waiting for each in self.replicas], self.settings.grid)

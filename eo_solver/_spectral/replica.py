@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +14,9 @@ from .._models.two_state import Model, WindowMeasures, averages
 from .._solver.engine import Replica
 from . import marks
 from .backends.base import Bits, Floats
+
+FEW_COPIES = 4096
+"""The size of `Replica.few_copies`."""
 
 
 class SpectralSnapshot(NamedTuple):
@@ -106,9 +110,10 @@ def read_trace(group: Any, series: dict[str, Array]) -> Trace:
 
 def combined(intervals: Array, traces: Sequence[Trace]) -> OnlineTrace:
     """Of one interval; or from θ and θ/2, the limit θ → 0, on a straight line."""
+    long, short = traces[0], traces[-1]
+    made = partial(OnlineTrace, intervals=intervals, few_copies=short.few_copies)
     if len(traces) == 1:
-        return OnlineTrace(traces[0].series, traces[0].C_waiting, traces[0].windows, intervals, ())
-    long, short = traces
+        return made(short.series, short.C_waiting, short.windows, parts=())
     series = {
         name: np.clip(2 * short.series[name] - long.series[name], 0, most)
         for name, most in (("sigma2", np.inf), ("phi", 1))
@@ -116,4 +121,4 @@ def combined(intervals: Array, traces: Sequence[Trace]) -> OnlineTrace:
     averages = np.clip(2 * short.windows - long.windows, 0, 1)
     # χ is a ratio of these two, so they take the line in their logarithms, and stay positive.
     averages[:2] = short.windows[:2] ** 2 / np.where(long.windows[:2], long.windows[:2], np.inf)
-    return OnlineTrace(series, 2 * short.C_waiting - long.C_waiting, averages, intervals, traces)
+    return made(series, 2 * short.C_waiting - long.C_waiting, averages, parts=traces)

@@ -38,6 +38,18 @@ def paired(first: Array, second: Array) -> Difference:
     return Difference(mean, stderr or 0.0, len(gaps) - 1)
 
 
+def less_known_noise(values: Array, noises: Array) -> Array:
+    """Each run's mean of its values, less the part that follows some noises of the mean 0.
+
+    The shapes are (runs, times) and (runs, times, noises). These are known as control variates.
+    """
+    if not (unit := np.abs(noises).max(initial=0)) or values.size < 10 * noises.shape[-1]:
+        return values.mean(axis=1)
+    left, right = ((x - x.mean(axis=0)).reshape(values.size, -1) for x in (noises / unit, values))
+    shares = np.linalg.lstsq(left, right[:, 0], rcond=1e-6)[0]
+    return values.mean(axis=1) - (noises / unit).mean(axis=1) @ shares
+
+
 def between_sizes(large: Array, small: Array, ratio: float) -> Difference:
     """Welch's test, for replicas of two sizes with that ratio. Any NaN is left out.
 

@@ -157,6 +157,12 @@ class SampledPaths:
     eras: tuple[Array, ...] = ()
     """Equal stretches of the paths, up to a quarter, a half and all of the window's last time."""
 
+    @classmethod
+    def exact(cls, name: str, values: Array, spacing: float) -> "SampledPaths":
+        """Of values that are not rounded, and between whose records nothing happens."""
+        shares, rounding = np.zeros(values.shape[:2]), np.broadcast_to(0.0, values.shape)
+        return cls(name, values, spacing, values[..., :1], shares, rounding, is_of_a_map=True)
+
     def through(self, function: Function | None) -> "SampledPaths":
         if function is None:
             return self

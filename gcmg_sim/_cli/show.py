@@ -6,6 +6,8 @@ from collections.abc import Sequence
 from importlib import import_module
 from typing import Any
 
+import numpy as np
+
 import eo_solver as eo
 from eo_solver import InputError
 from eo_solver._cli import own_models
@@ -13,6 +15,7 @@ from eo_solver._cli.common import deliver, draw, print_json, run_command
 from eo_solver._cli.parser import Parser
 from eo_solver._cli.running import sweep_as_json
 from eo_solver._core.names import flattened
+from eo_solver._core.time_grid import TimeGrid
 from eo_solver._files import paths
 from eo_solver._report import sweep_table
 from eo_solver._report.curves import overlay, series_of
@@ -20,7 +23,9 @@ from eo_solver._report.points import rows_of
 from eo_solver._report.tables import columns_of, print_csv, write_csv
 
 _CURVES = {"autocorrelation": "lag", "power-spectrum": "frequency", "distribution": "x"}
+_CURVES["response-function"] = "lag"
 """With the name of each one's first column."""
+_SURFACES = ("two-time-correlation", "two-time-response")
 
 
 def _package(path: Any, window: Any) -> Any:
@@ -44,6 +49,21 @@ def _series_table(result: Any) -> dict[str, list[Any]]:
     return ours | flattened(*series, ours)
 
 
+def _surface_table(result: Any, name: str, of: Any, window: Any) -> dict[str, list[Any]]:
+    """It has a row for each pair of times within the window, with s up to t."""
+    surfaces = {name: getattr(eo.Result, name)(result, of)}
+    if name == "two_time_response":
+        surfaces["integrated_response"] = eo.Result.two_time_response(result, of, True)
+    times = result.t
+    grid = TimeGrid(times[1].item() if len(times) > 1 else 1)
+    first, last = grid.window(window or (0, times[-1]), len(times) - 1)
+    t, s = (first + each for each in np.tril_indices(last + 1 - first))
+    table = {"file": [str(result.path)] * len(t), "t": times[t].tolist(), "s": times[s].tolist()}
+    for column, (_, mean, error) in surfaces.items():
+        table |= _columns(column, mean[t, s], None if error is None else error[t, s])
+    return table
+
+
 def _curve_table(result: Any, flags: dict[str, Any]) -> dict[str, list[Any]]:
     if not isinstance(result, eo.Result):
         raise InputError(f"--curve is for runs of eo-solve, and {result.path} is a simulation")
@@ -51,7 +71,10 @@ def _curve_table(result: Any, flags: dict[str, Any]) -> dict[str, list[Any]]:
     if of:
         parts = [int(each) if re.fullmatch(r"-?[0-9]+", each) else each for each in of]
         of = parts[0] if len(parts) == 1 else tuple(parts)
-    x, mean, error = getattr(eo.Result, name)(result, of, flags.get("window"))
+    if flags["curve"] in _SURFACES:
+        return _surface_table(result, name, of, flags.get("window"))
+    bins = {"bins": flags["bins"]} if "bins" in flags else {}
+    x, mean, error = getattr(eo.Result, name)(result, of, flags.get("window"), **bins)
     ours = {"file": [str(result.path)] * len(x), _CURVES[flags["curve"]]: x.tolist()}
     return ours | _columns(name, mean, error)
 
@@ -128,10 +151,15 @@ def main(argv: Sequence[str] | None = None) -> int:
         parser.output_flags("overlay the results")
         text = "export the series, or a folder's table (default: to stdout)"
         parser.file("--csv", text, nargs="?", const="-")
-        parser.flag("--curve", choices=_CURVES, help="export this in place of the series")
+        kinds = [*_CURVES, *_SURFACES]
+        text = f"export this in place of the series: {', '.join(kinds)}"
+        parser.flag("--curve", choices=kinds, metavar="KIND", help=text)
         text = "the variable or the row whose curve it is (default: the first)"
         parser.flag("--of", nargs="+", metavar="NAME", help=text)
+        parser.count("--bins", "the number of bins of a distribution")
         flags = parser.read(argv)
+        if "bins" in flags and flags.get("curve") != "distribution":
+            raise InputError("--bins is for --curve distribution: give both")
         if "curve" in flags and "json" in flags and "csv" not in flags:
             raise InputError(
                 "--curve is exported as a table: give --csv a file, or leave out --json"

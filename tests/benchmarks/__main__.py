@@ -26,6 +26,7 @@ from tests.benchmarks.continuous import (
     exponent_bias,
     keeping,
     stages,
+    whole,
 )
 from tests.benchmarks.measure import bandwidth, baseline, in_turns, ours, timed
 from tests.benchmarks.spectral import bias, limit, matched, methods, spectral
@@ -212,7 +213,7 @@ def gpu():
 
 
 TIMINGS = (speed, accuracy, spectral, methods, stages, keeping, continuous, adaptive, systems)
-TIMINGS += (controls, simulator, replicas, ranks, temperature)
+TIMINGS += (controls, whole, simulator, replicas, ranks, temperature)
 BIASES = (bias, limit, matched, continuous_bias, exponent_bias)
 BENCHMARKS = {each.__name__: each for each in (*TIMINGS, gpu, revision, *BIASES)}
 

@@ -16,6 +16,7 @@ from eo_solver._solver.job import SolverJob
 from tests.benchmarks.measure import in_turns, ours, timed
 from tests.benchmarks.spectral import bare_transform
 from tests.systems.rules import Blocks, Regression
+from tests.two_times.rules import Leaky, Noisy, Spherical
 
 CHAOS = eo.LotkaVolterra(10, 2, immigration=1e-4)
 DT = 1 / 16
@@ -116,6 +117,20 @@ def continuous():
     print(f"species that die out: {dying:.2f} s; with immigration {living:.2f} s")
     flags = "--model network --gain 3 --lyapunov --until-stationary"
     print(flags, ours("eo_solver", flags))
+
+
+def whole():
+    """The whole response over a plain run, for one replica of the default size and length."""
+    field = {"response_to": "field"}
+    cases = [(eo.Network(0.7, 0.5, 0.5), {}), (eo.LotkaVolterra(10, 1, -0.5), {})]
+    cases += [(Spherical(0.5), field), (Leaky(), field), (Noisy(), {})]
+    for model, more in cases:
+        size = {"replicas": 1, "threads": 1}
+        more = more | {"response_from": "all"}
+        eo.solve(model, **size, **more, time=2)  # Compiles.
+        runs = (partial(timed, eo.solve, model, **size, **each) for each in ({}, more))
+        plain, twin = in_turns(*(lambda run=run: run()[1] for run in runs))
+        print(f"{model.name}: {plain:.2f} s, and {twin / plain:.2f}x with the whole response")
 
 
 def adaptive():

@@ -31,6 +31,9 @@ def assert_close(found, expected):
         ours, theirs = (x if isinstance(x, dict) else {"": x} for x in both)
         for key, values in theirs.items():
             np.testing.assert_allclose(ours[key], values, rtol=2e-4, atol=2e-4, err_msg=name + key)
+    if getattr(expected, "response_from", None) == "all":
+        ours, theirs = (each.two_time_response().mean for each in (found, expected))
+        np.testing.assert_allclose(ours, theirs, atol=2e-4)
 
 
 @pytest.mark.parametrize(
@@ -59,6 +62,8 @@ def assert_close(found, expected):
         ("spectral", eo.Network(2, temperature=0.5), {"precision": "single"}),
         ("direct", eo.Kuramoto(1), {"precision": "single", "dt": "auto", "copies": 64}),
         ("direct", Packing(), {"copies": 20, "response_to": "K", "response_from": 0.5}),
+        ("spectral", eo.Kuramoto(1, 0.5), {"response_from": "all"}),
+        ("eo", Packing(), {"copies": 20, "response_to": "K", "response_from": "all", "push": 0.1}),
         ("direct", BY_ROW, {"copies": 64}),
         ("direct", Committee(), {"every": 1, "dt": None, "copies": 70, "lyapunov": True}),
     ],

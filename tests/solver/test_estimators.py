@@ -6,10 +6,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import eo_solver as eo
+from eo_solver._core.triangles import row, unpack
 from eo_solver._eo.backends.reference import ReferenceBackend
 from eo_solver._eo.recursion import Recursion
 from eo_solver._eo.streaks import count_frozen
-from eo_solver._eo.triangles import row, unpack
 from eo_solver._kernels import quantiles
 from tests.helpers import GAME
 

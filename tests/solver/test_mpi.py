@@ -76,6 +76,15 @@ def test_ranks_share_the_replicas_of_continuous_agents_and_systems(method, file,
 
 
 @needs_mpi
+def test_ranks_share_a_whole_response_and_the_controls_of_its_push():
+    flags = "--model network --gain 2 --gamma 0.5 --response-from all --push 0.2 --copies 1024"
+    command(f"eo-solve {flags} --replicas 3 --time 5 --out serial.h5")
+    command(f"eo-solve {flags} --replicas 3 --time 2 --out run.h5")
+    assert finish(solve_on(2, "--resume run.h5 --time 5")).status == 0
+    assert_same_files("run.h5", "serial.h5")
+
+
+@needs_mpi
 def test_ranks_share_the_replicas_of_an_online_game():
     flags = "--mode online --ns 2 --lambda 0.1 --copies 1024 --replicas 3"
     command(f"eo-solve {flags} --steps 20 --out serial.h5")

@@ -17,7 +17,8 @@ from ..._statistics.estimates import estimate
 from ..replica import STEP_CHECK, Reported
 from ..rules.guard import UNDEFINED
 from .base import Arrival, Check, Rows, Way
-from .controls import finer_steps, least_bias, notes_on_controls
+from .controls import finer_steps, notes_on_controls
+from .measured import least_bias
 
 _STEPS, _SHARE = (2, 16), 0.1
 """A check takes this share of the run's steps so far, within that range, and costs thrice that."""

@@ -6,10 +6,11 @@ They come in stages, and a stage is made only if the one before leaves a doubt.
 - The step and the rounding. A `PLAIN` one and a `FINE` one make a pair: they share their random
   numbers, but the second has half the step and full precision. There are up to 8 such pairs. If
   they differ, four `HALVED` ones, with half the step alone, tell which change did it.
+- A finite push. Up to 16 `PUSHED` ones have a quarter of the copies, and each has a `GENTLE` one
+  with the same random numbers and half the push.
 """
 
 import dataclasses
-import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any, NamedTuple
@@ -19,37 +20,36 @@ import numpy as np
 from ..._core import advice
 from ..._core.arrays import Array
 from ..._core.notes import Note
-from ..._solver.engine import Controls
 from ..._solver.settings import Settings
-from ..._statistics.differences import Difference, between_sizes, paired
-from ..._statistics.estimates import Estimate, estimate
+from ..._statistics.differences import Difference, paired
+from ..._statistics.estimates import estimate
 from ..._statistics.verdict import Window
-from ..replica import AUTO, Trajectory, precision_of
+from ..replica import AUTO, precision_of
+from .measured import (
+    FINE,
+    GENTLE,
+    HALVED,
+    OPEN,
+    PLAIN,
+    PUSHED,
+    QUARTER,
+    SMALL,
+    SURE_OF_PAIRS,
+    SURE_OF_SIZE,
+    SUSPECT,
+    Measured,
+    amounts,
+)
+from .push import needed_for_push, push_note
 
-SMALL, HALVED, PLAIN, FINE = (range(k, k + 8) for k in range(0, 32, 8))
-QUARTER = range(32, 48)
-"""The numbers of the control runs of each kind."""
 _FIRST_STREAM = 2**31
 """Their random numbers are those of replicas from this number on, which no run reaches."""
 _LEAST_COPIES, _PAIR_COPIES = 16, (256, 4096)
 """The least size of a control run, and the range of a pair's, which has a 32nd of the copies."""
-_SUSPECT = 0.1
-"""If noise alone would give a difference with less than this chance, the next stage is made."""
-_OPEN = {4: 0.3, 8: 0.05}
-"""The same after so many `QUARTER` ones."""
-_SURE_OF_SIZE, _SURE_OF_PAIRS = 0.002, 0.005
-"""The same for a note."""
-_WIDE = 4
-"""The `SMALL` ones are suspect too, if they scatter this many times as widely as is usual."""
-_POWER = 2 / 3
-"""The bias is taken to fall as this power of the copies, as that of a spectrum's edge does."""
 _OWN_CAUSE = 3
 """The step's bias may differ between sizes too, so that of the size must be this many times it."""
 _HALVES_ERR = 1.5
 """The step's bias is about this many times what halving it changes, since the halves err too."""
-_UNFELT, _TOLERANCES, _OF_THE_PEAK = 1e-4, 20, 1e-6
-"""No note is on a bias below this share of a mean, this many of the steps' tolerance, or this share
-of the series' largest size."""
 _MORE_STEPS, _FREE_STEPS = 12, 1000
 """A control run may take so many times the adaptive steps of a replica, and so many more."""
 
@@ -63,92 +63,6 @@ class Order(NamedTuple):
     """Whether it takes half steps, if it is one of a pair."""
     most_steps: Array | None
     """Up to each record."""
-
-
-def least_bias(level: Estimate, values: Array, options: Mapping[str, Any]) -> float:
-    """The least that is worth a note, in a series with that mean and those values."""
-    unfelt = max(_UNFELT, _TOLERANCES * options.get("step_tolerance", 0))
-    return max(level.stderr or 0, unfelt * abs(level.mean), _OF_THE_PEAK * np.abs(values).max())
-
-
-class Measured:
-    """The means of a run and of its control runs, within one window."""
-
-    def __init__(
-        self, replicas: Sequence[Trajectory], settings: Settings, controls: Controls
-    ) -> None:
-        self.replicas, self.settings, (self.runs, self.window) = replicas, settings, controls
-        self.names = list(replicas[0].series)
-
-    def within(self, window: Window) -> "Measured":
-        return Measured(self.replicas, self.settings, Controls(self.runs, window))
-
-    def own(self, name: str) -> Array:
-        return np.concatenate(
-            [self.window.means(each.series[name][None]) for each in self.replicas]
-        )
-
-    def of(self, numbers: range, name: str) -> Array:
-        """It is NaN for those that have failed, or were not made."""
-        found = np.full(len(numbers), np.nan)
-        for k in self.runs.keys() & numbers:
-            found[numbers.index(k)] = self.window.means(self.runs[k].series[name][None])[0]
-        return found
-
-    def sound(self, numbers: range) -> int:
-        return int(np.isfinite(self.of(numbers, self.names[0])).sum())
-
-    def least(self, name: str) -> float:
-        """A series may be 0 at every record, and show its size only in between."""
-        values, log = self.replicas[0].series[name], self.replicas[0].steps.get("between")
-        values = values if log is None else np.append(values, log[:, self.names.index(name)])
-        return least_bias(estimate(self.own(name)), values, self.settings.options)
-
-    def copies(self, numbers: range) -> int:
-        return self.runs[min(self.runs.keys() & numbers)].copies
-
-    def ratio(self, numbers: range) -> float:
-        return self.settings.copies / self.copies(numbers)
-
-    def bias_of_size(self, name: str, numbers: range) -> Difference:
-        """Of the run, from the control runs of one size."""
-        if not self.sound(numbers):
-            return Difference()
-        found = between_sizes(self.own(name), self.of(numbers, name), self.ratio(numbers))
-        factor = self.ratio(numbers) ** _POWER - 1
-        return Difference(-found.mean / factor, found.stderr / factor, found.freedom)
-
-    def size_is_suspect(self, name: str) -> bool:
-        if self.sound(SMALL[:4]) < 4:
-            return True
-        found, least = self.bias_of_size(name, SMALL), self.least(name)
-        small, own = (
-            estimate(each).stderr or 0 for each in (self.of(SMALL[:4], name), self.own(name))
-        )
-        usual = math.sqrt(self.ratio(SMALL) * len(self.replicas) / 4) * own
-        is_wide = small > max(_WIDE * usual, least)
-        return is_wide or found.is_seen(least, _SUSPECT / len(self.names) ** 0.5)
-
-    def by_pairs(self, name: str, count: int = 8) -> Difference:
-        return paired(self.of(PLAIN[:count], name), self.of(FINE[:count], name))
-
-    def first_pair(self, name: str) -> Difference:
-        """Its error comes from the quarters of the window, and is large if chaos has parted it."""
-        if self.sound(PLAIN[:1]) + self.sound(FINE[:1]) < 2:
-            return Difference()
-        plain, fine = (self.window.of(self.runs[k[0]].series[name][None])[0] for k in (PLAIN, FINE))
-        parts = (np.array_split(each, min(4, len(each))) for each in (plain, fine))
-        found = paired(*(np.array([part.mean() for part in each]) for each in parts))
-        return Difference(self.by_pairs(name, 1).mean, np.nan_to_num(found.stderr, posinf=0.0))
-
-    def most_by_step(self, name: str) -> float:
-        """The most by which half the step moves it, as far as the first pair can tell."""
-        found = self.first_pair(name)
-        is_cyclic = self.window.cycle > 1 and math.isfinite(found.stderr)  # It then has no noise.
-        return abs(found.mean) + (0 if is_cyclic else 2 * found.stderr)
-
-    def pairs_differ(self, name: str, chance: float = _SURE_OF_PAIRS, count: int = 8) -> bool:
-        return self.by_pairs(name, count).is_seen(self.least(name), chance / len(self.names))
 
 
 def _needed(seen: Measured, has_sizes: bool, has_pairs: bool) -> Iterator[int]:
@@ -175,17 +89,19 @@ def _needed(seen: Measured, has_sizes: bool, has_pairs: bool) -> Iterator[int]:
             return True
         found, least = seen.bias_of_size(name, QUARTER[:count]), seen.least(name)
         # Four can all fall into one of two states by chance.
-        is_sure = count > 4 and found.is_seen(least, _SURE_OF_SIZE / 4 / len(seen.names))
-        return found.is_seen(least, _OPEN[count]) and not is_sure
+        is_sure = count > 4 and found.is_seen(least, SURE_OF_SIZE / 4 / len(seen.names))
+        return found.is_seen(least, OPEN[count]) and not is_sure
 
     if has_sizes:
         yield from SMALL[:4]
         if are_made(SMALL[:4]) and any(map(seen.size_is_suspect, seen.names)):
             yield from QUARTER[:4]
-            for count in _OPEN:
+            for count in OPEN:
                 if not (are_made(QUARTER[:count]) and any(is_open(k, count) for k in seen.names)):
                     break
                 yield from QUARTER[count : 2 * count]
+    if "push" in seen.settings.options:
+        yield from needed_for_push(seen)
     if not has_pairs:
         return
     yield from (PLAIN[0], FINE[0])
@@ -195,8 +111,8 @@ def _needed(seen: Measured, has_sizes: bool, has_pairs: bool) -> Iterator[int]:
     if not (are_made(PLAIN[:2], FINE[:2]) and any(map(is_repeated, suspects))):
         return
     yield from (*PLAIN[2:4], *FINE[2:4])
-    if are_made(PLAIN[:4], FINE[:4]) and any_differs(4, _SUSPECT):
-        yield from () if any_differs(4, _SURE_OF_PAIRS) else (*PLAIN[4:], *FINE[4:])
+    if are_made(PLAIN[:4], FINE[:4]) and any_differs(4, SUSPECT):
+        yield from () if any_differs(4, SURE_OF_PAIRS) else (*PLAIN[4:], *FINE[4:])
         if seen.settings.options["dt"] and precision_of(seen.settings.options) != "full":
             yield from HALVED[:4]
 
@@ -216,6 +132,10 @@ def orders(model: Any, seen: Measured, fastest: Any) -> dict[int, Order]:
         if k in SMALL or k in QUARTER:
             size = copies // (16 if k in SMALL else 4)
             return Order(sized(method, size), _FIRST_STREAM + k, None, most_steps)
+        if k in PUSHED or k in GENTLE:
+            push = {"push": options["push"] / (1 if k in PUSHED else 2)}
+            own = sized(method, copies // 4, options=options | push)
+            return Order(own, _FIRST_STREAM + PUSHED[k % 16], None, most_steps)
         size = min(max(copies // 32, min(copies, _PAIR_COPIES[0])), _PAIR_COPIES[1])
         own = sized(fastest, size, options=options | ({"precision": "full"} if k in FINE else {}))
         return Order(own, _FIRST_STREAM + PLAIN[k % 8], k not in PLAIN, most_steps)
@@ -233,13 +153,6 @@ def _onset(seen: Measured, matters: Callable[[Measured], bool]) -> str:
     return f"from about t = {seen.settings.grid.time(first):g} on"
 
 
-def _amounts(biases: Mapping[str, float]) -> str:
-    parts = (
-        f"{k} is about {abs(x):.2g} too {'high' if x > 0 else 'low'}" for k, x in biases.items()
-    )
-    return " and ".join(parts)
-
-
 def _size_note(seen: Measured, names: Sequence[str]) -> Note | None:
     numbers = QUARTER if seen.sound(QUARTER) >= 4 else SMALL
 
@@ -250,14 +163,14 @@ def _size_note(seen: Measured, names: Sequence[str]) -> Note | None:
             least = max(least, _OWN_CAUSE * abs(seen.by_pairs(name).mean))
         return found.mean if found.is_seen(least, chance) else 0.0
 
-    biases = {name: x for name in names if (x := bias(seen, name, _SURE_OF_SIZE / len(seen.names)))}
+    biases = {name: x for name in names if (x := bias(seen, name, SURE_OF_SIZE / len(seen.names)))}
     if not biases:
         return None
     name, copies = next(iter(biases)), seen.settings.copies
-    onset = _onset(seen, lambda seen: any(bias(seen, each, _SUSPECT) for each in biases))
+    onset = _onset(seen, lambda seen: any(bias(seen, each, SUSPECT) for each in biases))
     theirs = estimate((means := seen.of(numbers, name))[np.isfinite(means)])
     return Note(
-        f"{copies:,} copies are too few: {_amounts(biases)}, beyond the error bar, {onset}. With "
+        f"{copies:,} copies are too few: {amounts(biases)}, beyond the error bar, {onset}. With "
         f"{seen.copies(numbers):,} copies {name} is {theirs}. Run anew with "
         f"{advice.options(copies=16 * copies)}, or sweep over «copies» and extrapolate",
         "size",
@@ -284,7 +197,7 @@ def _pair_notes(seen: Measured, names: Sequence[str]) -> Iterator[Note]:
         return paired(*(seen.of(numbers, name) for numbers in changes[code]))
 
     def matters(code: str, names: Sequence[str], seen: Measured) -> bool:
-        return any(move(seen, name, code).is_seen(seen.least(name), _SUSPECT) for name in names)
+        return any(move(seen, name, code).is_seen(seen.least(name), SUSPECT) for name in names)
 
     def cause(name: str) -> str:
         return max(changes, key=lambda code: abs(move(seen, name, code).mean))
@@ -295,7 +208,7 @@ def _pair_notes(seen: Measured, names: Sequence[str]) -> Iterator[Note]:
         ("rounding", "the rounding of float32 shows", "«precision=full»", 1),
     ):
         if own := [name for name in names if cause(name) == code]:
-            biases = _amounts({name: factor * seen.by_pairs(name).mean for name in own})
+            biases = amounts({name: factor * seen.by_pairs(name).mean for name in own})
             onset = _onset(seen, partial(matters, code, own))
             text = f"{fault}: {biases}, beyond the error bar, {onset}. Run anew with {remedy}"
             yield Note(text, code)
@@ -312,6 +225,8 @@ def _unchecked_note(seen: Measured) -> Note | None:
     if runs := failed(PLAIN[:1], FINE[:1]):
         what = "the step and the rounding" if seen.settings.options["dt"] else "the rounding"
         lost[what] = runs[0]
+    if (runs := failed(PUSHED, GENTLE)) and min(map(seen.sound, (PUSHED, GENTLE))) < 3:
+        lost["the push"] = runs[0]
     if not lost:
         return None
     run = next(iter(lost.values()))
@@ -324,4 +239,5 @@ def _unchecked_note(seen: Measured) -> Note | None:
 
 def notes_on_controls(seen: Measured, names: Sequence[str]) -> list[Note | None]:
     moved = [name for name in names if seen.pairs_differ(name)]
-    return [_size_note(seen, names), *_pair_notes(seen, moved), _unchecked_note(seen)]
+    push = push_note(seen) if "push" in seen.settings.options else None
+    return [_size_note(seen, names), *_pair_notes(seen, moved), push, _unchecked_note(seen)]

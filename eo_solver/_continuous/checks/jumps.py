@@ -73,7 +73,7 @@ class Jumps(Check):
 
     @staticmethod
     def due(way: Way) -> bool:
-        return way.record > 0 and way.rule.has_twins
+        return way.record > 0 and way.rule.has_twins and bool(way.rule.floats)
 
     def watch(self, event: Event) -> None:
         if self.way.log.jumps[-1] or not self.rule.has_after_step:
@@ -103,15 +103,9 @@ class Jumps(Check):
     @staticmethod
     def judge(run: Reported, summary: Summary) -> Sequence[Note | None]:
         replicas, settings = run[:2]
-        if not (twins := twins_of(settings.options, settings.grid)):
+        if not twins_of(settings.options, settings.grid):
             return ()
         found = np.any([each.twins["jumps"] for each in replicas], axis=0)
         names = (*JUMPING[:-1], "after_step") if replicas[0].is_of_a_system else JUMPING
-        if not (methods := [name for name, jumping in zip(names, found, strict=True) if jumping]):
-            return notes_on_twins(run)
-        note = (
-            f"do not trust {' or '.join(twins)}: the model's {' and '.join(methods)} can jump, and "
-            "a twin is so near that it hardly ever meets a jump. It takes a rule "
-            "without resets, and a smooth one, such as tanh(20 x) in place of sign(x)"
-        )
-        return [Note(note, "twin")]
+        methods = [name for name, jumping in zip(names, found, strict=True) if jumping]
+        return notes_on_twins(run, methods)

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..._files import writing
 from ..._machine import cuda, resources
-from ..._models.system import Equations
+from ..._models.system import Equations, System
 from ..._run.job import Options
 from ..._solver.engine import Engine, Population
 from ..._solver.settings import Settings
@@ -19,7 +19,17 @@ from ..kept.keeper import MOST_BYTES
 from ..population import ContinuousPopulation
 from ..processors.cpu import Processor
 from ..processors.gpu import GpuProcessor
-from ..replica import AUTO, PATHS, ContinuousSnapshot, Streams, precision_of, twins_of
+from ..replica import (
+    AUTO,
+    LYAPUNOV,
+    PATHS,
+    ContinuousSnapshot,
+    Streams,
+    is_whole,
+    lags_of,
+    precision_of,
+    twins_of,
+)
 from ..rules.trial import trial
 from ..twins.group import series_of_twins
 from .choice import choose
@@ -58,6 +68,11 @@ class ContinuousEngine(Engine):
         remedy = "use fewer «copies» or «replicas», a shorter «time», or a longer «every»"
         if settings.options.get("keep"):
             remedy = f"«keep» fewer agents, or {remedy}"
+        if is_whole(settings.options):
+            rows = variables if isinstance(model, System) else sizes.outputs / settings.copies
+            # Each replica has triangles, and a result makes a few squares of them.
+            kept += (4 * rows * (settings.replicas + 2) + 40) * (last + 1) ** 2
+            remedy = f"the whole response grows as the square of the records, so {remedy}"
         self._fit(lane, kept, snapshot, remedy)
         self._processor = choose(backend, self._trial, settings, lane, self._world.node_rank)
         self.backend_name = self._processor.name
@@ -96,7 +111,10 @@ class ContinuousEngine(Engine):
     def _control(self, order: Order, last: int, saved: Sequence[Any]) -> Population:
         """Those in pairs stay on the CPU, since one of each has full precision."""
         trial, kind = self._trial, self._processor if order.halved is None else Processor
-        names = [*trial.series, *series_of_twins(trial, self._settings)]
+        twins = series_of_twins(trial, self._settings)
+        names = [*trial.series, *twins]
+        if is_whole(options := self._settings.options) and "push" in options:
+            names += lags_of(each for each in twins if each != LYAPUNOV)
         control = ControlPopulation(names, order.settings.copies, last)
         saved = () if trial.unseeded else saved
         control.begin(lambda: ControlCourse(trial, order, last, kind()), saved)

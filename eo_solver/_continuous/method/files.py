@@ -12,7 +12,15 @@ from ..._models.continuous import Gaussian, Spectrum
 from ..._models.system import Equations, System
 from ..._solver.method import Files
 from ..._solver.settings import Settings
-from ..replica import AUTO, FINGERPRINT_COPIES, ControlRun, Trajectory, precision_of, twins_of
+from ..replica import (
+    AUTO,
+    FINGERPRINT_COPIES,
+    ControlRun,
+    Trajectory,
+    is_whole,
+    precision_of,
+    twins_of,
+)
 
 if TYPE_CHECKING:
     import h5py
@@ -20,7 +28,7 @@ if TYPE_CHECKING:
 _FORMAT_WITH_TWINS, _FORMAT_WITH_SIGNED_BLOCKS, _FORMAT_WITH_SYSTEMS = 4, 5, 5
 """The last has adaptive steps too, and every other option that release 1.0 lacks."""
 _FORMAT_WITH_CONTROLS = 6
-"""It has full precision too."""
+"""It has full precision, the whole response and finite pushes too."""
 
 
 def _gaussian_in(fingerprint: Array) -> Gaussian | None:
@@ -44,7 +52,7 @@ class ContinuousFiles(Files):
 
     def name_parts(self, method: str, asked: Mapping[str, Any]) -> dict[str, Any]:
         parts = {"": f"{method}_lyapunov" if "lyapunov" in asked else method}
-        keys = ("dt", "step_tolerance", "every", "response_from", "response_to", "keep")
+        keys = ("dt", "step_tolerance", "every", "response_from", "response_to", "push", "keep")
         parts |= {key: asked[key] for key in keys if key in asked}
         return parts | ({} if (own := precision_of(asked)) == "double" else {"precision": own})
 
@@ -73,7 +81,8 @@ class ContinuousFiles(Files):
 
     def version_for(self, model: Equations, settings: Settings) -> int:
         options = settings.options
-        if precision_of(options) == "full" or (settings.controls and settings.replicas > 1):
+        is_new = precision_of(options) == "full" or is_whole(options) or "push" in options
+        if is_new or (settings.controls and settings.replicas > 1):
             return _FORMAT_WITH_CONTROLS
         has_new_options = options["dt"] == AUTO or options.keys() & {"keep", "precision"}
         if isinstance(model, System) or has_new_options:

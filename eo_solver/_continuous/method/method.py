@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from ..._core import advice
 from ..._core.errors import InputError
 from ..._models.base import TimeScales
 from ..._models.continuous import Spectrum
@@ -12,12 +13,25 @@ from ..._run.job import Options
 from ..._solver.engine import Controls, Engine
 from ..._solver.method import Method
 from ..._solver.settings import Settings
-from ..checks.controls import Measured, Order, orders
-from ..replica import RESPONSE, Trajectory, twins_of
+from ..checks.controls import Order, orders
+from ..checks.measured import Measured
+from ..replica import RESPONSE, Trajectory, is_whole, response_time, twins_of
 from .files import ContinuousFiles, SpectralFiles
 from .options import FLAGS, grid_of, options_of
 from .remarks import ContinuousRemarks
 from .views import ContinuousViews, EoViews
+
+
+def _refuse_too_many_records(agents: int, settings: Settings) -> None:
+    """Each record takes a pattern of its own, and there are only as many patterns as agents."""
+    if (records := settings.furthest_record) > agents:
+        every = settings.grid.spacing * math.ceil(records / agents)
+        limit = "«max_steps»" if settings.max_record else "«time»"
+        raise InputError(
+            f"the whole response takes no more records than agents, and this run has {records:,} "
+            f"for {agents:,}: give at least {advice.options(every=every)}, a shorter {limit}, or "
+            "more «copies»"
+        )
 
 
 class _Continuous(Method):
@@ -44,8 +58,7 @@ class _Continuous(Method):
     def time_scales(self, model: Equations, options: Mapping[str, Any]) -> TimeScales:
         """A response has a transient of its own."""
         scales = super().time_scales(model, options)
-        begin = options.get("response_from", 0)
-        return scales._replace(transient=scales.transient + 1.25 * begin)
+        return scales._replace(transient=scales.transient + 1.25 * response_time(options))
 
     def resolution(self, options: Mapping[str, Any]) -> float:
         """Adaptive steps let what is conserved leak by a few of their tolerances."""
@@ -71,13 +84,17 @@ class _Continuous(Method):
         own = {*tried.series, *tried.arrays}
         if name := min(own.intersection(series_of_twins(tried, settings)), default=""):
             raise InputError(f"model {model.name} has a series {name} of its own: rename that")
-        if twins and not tried.precise:
-            asked = (name for name in ("lyapunov", "response_from") if name in settings.options)
+        near = [k for k in ("lyapunov", "response_from") if k in settings.options]
+        if "push" in settings.options:
+            near.remove("response_from")
+        if near and not tried.precise:
             raise InputError(
                 "a twin is so near to the state that only float64 resolves it. If the state is "
-                f"continuous, let the methods of {model.name} return that. Otherwise leave out "
-                + " and ".join(f"«{name}»" for name in asked)
+                f"continuous, let the methods of {model.name} return that. Otherwise "
+                + ("leave out «lyapunov»" if "lyapunov" in near else "give a finite «push»")
             )
+        if is_whole(settings.options):
+            _refuse_too_many_records(tried.pushed_agents(settings), settings)
         if twins.get(RESPONSE, 0) >= settings.last_record:
             raise InputError(
                 f"«response_from» {settings.options['response_from']} must be before the last "

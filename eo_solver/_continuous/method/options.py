@@ -10,7 +10,7 @@ from ..._core.time_grid import TimeGrid
 from ..._models.continuous import Map
 from ..._models.system import Equations, System, has_method, is_map
 from ..._solver.method import Flag
-from ..replica import AUTO
+from ..replica import ALL, AUTO
 
 _MOST_STEPS = 10**7
 """The most steps between two records, where a run cannot be stopped."""
@@ -42,10 +42,20 @@ FLAGS = {
     "every": Flag(None, "the time between records (default: 1)"),
     "lyapunov": Flag(False, "measure the largest Lyapunov exponent", extra=True),
     "response_from": Flag(
-        None, "measure the response to a small field that is on from this time", extra=True
+        None,
+        "measure the response to a small field that is on from this time, or with all the whole "
+        "response G(t,s)",
+        extra=True,
+        word=ALL,
     ),
     "response_to": Flag(
         None, "for a System, the constant that this field displaces", extra=True, takes="name"
+    ),
+    "push": Flag(
+        None,
+        "the size of that field, for chaos or a rule that jumps (default: infinitesimal)",
+        extra=True,
+        unset="infinitesimal",
     ),
     "keep": Flag(
         None,
@@ -69,10 +79,11 @@ def options_of(model: Equations, asked: Mapping[str, Any]) -> dict[str, Any]:
     if asked["precision"] != "double":
         options["precision"] = str(asked["precision"])
     if asked["precision"] == "single":
-        if asked["lyapunov"] or asked["response_from"] is not None:
+        if asked["lyapunov"] or (asked["response_from"] is not None and asked["push"] is None):
             raise InputError(
                 "«lyapunov» and «response_from» follow a twin, which is so near to the state that "
                 "float32 cannot tell the two apart: leave out «precision=single»"
+                + ("" if asked["lyapunov"] else ", or give a finite «push»")
             )
         if options.get("step_tolerance", 1) < _FINEST_IN_SINGLE:
             raise InputError(
@@ -82,7 +93,15 @@ def options_of(model: Equations, asked: Mapping[str, Any]) -> dict[str, Any]:
         options["keep"] = checks.whole("«keep»", asked["keep"], 0)
     if constant := _constant_to_displace(model, asked):
         options["response_to"] = constant
-    if (begin := asked["response_from"]) is not None:
+    if asked["push"] is not None:
+        if asked["response_from"] is None:
+            raise InputError("«push» is the size of the field of «response_from»: give both")
+        options["push"] = checks.in_any_unit("«push»", asked["push"], above=0)
+    if isinstance(begin := asked["response_from"], str):
+        if begin != ALL:
+            raise InputError(f"«response_from» must be a time or {ALL!r}, not {begin!r}")
+        options["response_from"] = ALL
+    elif begin is not None:
         begin, grid = checks.in_any_unit("«response_from»", begin, minimum=0), grid_of(options)
         options["response_from"] = on_grid = grid.time(grid.first_from(begin))
         if not math.isclose(on_grid, begin):

@@ -8,8 +8,8 @@ from ..._report.summary import Summary
 from ..._solver.engine import Controls
 from ..._solver.method import Remarks
 from ..checks import CHECKS
-from ..checks.controls import Measured
-from ..replica import AUTO, Reported, Trajectory, precision_of
+from ..checks.measured import Measured
+from ..replica import AUTO, Reported, Trajectory, is_whole, precision_of
 
 
 class ContinuousRemarks(Remarks):
@@ -23,7 +23,9 @@ class ContinuousRemarks(Remarks):
             parts.append(f"{precision} precision")
         if "response_from" in options:
             to = f" to {options['response_to']}" if "response_to" in options else ""
-            parts.append(f"response{to} from t = {options['response_from']}")
+            since = "all times" if is_whole(options) else f"t = {options['response_from']}"
+            push = f", with a push of {options['push']:g}" if "push" in options else ""
+            parts.append(f"response{to} from {since}{push}")
         return ", ".join(parts)
 
     def notes(

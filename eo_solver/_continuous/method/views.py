@@ -1,7 +1,7 @@
 """What a result of continuous agents holds and draws beside its series."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,9 +11,10 @@ from ..._core.errors import InputError
 from ..._core.time_grid import TimeGrid, waiting_records
 from ..._report.panels import Panel, ageing
 from ..._solver.method import Views
-from ..._statistics.estimates import Curve
+from ..._statistics import surfaces
+from ..._statistics.estimates import Curve, mean_and_error
 from ..._statistics.paths import FEWEST_RECORDS, Choice, SampledPaths, histogram
-from ..kept import samples
+from ..kept import responses, samples
 from ..replica import Reported, Trajectory, agents_axis, key_of
 
 _FEW = 5
@@ -29,19 +30,37 @@ class ContinuousViews(Views):
         "states": ("replica", "row", "copy"),
         "paths": ("t", "row", "path"),
     }
+    with_errors: ClassVar[Sequence[str]] = ("C_waiting",)
 
     def array(self, name: str) -> Any:
         """An array, or for a system a dict of them by variable."""
         replicas = self.replicas
         if name == "waiting_times":
             return self.settings.grid.time(waiting_records(replicas[0].t))
-        if name == "C" and replicas[0].is_of_a_system:
-            raise InputError("a System has no C, but C_waiting for each of its variables")
         if name == "C":
-            factors = (each.coordinates.reshape(each.t + 1, -1) for each in replicas)
-            return sum(each @ each.T for each in factors) / len(replicas)
+            return sum(each @ each.T for each in self._factors()) / len(replicas)
         found = self._by_variable(name)
         return found.get("", found)
+
+    def _factors(self) -> list[Array]:
+        if self.replicas[0].is_of_a_system:
+            raise InputError("a System has no C, but a two_time_correlation for each variable")
+        return [each.coordinates.reshape(each.t + 1, -1) for each in self.replicas]
+
+    def error(self, name: str) -> Any:
+        if name == "C":
+            return surfaces.of_factors(np.arange(self.replicas[0].t + 1), self._factors()).stderr
+        found = self._waiting_errors()
+        return found.get("", found)
+
+    def _waiting_errors(self) -> dict[str, Array | None]:
+        tables = [each.C_waiting for each in self.replicas]
+        return {name: mean_and_error([each[name] for each in tables])[1] for name in tables[0]}
+
+    def errors(self) -> dict[str, Any]:
+        if not self.replicas[0].is_of_a_system:
+            return super().errors()
+        return {key_of("C_waiting", name): x for name, x in self._waiting_errors().items()}
 
     def _by_variable(self, part: str) -> dict[str, Array]:
         tables = [getattr(each, part) for each in self.replicas]
@@ -70,8 +89,18 @@ class ContinuousViews(Views):
     def whole_paths(self, of: Choice) -> Array:
         return samples.whole(self.replicas, of)
 
+    def responses(self, of: Choice) -> list[Array]:
+        return responses.chosen(self.replicas, of)
+
+    def variables_at_two_times(self) -> dict[str, Choice]:
+        return {name: name or None for name in self.replicas[0].states}
+
+    def correlated_with_response(self, of: Choice, through: object) -> Choice:
+        return responses.conjugate(self.replicas[0], of, through)
+
     def panels(self, first: int, last: int, settled: bool) -> dict[str, Panel]:
         panels = _of_variables(replicas := self.replicas, self.settings.grid)
+        panels |= responses.panels(replicas, self.settings.grid)
         if not settled or last + 1 - first < FEWEST_RECORDS or not samples.has_paths(replicas):
             return panels
         # The autocorrelation and the spectrum are of each variable's first row, if it keeps moving.
@@ -89,6 +118,7 @@ class ContinuousViews(Views):
 
 class EoViews(ContinuousViews):
     arrays = {**ContinuousViews.arrays, "C": ("t", "s")}
+    with_errors = ("C_waiting", "C")
 
 
 def _first_row(values: NDArray[np.generic], axis: int) -> Array:

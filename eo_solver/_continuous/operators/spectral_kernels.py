@@ -145,7 +145,7 @@ def term(
                 prefetch(output, copy + part + AHEAD + 8)
                 wide = as_float64(load(output, copy + part, 16))
                 if known_output is not None:
-                    wide = wide - load(known_output, copy + part, 16)
+                    wide = wide - as_float64(load(known_output, copy + part, 16))
                 sums += wide
                 store(block, k + part, narrowed(wide))
             flips = look_up(sign_rows, before, copy >> 3, 1, 8)
@@ -182,5 +182,5 @@ def term(
                 wide = base + as_float64(load(block, k + part, 16))
                 if known_field is not None:  # noqa: SIM102 (numba prunes this test only by itself)
                     if not adds:
-                        wide = wide + load(known_field, copy + part, 16)
+                        wide = wide + as_float64(load(known_field, copy + part, 16))
                 store(field, copy + part, as_type_of(field, wide))

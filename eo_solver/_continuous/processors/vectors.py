@@ -230,8 +230,8 @@ def between(first: Values, second: Values, share: float) -> Values:
 
 
 @jit
-def _transform(x: Values) -> None:
-    """x ← H·x, for the Walsh-Hadamard matrix H."""
+def transform(x: Values) -> None:
+    """x ← H·x in float64, for the Walsh-Hadamard matrix H of a size from 4 on."""
     for at in range(0, len(x), 4):
         a, b, c, d = x[at], x[at + 1], x[at + 2], x[at + 3]
         x[at], x[at + 1] = (a + b) + (c + d), (a - b) + (c - d)
@@ -250,7 +250,7 @@ def _transform(x: Values) -> None:
 def mixed(before: Values, values: Values, within: Values) -> Values:
     """H·within·H·before·values in float64, where the other two are diagonal."""
     x = before * values
-    _transform(x)
+    transform(x)
     x *= within
-    _transform(x)
+    transform(x)
     return x

@@ -352,9 +352,9 @@ class SystemRule(Rule):
             )
         return np.asarray(self.named[name], float)
 
-    def displace(self, k: int, name: str, push: Values) -> None:
-        moved = self.processor.put(np.asarray(self.constant(name) + self.processor.get(push)))
-        self._displaced[k] = {as_known(name, self.named): moved}
+    def displace(self, k: int, name: str, values: Array) -> None:
+        """The twin k has these in the place of that constant."""
+        self._displaced[k] = {as_known(name, self.named): self.processor.put(values)}
 
     def agents_last(self, values: Values) -> Values:
         axis = agents_axis(values.shape)

@@ -11,9 +11,11 @@ from ..._code.record import SEPARATOR, Code, is_within_one_function
 from ..._core import console
 from ..._core.arrays import Array
 from ..._core.errors import BrokenContract
+from ..._core.names import as_known
 from ..._machine import resources
 from ..._models.continuous import Flow, Gaussian, Map, Spectrum
 from ..._models.system import Equations, System
+from ..._solver.settings import Settings
 from ..operators.base import Coupler, MatrixSample, in_own_unit
 from ..operators.direct import DirectCoupler, DirectSample
 from ..operators.eo import EoCoupler, EoSample
@@ -71,6 +73,14 @@ class Trial(NamedTuple):
         return self.fingerprint.shape == fingerprint.shape and np.allclose(
             self.fingerprint, fingerprint, slack, slack, equal_nan=True
         )
+
+    def pushed_agents(self, settings: Settings) -> int:
+        """How many feel the push of a response, at the full size."""
+        if not isinstance(self.rule, SystemRule):
+            return settings.copies
+        name = as_known(settings.options["response_to"], self.rule.named)
+        entry = np.asarray(self.rule.named[name]).itemsize
+        return max(round(self.footprint.named[name] / entry), 1)
 
     def warn_of_unseeded(self, names: Sequence[str]) -> None:
         console.warn(

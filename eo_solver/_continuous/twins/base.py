@@ -2,8 +2,10 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from typing import NamedTuple
 
+from ..._core.arrays import Array
 from ..replica import Streams
 from ..rules.base import Member, Members, Rule
 from ..stepping.fixed import Stepper
@@ -16,6 +18,8 @@ class Passage(NamedTuple):
     series: dict[str, float]
     log: dict[str, float]
     """For the twins' notes: how often the Lyapunov twin merged, and the response's spread."""
+    responses: dict[str, Array]
+    """The new rows of the whole response, as in `Trajectory.whole`."""
 
 
 class Twin(ABC):
@@ -23,7 +27,7 @@ class Twin(ABC):
 
     series: list[str]
     """Those that it adds."""
-    further_logs: tuple[str, ...] = ()
+    further_logs: Sequence[str] = ()
     """The names in a passage's `log`, beside those of the series."""
     coupled = True
     """As `Member.coupled`."""
@@ -38,6 +42,10 @@ class Twin(ABC):
 
     def resume(self, saved: Member) -> None:  # noqa: B027
         """It goes on from a file, in the place of `start`."""
+
+    def renewed(self, twin: Member, record: int) -> Member:
+        """As it leaves a record after its first."""
+        return twin
 
     @abstractmethod
     def tend(self, before: Members, passage: Passage, record: int, stepper: Stepper) -> None:

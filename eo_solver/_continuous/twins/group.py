@@ -27,8 +27,8 @@ class Twins:
             if name == LYAPUNOV:
                 return LyapunovTwin(rule, streams, k, trial.moving)
             if isinstance(rule, SystemRule):
-                return ConstantResponse(rule, streams, k, settings.options["response_to"])
-            return FieldResponse(rule, streams, k, trial.couplings)
+                return ConstantResponse(rule, streams, k, settings)
+            return FieldResponse(rule, streams, k, settings, trial.couplings)
 
         self._grid, self._begins = settings.grid, twins_of(settings.options, settings.grid)
         self._rule, self._twins = rule, [made(*each) for each in enumerate(self._begins, 1)]
@@ -37,24 +37,25 @@ class Twins:
         """The names in a passage's `log`."""
 
     def joined(self, members: Members, record: int) -> Members:
-        """Adds the twins that begin at that record."""
+        """As they leave that record, with the twins that begin there."""
         pairs = zip(self._twins, self._begins.values(), strict=True)
-        t = self._grid.time(record)
-        new = [twin.start(members[0], record, t) for twin, begin in pairs if begin == record]
-        return [*members, *new]
+        t, (system, *twins) = self._grid.time(record), members
+        new = [twin.start(system, record, t) for twin, begin in pairs if begin == record]
+        old = (twin.renewed(each, record) for twin, each in zip(self._twins, twins, strict=False))
+        return [system, *old, *new]
 
-    def blank(self) -> tuple[dict[str, float], dict[str, float]]:
-        """The series and the log of a passage on which no twin has moved."""
-        return dict.fromkeys(self.series, 0.0), dict.fromkeys(self.logs, 0.0)
+    def blank(self, members: Members) -> Passage:
+        """A passage on which no twin has moved."""
+        series, log = dict.fromkeys(self.series, 0.0), dict.fromkeys(self.logs, 0.0)
+        return Passage(list(members), series, log, {})
 
     def run(self, members: Members, record: int, stepper: Stepper) -> Passage:
         """Goes the stepper's way from that record, which may be a check on the side of the run."""
-        series, log = self.blank()
-        passage, begun = Passage(list(members), series, log), self._twins[: len(members) - 1]
+        passage, begun = self.blank(members), self._twins[: len(members) - 1]
         leg = min((twin.leg for twin in begun), default=math.inf)
         while not stepper.done:
             before = passage.members
-            passage = Passage(stepper.go(before, leg), series, log)
+            passage = passage._replace(members=stepper.go(before, leg))
             for twin in begun:
                 twin.tend(before, passage, record, stepper)
         return passage

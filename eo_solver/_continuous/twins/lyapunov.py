@@ -75,7 +75,7 @@ class LyapunovTwin(Twin):
         return self._displaced(system, record, t, _Separation.of(self._rule, system, system).sizes)
 
     def tend(self, before: Members, passage: Passage, record: int, stepper: Stepper) -> None:
-        members, series, log = passage
+        members, series, log, _ = passage
         members[self._k], growth = self._brought_back(before, members, record, stepper.now)
         series[LYAPUNOV] += math.log(growth) / stepper.span
         log[LYAPUNOV] += growth == _MERGED

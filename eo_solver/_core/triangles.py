@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 
-def size(rows: int) -> int:
-    """The entries in that many rows."""
+def size(rows: Any) -> Any:
+    """The entries in that many rows. It takes an array of them too."""
     return rows * (rows + 1) // 2
 
 

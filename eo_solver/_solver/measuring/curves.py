@@ -1,18 +1,19 @@
 """What a result measures from the paths that it has kept."""
 
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 
-from .._core import advice, console
-from .._core.arrays import Array
-from .._core.notes import Fault
-from .._report.curves import Curves, yields_to_a_series
-from .._report.summary import Summary
-from .._statistics.estimates import Curve
-from .._statistics.paths import Bins, Choice, Function, SampledPaths
-from .method import Views
+from ..._core import advice, console
+from ..._core.arrays import Array
+from ..._core.notes import Fault
+from ..._report.curves import Curves, yields_to_a_series
+from ..._report.summary import Summary
+from ..._statistics.estimates import Curve
+from ..._statistics.paths import Bins, Choice, Function, SampledPaths
+from ..method import Views
 
 Times = tuple[float, float] | None
 _BIASED = 0.02
@@ -20,45 +21,61 @@ _BIASED = 0.02
 _ROUNDED = "the paths are kept to six digits, and that rounding shows in this curve. "
 
 
+def over_changing_times(summary: Summary, name: str) -> str:
+    first, last = summary.info["window"]
+    return (
+        f"the window from t = {first} to {last} is still drifting or ageing, so this curve of "
+        f"{name} is a mean over changing times, and not a stationary one"
+    )
+
+
+def doubts_of_paths(paths: SampledPaths) -> Iterator[str]:
+    if paths.step_bias > _BIASED:
+        yield (
+            f"the step is long for the agents' own motion, and may move this curve by "
+            f"{min(paths.step_bias, 0.5):.0%} or more. Compare with a new run at "
+            + advice.options(dt=paths.finer_step)
+        )
+    if paths.feels_floor:
+        yield (
+            f"some of {paths.name} is held at {paths.floor:g}, and would have gone on falling, "
+            "so this curve is wrong. Write the rule for the logarithm, as docs/measurements.md does"
+        )
+
+
 class Measurements(Curves):
     _views: Views
 
     @abstractmethod
-    def _paths_within(self, of: Choice, window: Times) -> tuple[SampledPaths, Summary, bool]:
-        """The paths within a window, its summary, and whether the model's own series drift."""
+    def summary(self, window: Times = None) -> Summary: ...
+
+    @abstractmethod
+    def _paths_within(self, of: Choice, window: Times) -> SampledPaths: ...
+
+    @abstractmethod
+    def _copies_within(self, of: str, window: Times) -> SampledPaths:
+        """One of `Views.per_copy`, as paths of one record."""
+
+    @abstractmethod
+    def _is_drifting(self, window: Times) -> bool:
+        """Whether the model's own series drift there."""
 
     def _measured(
         self,
         curve: Callable[[SampledPaths], Curve],
         own_doubt: Callable[[SampledPaths, Curve], str],
-        of: Choice,
+        paths: SampledPaths,
         window: Times,
-        through: Function | None,
+        is_a_mean: bool = True,
     ) -> Curve:
-        paths, summary, drifting = self._paths_within(of, window)
-        found = curve(paths := paths.through(through))
+        found, summary = curve(paths), self.summary(window)
         doubts: list[str] = [
             x for x in summary.notes if isinstance(x, Fault) or x.code == "rounding"
         ]
         first, last = summary.info["window"]
-        if first < last and (drifting or paths.is_drifting()):
-            doubts.append(
-                f"the window from t = {first} to {last} is still drifting or ageing, so this "
-                f"curve of {paths.name} is a mean over changing times, and not a stationary one"
-            )
-        if paths.step_bias > _BIASED:
-            doubts.append(
-                f"the step is long for the agents' own motion, and may move this curve by "
-                f"{min(paths.step_bias, 0.5):.0%} or more. Compare with a new run at "
-                + advice.options(dt=paths.finer_step)
-            )
-        if paths.feels_floor:
-            doubts.append(
-                f"some of {paths.name} is held at {paths.floor:g}, and would have gone on falling, "
-                "so this curve is wrong. Write the rule for the logarithm, as docs/measurements.md "
-                "does"
-            )
-        for doubt in filter(None, (*doubts, own_doubt(paths, found))):
+        if is_a_mean and first < last and (self._is_drifting(window) or paths.is_drifting()):
+            doubts.append(over_changing_times(summary, paths.name))
+        for doubt in filter(None, (*doubts, *doubts_of_paths(paths), own_doubt(paths, found))):
             console.warn(doubt, stacklevel=3)
         return found
 
@@ -103,7 +120,8 @@ class Measurements(Curves):
             remedy = f"Let the rule keep {paths.name} small"
             return _ROUNDED + remedy if paths.is_blurred(None) else ""
 
-        return self._measured(SampledPaths.autocorrelation, doubt, of, window, through)
+        paths = self._paths_within(of, window).through(through)
+        return self._measured(SampledPaths.autocorrelation, doubt, paths, window)
 
     @yields_to_a_series
     def power_spectrum(
@@ -126,7 +144,8 @@ class Measurements(Curves):
             cause = f"Either {paths.name} is at rest, or its moves are small beside its size"
             return _ROUNDED + cause if paths.is_blurred((1,)) else ""
 
-        return self._measured(SampledPaths.power_spectrum, doubt, of, window, through)
+        paths = self._paths_within(of, window).through(through)
+        return self._measured(SampledPaths.power_spectrum, doubt, paths, window)
 
     @yields_to_a_series
     def distribution(
@@ -141,7 +160,8 @@ class Measurements(Curves):
         It warns if the window is still drifting. The first arguments are as for `autocorrelation`.
 
         Args:
-            of: What x is.
+            of: What x is. For two-state agents it is "score", the default, at the last time; or
+                "activity", the share of the window that an agent spends in its upper state.
             window: The first and last time.
             through: A function to apply to each value of x first.
             bins: How many equal bins there are, or their edges. By default there are 60, or more
@@ -159,4 +179,11 @@ class Measurements(Curves):
                 )
             return ""
 
-        return self._measured(lambda paths: paths.distribution(bins), doubt, of, window, through)
+        own = self._views.per_copy
+        of = own[0] if own and of is None else of
+        is_own = isinstance(of, str) and of in own
+        paths = self._copies_within(str(of), window) if is_own else self._paths_within(of, window)
+        density = partial(SampledPaths.distribution, bins=bins)
+        return self._measured(
+            density, doubt, paths.through(through), window, str(of) not in own[:1]
+        )
