@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING
 from ._core import lazy
 from ._core.errors import InputError, Interrupted, RunError
 from ._core.notes import Note
-from ._models import GCMG, MG, SK, Kuramoto, LotkaVolterra, Network
+from ._models import GCMG, MG, SK, Kuramoto, LotkaVolterra, Network, PSpin
 from ._models.continuous import Flow, Gaussian, Map, Spectrum
 from ._models.system import System
 from ._models.two_state import Model, Moments, Present, Step
@@ -47,6 +47,7 @@ __all__ = [
     "Moments",
     "Network",
     "Note",
+    "PSpin",
     "Present",
     "Result",
     "RunError",

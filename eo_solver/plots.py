@@ -12,6 +12,7 @@ import numpy as np
 from ._core import checks
 from ._core.errors import InputError
 from ._report.drawing import curve, figure, points, save
+from ._report.panels import without_zigzag
 from ._solver.measuring.two_times import response_against_correlation
 from ._solver.result import Result
 from ._statistics.paths import Choice, Function
@@ -41,7 +42,8 @@ def fluctuation_dissipation(
     """Draw the integrated response χ(t, s) against the correlation C(t, s), with their errors.
 
     Each curve has one waiting time s, and runs over the times t from there on. In equilibrium at
-    the temperature T, it is a line of the slope -1/T.
+    the temperature T, it is a line of the slope -1/T. Where C zigzags, as under parallel updates,
+    only the even lags are drawn.
 
     Args:
         ax: The axes to draw on.
@@ -56,6 +58,8 @@ def fluctuation_dissipation(
         >>> fig, (ax,) = eo.plots.figure({})
         >>> eo.plots.fluctuation_dissipation(ax, result, [2, 8])
     """
+    if not hasattr(ax, "errorbar"):
+        raise InputError("ax must be one panel's axes, as in fig, (ax,) = eo.plots.figure({})")
     if not isinstance(result, Result):
         raise InputError(
             f"result must be what solve or load returns, not a {type(result).__name__}"
@@ -66,10 +70,11 @@ def fluctuation_dissipation(
     else:
         waits = [record_at(C.t, each) for each in np.ravel(waiting_times)]
     for style, s in enumerate(waits, 1):
-        x, y = C.mean[s:, s], chi.mean[s:, s]
+        times = np.arange(s, len(C.t))[without_zigzag(C.mean[s:, s])]
+        x, y = C.mean[times, s], chi.mean[times, s]
         shown = _spread_along(x, y)
         xerr, yerr = (
-            None if each.stderr is None else each.stderr[s:, s][shown] for each in (C, chi)
+            None if each.stderr is None else each.stderr[times[shown], s] for each in (C, chi)
         )
         curve(ax, x, y, style=style, linestyle="-", linewidth=0.6)
         points(ax, x[shown], y[shown], yerr, xerr=xerr, style=style, label=f"$s = {C.t[s]:g}$")

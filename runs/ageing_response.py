@@ -49,7 +49,8 @@ def draw(study: Study) -> None:
     labels = {"xlabel": "correlation $C(t,s)$", "ylabel": r"response $\chi(t,s)$"}
     fig, panels = eo.plots.figure(*(labels | {"title": title} for title in titles))
     for ax, T, time in zip(panels, temperatures, (16, 192), strict=True):
-        size = {"time": study.size(time, 3), "every": 0.25, "dt": 1 / 32, "response_from": "all"}
+        size = {"time": study.size(time, 3), "every": 0.25, "response_from": "all"}
+        size["dt"] = 1 / 32 if T < 2 else 1 / 128
         size |= {"copies": study.size(32_768, 256), "keep": 16_384, "controls": False}
         found = study.measured(curves, SoftGlass(T), **size)
         for style, (wait, each) in enumerate(zip(WAITS, found, strict=False), 1):

@@ -17,6 +17,7 @@ _EXAMPLES = {
     "A minority game": "--lambda 0.01 --ns 4",
     "A spin glass, swept over a parameter": "--model sk --kappa 0 0.2 --steps 20",
     "A network of neurons, and its chaos": "--model network --gain 3 --lyapunov --time 100",
+    "A quench of the three-spin glass": "--model p-spin --a3 0.5 --time 50",
     "A model of your own": "--model mine.py:Competition --mu 10 --sigma 1",
 }
 
@@ -55,7 +56,7 @@ def _parser() -> Parser:
     parser = Parser(
         "eo-solve",
         "Solve the dynamics of infinitely many randomly coupled agents, with error bars. Agents "
-        "are two-state (gcmg, mg, sk) or continuous (lotka-volterra, network, kuramoto).",
+        "are two-state (gcmg, mg, sk) or continuous (lotka-volterra, network, kuramoto, p-spin).",
         _EXAMPLES,
     )
     parser.model_flags(BUILT_IN, sweeps=True, own=True)
@@ -92,9 +93,8 @@ def _parser() -> Parser:
 
 def _name_parts(model: Any, flags: dict[str, Any]) -> dict[str, Any]:
     method = METHODS.choose(model, flags.get("method"), flags)
-    copies = method.defaults["copies"]
     return {
-        "M": flags.get("copies", copies if isinstance(copies, int) else "auto"),
+        "M": flags["copies"] if "copies" in flags else method.default_copies(model),
         "T": "auto" if "until_stationary" in flags else flags.get("steps", defaults.STEPS),
         "R": "auto" if "tolerance" in flags else flags.get("replicas", method.defaults["replicas"]),
         "seed": flags.get("seed", 0),

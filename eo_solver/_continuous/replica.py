@@ -26,7 +26,7 @@ ALL = "all"
 LAGS = (-1, 0, 1, 2, 3, 4, 8, 16, 32, 64)
 """The whole response is also logged at these. Up to 0 they hold only the estimate's noise."""
 OF_THE_STATE, OF_THE_OUTPUT = "state", "output"
-"""The whole response of a `Flow` or a `Map` has the second name if it has an output of its own."""
+"""The whole response of a `Flow` or a `Map` has the first name if its output is its state."""
 FLOORS = {np.dtype(np.float64): 1e-280, np.dtype(np.float32): 1e-30}
 """A state that decays is held at this size. Subnormal numbers would be many times slower, and from
 0 a species could not come back."""

@@ -12,9 +12,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._kernels import triangular
 from .._kernels.jit import jit
 from .._kernels.quantiles import LARGEST, UNIT
-from . import algebra
 from .backends.rounding import round_row
 
 
@@ -70,7 +70,7 @@ def measure(
         gram[s + 1], fresh[s + 1] = running[1, s] / copies, sums[2, s] * per_noise
         pairs = low * (low + gap * (active + tables.active[s])) + gap * gap * gram[s + 1]
         correlation[s] = weights[0] * pairs + weights[1]
-    factor = algebra.grow_cholesky(tables.factor, correlation)
+    factor = triangular.grow_cholesky(tables.factor, correlation)
     tables.dead[t] = factor[t] == 0
 
     overlap, live = tables.response[start : start + t + 1], 0
@@ -91,18 +91,18 @@ def measure(
 @jit
 def solve(x: Any, factor: Any) -> Any:
     """x·W⁻¹."""
-    solved = algebra.solve_row(x, factor)
+    solved = triangular.solve_row(x, factor)
     return solved
 
 
 @jit
 def _fit(tables: Tables, gram: Any, fresh: Any) -> Any:
     """Add a row to V and to U, and return ⟨n(t) (ξ - ξ̃)(·)⟩."""
-    new = algebra.grow_cholesky(tables.basis, gram)
+    new = triangular.grow_cholesky(tables.basis, gram)
     start = len(gram) * (len(gram) - 1) // 2
-    for r, value in enumerate(algebra.solve_column(tables.basis, fresh)):
+    for r, value in enumerate(triangular.solve_column(tables.basis, fresh)):
         tables.fits[start + r] = value
-    return algebra.times_column(tables.fits, new)
+    return triangular.times_column(tables.fits, new)
 
 
 @jit
@@ -120,7 +120,7 @@ def round_step(
             total += memory[s]
     constant = drift + low * total
     if len(tables.basis):  # Σ on_noise(r)·(ξ - ξ̃)(r), as coefficients of 1, n(0), n(1), …
-        fitted = algebra.solve_row(algebra.row_times(on_noise, tables.fits), tables.basis)
+        fitted = triangular.solve_row(triangular.row_times(on_noise, tables.fits), tables.basis)
         constant -= fitted[0]
         for s in range(times):
             on_bits[s] -= fitted[s + 1]
@@ -131,7 +131,7 @@ def round_step(
     # n has a mean, so its rounding errors would push all the copies one way.
     for s in range(times):
         on_bits[s] -= memory_unit * memory_row[s]
-    constant += algebra.inner(on_bits, tables.active)
+    constant += triangular.inner(on_bits, tables.active)
     return constant, noise_unit, memory_unit, noise_row, memory_row
 
 
@@ -139,7 +139,7 @@ def round_step(
 def finish_rows(noise_factor: Any, weights: Any, G: Any, L: Any, first: int, stop: int) -> None:
     """For a range of times, turn k into G = weight·k·A⁻¹ in place, and fill in L = A·Aᵀ.
 
-    The sums are those of `algebra.solve_row` and `times_column`. Each row of A serves all the
+    The sums are those of `triangular.solve_row` and `times_column`. Each row of A serves all the
     times while it is in the cache.
     """
     for r in range(stop - 1, -1, -1):
@@ -147,8 +147,8 @@ def finish_rows(noise_factor: Any, weights: Any, G: Any, L: Any, first: int, sto
         pivot = noise_factor[own + r]
         for t in range(max(r, first), stop):
             start = t * (t + 1) // 2
-            L[start + r] = algebra.dot(noise_factor, own, noise_factor, start, r + 1)
+            L[start + r] = triangular.dot(noise_factor, own, noise_factor, start, r + 1)
             solved = G[start + r] / pivot if pivot else 0.0
             if pivot:
-                algebra.add_multiple(-solved, noise_factor, own, G, start, r)
+                triangular.add_multiple(-solved, noise_factor, own, G, start, r)
             G[start + r] = weights[t] * solved

@@ -53,8 +53,9 @@ class System(ModelBase, family="continuous"):
     def start(self, random: Any, n: int) -> Mapping[str, Any]:
         """All the constants, and the first values of the variables, for a system of the size n.
 
-        `random` is a NumPy `Generator` with one more method. `random.matrix(rows, columns,
-        symmetry=0)` stands for a matrix of unit Gaussians, which is never stored.
+        `random` is a NumPy `Generator` with two more methods. `random.matrix(rows, columns,
+        symmetry=0)` stands for a matrix of unit Gaussians, which is never stored, and
+        `random.tensor(*shape, symmetric=False)` for such an array of three to six axes.
         """
 
     @abstractmethod

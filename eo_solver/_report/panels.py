@@ -18,6 +18,21 @@ class Panel(NamedTuple):
     """If so, the lines are solid, and a zigzag is not taken for a two-cycle."""
 
 
+def oscillates(y: Any, error: Any) -> bool:
+    """Whether it zigzags, visibly and beyond its noise, at four points in a row."""
+    if len(y) < 6:
+        return False
+    steps = np.diff(y)
+    least = max(0.01 * np.ptp(y), 0 if error is None else 3 * np.median(error))
+    turns = (steps[1:] * steps[:-1] < 0) & (np.minimum(abs(steps[1:]), abs(steps[:-1])) > least)
+    return bool(np.convolve(turns, np.ones(4), "valid").max() == 4)
+
+
+def without_zigzag(correlation: Any) -> slice:
+    """The lags to draw against it: the even ones, if the odd ones lie on another curve."""
+    return slice(None, None, 2 if oscillates(correlation, None) else 1)
+
+
 def ageing(correlations: Sequence[Any], grid: TimeGrid) -> dict[str, Panel]:
     """C(s + lag, s) for a few waiting times, from each replica's (waiting times, records)."""
     t, curves = correlations[0].shape[1] - 1, {}

@@ -8,7 +8,7 @@ import numpy as np
 from .._core.errors import InputError
 from .._files.paths import PathLike, shortest
 from . import drawing
-from .panels import Panel
+from .panels import Panel, oscillates
 from .summary import Summary, against, label_in
 
 if TYPE_CHECKING:
@@ -39,19 +39,9 @@ class Run(NamedTuple):
     panels: Mapping[str, Panel]
 
 
-def _oscillates(y: Any, error: Any) -> bool:
-    """Whether it zigzags, visibly and beyond its noise, at four points in a row."""
-    if len(y) < 6:
-        return False
-    steps = np.diff(y)
-    least = max(0.01 * np.ptp(y), 0 if error is None else 3 * np.median(error))
-    turns = (steps[1:] * steps[:-1] < 0) & (np.minimum(abs(steps[1:]), abs(steps[:-1])) > least)
-    return bool(np.convolve(turns, np.ones(4), "valid").max() == 4)
-
-
 def _curve(ax: Any, x: Any, y: Any, error: Any, style: int, label: str = "") -> bool:
     """A two-cycle would fill the panel with ink, so then odd and even x are two lines."""
-    if not (np.all(np.diff(x) % 2 == 1) and _oscillates(y, error)):
+    if not (np.all(np.diff(x) % 2 == 1) and oscillates(y, error)):
         drawing.curve(ax, x, y, error, style=style, label=label)
         return False
     for odd in (False, True):

@@ -122,9 +122,9 @@ class Views(ABC):
         series, family = self.replicas[0].series, self.settings.method.family
         if not (isinstance(name := as_known(of, series), str) and name in series):
             raise InputError(
-                f"a run of {family} agents keeps no paths, but their correlation. Here of can be "
-                f"a series ({', '.join(series)}), and for a distribution also "
-                + " or ".join(self.per_copy)
+                f"of can be a series ({', '.join(series)}), or for a distribution "
+                f"{' or '.join(self.per_copy)}, but not {of!r}: a run of {family} agents keeps no "
+                "paths, only their correlation"
             )
         values = np.array([each.series[name][first : last + 1, None] for each in self.replicas])
         return SampledPaths.exact(name, values, self.settings.grid.spacing)
@@ -200,6 +200,14 @@ class Method(ABC):
     time_keyword: ClassVar[str] = "steps"
     """What its users call the last time in Python."""
 
+    def suits(self, model: Any) -> bool:
+        """Whether it may be the default for that model."""
+        return True
+
+    def default_copies(self, model: Any) -> int | str:
+        """As the name of a file has them."""
+        return copies if isinstance(copies := self.defaults["copies"], int) else "auto"
+
     @abstractmethod
     def copies(self, model: Any, asked: int | None) -> int: ...
 
@@ -266,7 +274,7 @@ class Methods(tuple[Method, ...]):
         return Methods(each for each in self if each.family == family)
 
     def choose(self, model: ModelBase, name: Any, asked: Mapping[str, Any]) -> Method:
-        """Without a name, take the family's first method that has the `asked` options."""
+        """Without a name, take the first method that suits, and has the `asked` options."""
         named = {each.name: each for each in self.of_family(family_of(model))}
         given = {}
         for key, flag in self.flags.items():
@@ -278,7 +286,8 @@ class Methods(tuple[Method, ...]):
             if value is not None and not (flag.choices and value == flag.default):
                 given[key] = value
         if name is None:
-            name = max(named, key=lambda each: len(given.keys() & named[each].flags.keys()))
+            ranked = sorted(named, key=lambda each: -len(given.keys() & named[each].flags.keys()))
+            name = next(each for each in ranked if named[each].suits(model))
         method = named[checks.choice("«method»", name, named)]
         if key := min(given.keys() - method.flags.keys(), default=""):
             if not (owners := " or ".join(n for n, each in named.items() if key in each.flags)):

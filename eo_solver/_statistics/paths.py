@@ -187,6 +187,16 @@ class SampledPaths:
             eras=tuple(self._applied(function, each) for each in self.eras),
         )
 
+    def refuse_mixed_times(self, function: Function) -> None:
+        whole, alone = (
+            self._applied(function, x)[:, -1] for x in (self.values, self.values[:, -1:])
+        )
+        if np.abs(whole - alone).max() > _KEPT_DIGIT * np.abs(whole).max():
+            raise InputError(
+                "through must treat each time by itself. To take off the mean at each time, give "
+                "lambda x: x - x.mean(axis=-1, keepdims=True)"
+            )
+
     def _applied(self, function: Function, values: Array) -> Array:
         try:
             with np.errstate(all="ignore"):

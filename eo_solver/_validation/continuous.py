@@ -13,6 +13,8 @@ import numpy as np
 
 import eo_solver as eo
 
+from .._continuous.method.method import ContinuousDirect
+from .._continuous.rules.trial import tensor_order
 from .._core import checks
 from .._core.console import say
 from .._core.errors import InputError
@@ -43,6 +45,20 @@ def _compared(
             )
 
 
+def _against_eo(solve: Any, large: eo.Result, skipped: list[str]) -> Iterator[Comparison]:
+    """With tensors it needs far more copies than can be stored, so it meets the large run."""
+    if large.method == "eo":
+        skipped.append("the method spectral: it takes no tensor of this order")
+        return
+    try:
+        theirs = solve("eo", method="eo", copies=large.copies, replicas=LEAST_REPEATS)
+    except InputError as reason:
+        skipped.append(f"the method eo: {reason}")
+    else:
+        smaller = solve("spectral, a quarter", copies=large.copies // 4, replicas=large.replicas)
+        yield from _compared("eo", large, theirs, smaller)
+
+
 def _compare_backends(model: Any, options: dict[str, Any], skipped: list[str]) -> dict[str, bool]:
     """Compare them over the first record, before chaos has magnified the rounding."""
     shared = options.keys() & {"dt", "step_tolerance", "precision", "every", "seed"}
@@ -61,7 +77,12 @@ def _compare_backends(model: Any, options: dict[str, Any], skipped: list[str]) -
 
 
 def validate(
-    model: Any, *, copies: int = COPIES, steps: float = TIME, replicas: int = 16, **options: Any
+    model: Any,
+    *,
+    copies: int | None = None,
+    steps: float = TIME,
+    replicas: int = 16,
+    **options: Any,
 ) -> Validation:
     """The `options` are those of `solve`."""
     replicas, skipped = checks.whole("«replicas»", replicas, LEAST_REPEATS), []
@@ -73,16 +94,22 @@ def validate(
         runs[label] = eo.solve(model, time=steps, keep=0, controls=not runs, **options | own)
         return runs[label]
 
-    large = solve("spectral, large", copies=copies, replicas=replicas)
-    size = {"copies": max(large.copies // _SMALLER, 256), "replicas": 2 * replicas}
-    small = solve("spectral, small", **size)
+    order = tensor_order(model)
+    copies = copies or (None if order else COPIES)  # A run with tensors has a default of its own.
+    large = solve("large", copies=copies, replicas=replicas)
+    few = ContinuousDirect.tensor_copies.get(order)
+    size = {"copies": few or max(large.copies // _SMALLER, 256), "replicas": 2 * replicas}
+    small = solve(f"{large.method}, small", **size)
     found: list[Comparison] = []
     has_spectrum = not isinstance(model, eo.System) and isinstance(model.couplings(), eo.Spectrum)
     for method in ("eo", "direct"):
         if method == "eo" and has_spectrum:
             skipped.append("the method eo: it takes no Spectrum")
+        elif method == "eo" and order:
+            found += _against_eo(solve, large, skipped)
         else:
             found += _compared(method, small, solve(method, method=method, **size), large)
+    runs = {f"{large.method}, large": runs.pop("large")} | runs
     sizes = f"the methods at {small.copies:,} copies, with an allowance from {large.copies:,}"
     if (dt := large.dt) == "auto":
         finest = 1e-6 if options.get("precision") == "single" else 1e-9

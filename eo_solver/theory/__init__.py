@@ -1,4 +1,4 @@
-"""Exact results for minority games: the first step, and the stationary state at λ = 0.
+"""Exact results: a minority game's first step and stationary state, and a p-spin glass's quench.
 
 Example:
     >>> round(eo.theory.stationary(eo.GCMG(ns=2)).phi, 1)
@@ -12,15 +12,18 @@ from . import _first_step, _gcmg, _mg
 from ._first_step import FirstStep, first_step
 from ._gcmg import critical_ns
 from ._mg import critical_alpha
+from ._quench import Quench, quench
 from ._state import NonErgodic, Stationary
 
 __all__ = [
     "FirstStep",
     "NonErgodic",
+    "Quench",
     "Stationary",
     "critical_alpha",
     "critical_ns",
     "first_step",
+    "quench",
     "stationary",
 ]
 

@@ -28,6 +28,12 @@ _CURVES["response-function"] = "lag"
 _SURFACES = ("two-time-correlation", "two-time-response")
 
 
+def _function(name: str) -> np.ufunc:
+    if not (isinstance(found := vars(np).get(name), np.ufunc) and found.nin == found.nout == 1):
+        raise InputError(f"--through must name a function of NumPy, such as tanh, not {name!r}")
+    return found
+
+
 def _package(path: Any, window: Any) -> Any:
     """The module that reads a file."""
     from eo_solver._files import reading
@@ -49,9 +55,9 @@ def _series_table(result: Any) -> dict[str, list[Any]]:
     return ours | flattened(*series, ours)
 
 
-def _surface_table(result: Any, name: str, of: Any, window: Any) -> dict[str, list[Any]]:
+def _surface_table(result: Any, name: str, of: Any, window: Any, more: Any) -> dict[str, list[Any]]:
     """It has a row for each pair of times within the window, with s up to t."""
-    surfaces = {name: getattr(eo.Result, name)(result, of)}
+    surfaces = {name: getattr(eo.Result, name)(result, of, **more)}
     if name == "two_time_response":
         surfaces["integrated_response"] = eo.Result.two_time_response(result, of, True)
     times = result.t
@@ -71,10 +77,10 @@ def _curve_table(result: Any, flags: dict[str, Any]) -> dict[str, list[Any]]:
     if of:
         parts = [int(each) if re.fullmatch(r"-?[0-9]+", each) else each for each in of]
         of = parts[0] if len(parts) == 1 else tuple(parts)
+    more = {key: flags[key] for key in ("bins", "through") if key in flags}
     if flags["curve"] in _SURFACES:
-        return _surface_table(result, name, of, flags.get("window"))
-    bins = {"bins": flags["bins"]} if "bins" in flags else {}
-    x, mean, error = getattr(eo.Result, name)(result, of, flags.get("window"), **bins)
+        return _surface_table(result, name, of, flags.get("window"), more)
+    x, mean, error = getattr(eo.Result, name)(result, of, flags.get("window"), **more)
     ours = {"file": [str(result.path)] * len(x), _CURVES[flags["curve"]]: x.tolist()}
     return ours | _columns(name, mean, error)
 
@@ -157,7 +163,11 @@ def main(argv: Sequence[str] | None = None) -> int:
         text = "the variable or the row whose curve it is (default: the first)"
         parser.flag("--of", nargs="+", metavar="NAME", help=text)
         parser.count("--bins", "the number of bins of a distribution")
+        text = "a function of NumPy to apply to each value first, such as tanh"
+        parser.flag("--through", metavar="NAME", type=_function, help=text)
         flags = parser.read(argv)
+        if "through" in flags and "response" in flags.get("curve", "response"):
+            raise InputError("--through is for a --curve of the kept paths, such as a correlation")
         if "bins" in flags and flags.get("curve") != "distribution":
             raise InputError("--bins is for --curve distribution: give both")
         if "curve" in flags and "json" in flags and "csv" not in flags:

@@ -15,7 +15,9 @@ from eo_solver._models import BUILT_IN, GAMES
 from eo_solver._report.curves import overlay
 
 MAIN_JOB = ModelFlags(None, {"ns": [4.0], "lambda": [0.01]})
-_MODELS = GAMES | {name: each for name, each in BUILT_IN.items() if issubclass(each, Flow | Map)}
+_MODELS = GAMES | {
+    name: each for name, each in BUILT_IN.items() if issubclass(each, Flow | Map | System)
+}
 _FOR_GAMES = {"mode", "interval", "patterns", "samples"}
 _FOR_ALL = {"copies", "replicas", "steps", "seed", "threads", "progress"}
 """Any flag that is in neither set is for continuous agents."""
@@ -35,7 +37,10 @@ def _parser() -> Parser:
     )
     parser.model_flags(_MODELS, sweeps=False, own=True)
     parser.section("size")
-    parser.count("--copies", "default: 250000; online: 65536; continuous agents: 16384")
+    parser.count(
+        "--copies",
+        "default: 250000; online: 65536; continuous agents: 16384; with tensors: as in eo-solve",
+    )
     parser.count("--replicas", "default: 16")
     text = "the last time (default: 200; online: 96; continuous agents: 40)"
     parser.time("--steps", "--time", help=text)

@@ -31,6 +31,7 @@ from tests.benchmarks.continuous import (
 from tests.benchmarks.measure import bandwidth, baseline, in_turns, ours, timed
 from tests.benchmarks.spectral import bias, limit, matched, methods, spectral
 from tests.benchmarks.systems import systems
+from tests.benchmarks.tensors import tensor_bias, tensors
 
 JOB = "--ns 4 --lambda 0.01"
 LONG = f"{JOB} --copies 250000 --steps 1000 --replicas 1"
@@ -213,8 +214,8 @@ def gpu():
 
 
 TIMINGS = (speed, accuracy, spectral, methods, stages, keeping, continuous, adaptive, systems)
-TIMINGS += (controls, whole, simulator, replicas, ranks, temperature)
-BIASES = (bias, limit, matched, continuous_bias, exponent_bias)
+TIMINGS += (controls, whole, tensors, simulator, replicas, ranks, temperature)
+BIASES = (bias, limit, matched, continuous_bias, exponent_bias, tensor_bias)
 BENCHMARKS = {each.__name__: each for each in (*TIMINGS, gpu, revision, *BIASES)}
 
 if __name__ == "__main__":

@@ -5,7 +5,7 @@ import pytest
 
 from eo_solver._continuous.operators.direct import DirectSample
 from eo_solver._continuous.operators.eo import EoSample
-from eo_solver._continuous.operators.source import Draws, Source
+from eo_solver._continuous.operators.source import Draws, Samplers, Source
 from eo_solver._continuous.operators.spectral import SpectralSample
 from eo_solver._continuous.processors.cpu import Processor
 
@@ -26,7 +26,7 @@ S @ v; S.T @ v; (S + S.T) @ v; (G - G.T + G) @ v; (K + K.T + 1) @ v; 1e60 * (A @
 
 
 def draws(kind):
-    return Draws(np.random.default_rng(0), Source(kind, Processor()))
+    return Draws(np.random.default_rng(0), Source(Samplers(kind, None), Processor()))
 
 
 @pytest.mark.parametrize("kind", KINDS)

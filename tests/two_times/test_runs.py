@@ -3,6 +3,7 @@
 import csv
 import io
 import shutil
+import warnings
 from dataclasses import dataclass
 
 import h5py
@@ -58,7 +59,7 @@ def test_an_extension_has_the_same_bits(model, more):
 
 
 def test_the_twin_changes_no_other_series_and_its_sums_are_those_of_a_lasting_field():
-    model, size = TwoRows(), {"time": 4, "copies": 4096, "replicas": 8, "controls": False}
+    model, size = eo.Network(1, 0.5), {"time": 4, "copies": 4096, "replicas": 8, "controls": False}
     whole, lasting = (eo.solve(model, **size, response_from=each) for each in ("all", 1))
     np.testing.assert_array_equal(whole.states, lasting.states)
     chi = whole.two_time_response(integrated=True)
@@ -70,8 +71,9 @@ def test_the_rows_of_an_output_respond_each_by_itself():
     keeps = np.array([[0.5], [-0.25]])
     start, update = lambda random, n: np.ones((2, n)), lambda x, h, random: keeps * x + h
     result = eo.solve(written(eo.Gaussian(0), start, update, np.abs, eo.Map), **SMALL, time=4)
-    for of, value in ((0, 0.25), (1, 0.0625), (-1, 0.0625), (None, 0.3125)):
+    for of, value in ((0, 0.25), (1, 0.0625), (-1, 0.0625), (None, 0.25)):
         assert result.two_time_response(of).at(4, 1).mean == pytest.approx(value, abs=1e-8)
+    assert result.response[2] == pytest.approx(1.5 + 0.75)
     with pytest.raises(eo.InputError, match="from 0 to 1, not 2"):
         result.two_time_response(2)
 
@@ -107,6 +109,7 @@ def test_a_rule_that_jumps_responds_to_a_finite_push(dtype):
 
     large = eo.solve(spins(dtype), **size | {"response_from": 3}, push=1.5).summary()
     assert agrees(large["response"], erf(1.5 / 2) / 1.5) and large.doubts == ["push"]
+    assert "far from linear" in str(eo.solve(spins(dtype), **size, push=50))
     assert "larger push" in str(eo.solve(spins(dtype), **size, push=1e-9))
     try:
         said = str(eo.solve(spins(dtype), **size))
@@ -173,6 +176,10 @@ def test_the_correlation_is_that_of_the_states():
     C = result.two_time_correlation()
     np.testing.assert_allclose(np.diag(C.mean), result.second_moment, rtol=1e-5)
     np.testing.assert_allclose(np.diag(C.stderr), result.second_moment_err, rtol=1e-3)
+    connected = result.two_time_correlation(through=lambda x: x - x.mean(axis=-1, keepdims=True))
+    assert connected.mean[8, 8] == pytest.approx(result.states.var(axis=1).mean(), rel=1e-5)
+    with pytest.raises(eo.InputError, match="each time by itself"):
+        result.two_time_correlation(through=lambda x: x - x.mean())
     assert (C.mean == C.mean.T).all() and C.at(1, 5) == C.at(5, 1)
     assert eo.solve(Noisy(), **SMALL | {"replicas": 1}, time=2).two_time_response().stderr is None
 
@@ -207,7 +214,9 @@ def test_the_commands_name_sweep_and_export_them(without_pictures):
     assert float(row["two_time_response_err"]) == result.two_time_response().at(4, 3).stderr
     chi = result.two_time_response(integrated=True)
     assert float(table[-4]["integrated_response"]) == chi.at(4, 1).mean
-    assert len(rows("two-time-correlation")) == 15
+    assert len(table := rows("two-time-correlation --through sign")) == 15
+    assert float(table[0]["two_time_correlation"]) == 1
+    assert "function of NumPy" in command(f"eo-show {file} --curve distribution --through load").err
     assert [row["lag"] for row in rows("response-function --window 1 4")] == ["0", "1", "2"]
     swept = command(f"{NETWORK} --response-from all 1 --push 0.1 0.2 --time 2 --no-controls --json")
     assert {(x["response_from"], x["push"]) for x in swept.json} == {
@@ -247,5 +256,10 @@ def test_the_pictures():
     np.testing.assert_array_equal(ax.lines[0].get_data(), [C.mean[4:, 4], chi.mean[4:, 4]])
     assert all(each.has_xerr and each.has_yerr for each in ax.containers)
     assert np.divide(*np.diff(ax.lines[-1].get_data())[::-1]) == pytest.approx(-1 / 2)
+    start, update = lambda random, n: np.ones((2, n)), lambda x, h, random: x / 2 + h
+    first_row = written(eo.Gaussian(0), start, update, np.abs, eo.Map, output=lambda x: x[0])
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        eo.plots.fluctuation_dissipation(ax, eo.solve(first_row, **SMALL, time=2))
     with pytest.warns(UserWarning, match="that of the model's output"):
         eo.plots.fluctuation_dissipation(ax, eo.solve(eo.Network(0.5), **SMALL, time=2))

@@ -22,6 +22,8 @@ _GENTLE_ERR = 4 / 3
 """The bias grows as the square of the push, so it is this many times what halving that changes."""
 _SURE = 0.001
 """A note needs a difference that noise would give with less than this chance, at any one lag."""
+_SATURATED = 0.3
+"""A bias of this share of the response no longer grows as the square of the push."""
 _UNFELT_PUSH = 2e-3
 """No note is on a bias below this share of the response."""
 
@@ -59,14 +61,14 @@ def _moves_by_push(seen: Measured, count: int) -> Iterator[tuple[str, Estimate, 
                 yield f"{name} at the lag {time(lag):g}", level, paired(moves, 0 * moves)
 
 
-def _biases_of_push(seen: Measured, chance: float, count: int = 16) -> dict[str, float]:
-    """Those that are seen. A lag counts only beside the largest of the others."""
+def _biases_of_push(seen: Measured, chance: float, count: int = 16) -> dict[str, Array]:
+    """Those that are seen, each with its response's size. That is its largest at any lag."""
     moves, found = list(_moves_by_push(seen, count)), {}
     for name, level, move in moves:
         own = (each for other, each, _ in moves if other.split()[0] == name.split()[0])
-        least = max(level.stderr or 0, _UNFELT_PUSH * max(abs(each.mean) for each in own))
+        least = max(level.stderr or 0, _UNFELT_PUSH * (size := max(abs(x.mean) for x in own)))
         if move.is_seen(least / _GENTLE_ERR, chance):
-            found[name] = _GENTLE_ERR * move.mean
+            found[name] = np.array([_GENTLE_ERR * move.mean, size])
     return found
 
 
@@ -84,9 +86,13 @@ def needed_for_push(seen: Measured) -> Iterator[int]:
 def push_note(seen: Measured) -> Note | None:
     if not (biases := _biases_of_push(seen, _SURE)):
         return None
-    worst, push = max(biases, key=lambda name: abs(biases[name])), seen.settings.options["push"]
+    worst, push = max(biases, key=lambda k: abs(biases[k][0])), seen.settings.options["push"]
+    bias, size = biases[worst]
+    amount, factor = amounts({worst: bias}) + ", beyond the error bar", 2
+    if abs(bias) > _SATURATED * size:
+        amount, factor = f"{worst} is far from linear, and may be wrong many times over", 10
+    remedy = advice.options(push=advice.rounded(push / factor))
     return Note(
-        f"the push of {push:g} is too large: {amounts({worst: biases[worst]})}, beyond the error "
-        f"bar. Run anew with {advice.options(push=advice.rounded(push / 2))}",
+        f"the push of {push:g} is too large: {amount}. Run anew with {remedy}",
         "push",
     )

@@ -10,7 +10,7 @@ from ..._core.errors import InputError
 from ..._core.names import as_known
 from ..._core.time_grid import TimeGrid, waiting_records
 from ..._core.triangles import size
-from ..._report.panels import Panel
+from ..._report.panels import Panel, without_zigzag
 from ..._statistics.estimates import mean_and_error
 from ..._statistics.paths import Choice
 from ..replica import OF_THE_OUTPUT, Trajectory, agents_axis, key_of
@@ -19,7 +19,7 @@ _WAITS = 4
 """The most waiting times in a panel."""
 
 
-def _name_and_rows(replica: Trajectory, of: Choice) -> tuple[str, slice]:
+def _name_and_row(replica: Trajectory, of: Choice) -> tuple[str, int]:
     if not replica.whole:
         to = ", and «response_to»" if replica.is_of_a_system else ""
         raise InputError(f"this run has no whole response: solve with «response_from=all»{to}")
@@ -29,27 +29,25 @@ def _name_and_rows(replica: Trajectory, of: Choice) -> tuple[str, slice]:
             raise InputError(
                 f"of must be a variable that responds ({', '.join(names)}), not {of!r}"
             )
-        return str(name), slice(None)
+        return str(name), 0
     ((name, rows),) = replica.whole.items()
-    if of is None:
-        return name, slice(None)
+    of = 0 if of is None else of
     if not (isinstance(of, int | np.integer) and -len(rows) <= of < len(rows)):
         raise InputError(
             f"of must be the number of a row of the output, from 0 to {len(rows) - 1}, not {of!r}"
         )
-    return name, slice(of, of + 1 or None)
+    return name, int(of)
 
 
 def chosen(replicas: Sequence[Trajectory], of: Choice) -> list[Array]:
-    """By default it is of a system's first variable that responds, or the sum over the rows."""
-    name, rows = _name_and_rows(replicas[0], of)
-    own = [each.whole[name][rows] for each in replicas]
-    return [each[0] if len(each) == 1 else each.sum(axis=0) for each in own]
+    """By default it is of a system's first variable that responds, or of the first row."""
+    name, row = _name_and_row(replicas[0], of)
+    return [each.whole[name][row] for each in replicas]
 
 
 def conjugate(replica: Trajectory, of: Choice, through: object) -> Choice:
     """One variable, or one row, which both the paths and the responses have."""
-    name, _ = _name_and_rows(replica, of)
+    name, row = _name_and_row(replica, of)
     if replica.is_of_a_system:
         return name
     if name == OF_THE_OUTPUT and through is None:
@@ -58,7 +56,7 @@ def conjugate(replica: Trajectory, of: Choice, through: object) -> Choice:
             "For the output's, give that function as through",
             stacklevel=4,
         )
-    return of or 0
+    return row
 
 
 def _columns(replicas: Sequence[Trajectory], name: str, s: int) -> Array:
@@ -85,7 +83,8 @@ def panels(replicas: Sequence[Trajectory], grid: TimeGrid) -> dict[str, Panel]:
             C = np.mean([each.C_waiting[variable][k, s:] for each in replicas], axis=0) / pooled
             label, lags = f"$s = {grid.time(s)}$", grid.times(first.t - s)
             responses[label] = (lags[1:], G[0][1:], None if G[1] is None else G[1][1:])
-            against[label] = (C, *chi)
+            own = without_zigzag(C)
+            against[label] = (C[own], chi[0][own], None if chi[1] is None else chi[1][own])
         axes = {"xlabel": r"lag $\tau$", "ylabel": rf"$G(s + \tau, s)${of}", "xscale": "log"}
         found[key_of("response", variable)] = Panel(axes, responses)
         axes = {"xlabel": f"$C(t, s)${of}", "ylabel": r"$\chi(t, s)$"}

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, ClassVar
 
 from ..._core import advice
 from ..._core.errors import InputError
@@ -20,6 +20,15 @@ from .files import ContinuousFiles, SpectralFiles
 from .options import FLAGS, grid_of, options_of
 from .remarks import ContinuousRemarks
 from .views import ContinuousViews, EoViews
+
+_SHORTEST_AXIS = 30
+"""By `eo`, the longest axis of a tensor may be at most this many times its shortest."""
+
+
+def _order_of(model: Equations) -> int:
+    from ..rules.trial import tensor_order  # Imports numba.
+
+    return tensor_order(model)
 
 
 def _refuse_too_many_records(agents: int, settings: Settings) -> None:
@@ -39,14 +48,30 @@ class _Continuous(Method):
     files, views, remarks = ContinuousFiles(), ContinuousViews, ContinuousRemarks
     options, grid = staticmethod(options_of), staticmethod(grid_of)
     has_controls = True
+    tensor_copies: ClassVar[Mapping[int, int]]
+    """The default size of a system with tensors, for each order that the method takes."""
 
     def memory(self, shape: Sequence[float], last: int) -> float:
-        """The bytes that a running replica begins with, for a matrix of that shape."""
-        return 25 * sum(shape)
+        """The bytes that a running replica begins with, for a matrix or a tensor of that shape."""
+        return 25 * sum(shape) if len(shape) == 2 else 200 * len(shape) * max(shape)
+
+    def suits(self, model: Equations) -> bool:
+        return _order_of(model) in (0, *self.tensor_copies)
+
+    def default_copies(self, model: Equations) -> int:
+        return self.tensor_copies.get(_order_of(model), self.defaults["copies"])
+
+    def _check_tensor(self, shape: Sequence[float], tried: Sequence[int]) -> None:
+        """The shapes are those at the full size, and in the trial."""
+        if len(shape) not in self.tensor_copies:
+            raise InputError(
+                f"{advice.options(method=self.name)} takes no tensor of the order {len(shape)}: "
+                "solve with «method=eo»"
+            )
 
     def copies(self, model: Equations, asked: int | None) -> int:
         """A system has the size that is asked for."""
-        copies = asked or self.defaults["copies"]
+        copies = asked or self.default_copies(model)
         return copies if isinstance(model, System) else self._rounded(copies)
 
     def _rounded(self, copies: int) -> int:
@@ -79,6 +104,9 @@ class _Continuous(Method):
 
         tried, twins = trial(model, settings.copies), twins_of(settings.options, settings.grid)
         tried.refuse_shared_state()
+        for k, shape in enumerate(tried.footprint.matrices):
+            if len(shape) > 2:
+                self._check_tensor(shape, tried.rule.shapes[k])  # type: ignore[union-attr]
         if tried.unseeded:
             tried.warn_of_unseeded(tried.unseeded)
         own = {*tried.series, *tried.arrays}
@@ -112,6 +140,7 @@ class _Continuous(Method):
 class ContinuousSpectral(_Continuous):
     name, purpose = "spectral", "is the fastest"
     defaults = {"copies": 2**15, "replicas": 8, "max_steps": 10_000}
+    tensor_copies = {3: 4096, 4: 2048}
     files = SpectralFiles()
 
     def _rounded(self, copies: int) -> int:
@@ -121,6 +150,7 @@ class ContinuousSpectral(_Continuous):
 class ContinuousEo(_Continuous):
     name, purpose = "eo", "gives the correlation at all times"
     defaults = {"copies": 8192, "replicas": 8, "max_steps": 2000}
+    tensor_copies = dict.fromkeys(range(3, 7), 4096)
     views = EoViews
 
     def check(self, model: Equations, settings: Settings) -> None:
@@ -130,13 +160,23 @@ class ContinuousEo(_Continuous):
                 "«method=eo» draws Gaussian couplings: a Spectrum needs spectral or direct"
             )
 
+    def _check_tensor(self, shape: Sequence[float], tried: Sequence[int]) -> None:
+        is_fixed = [length == small for length, small in zip(shape, tried, strict=True)]
+        if (any(is_fixed) and not all(is_fixed)) or _SHORTEST_AXIS * min(shape) < max(shape):
+            raise InputError(
+                "«method=eo» needs a tensor whose axes are all long, and grow with n, unlike those "
+                f"of {tuple(map(round, shape))}. In the place of a short axis, draw a list of "
+                "matrices or tensors; or solve with «method=spectral»"
+            )
+
     def memory(self, shape: Sequence[float], last: int) -> float:
         return 1000 * sum(shape) + 40 * last**2
 
 
 class ContinuousDirect(_Continuous):
-    name, purpose = "direct", "multiplies the dense matrix"
+    name, purpose = "direct", "stores the dense matrix or tensor"
     defaults = {"copies": 1024, "replicas": 16, "max_steps": 10_000}
+    tensor_copies = {3: 128, 4: 40, 5: 20, 6: 12}
 
     def memory(self, shape: Sequence[float], last: int) -> float:
         return 16 * math.prod(shape)

@@ -1,10 +1,12 @@
 """What `random.matrix` returns, and all that a rule can make of it.
 
 A matrix is a sum of terms, scale·diag(left)·factor·diag(right). A factor is a Gaussian sample, a
-matrix of ones, or a product of two matrices. Nothing is computed until it meets a vector.
+matrix of ones, a product of two matrices, or what is left of a tensor.
+Nothing is computed until it meets a vector.
 """
 
 import numbers
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple, NoReturn, Protocol, cast
 
@@ -38,9 +40,9 @@ class Factor(Protocol):
         """All that tells it from another."""
 
 
-class _Ones(NamedTuple):
+class Ones(NamedTuple):
     @property
-    def T(self) -> "_Ones":
+    def T(self) -> "Ones":
         return self
 
     def times(self, vector: Values, scale: float) -> Values:
@@ -98,17 +100,78 @@ def _refuse(fault: str) -> NoReturn:
     raise MatrixMisused(f"a random matrix {fault}")
 
 
-def _number(value: Any) -> float | None:
+def number_in(value: Any) -> float | None:
     if isinstance(value, numbers.Real | np.bool_):
         return float(value)
     single = getattr(value, "size", 0) == 1 and hasattr(value, "reshape") and value.ndim <= 2
     return float(value.reshape(())) if single and value.dtype.kind in "biuf" else None
 
 
-class Matrix:
+class Unstored(ABC):
+    """A random matrix or tensor. Nothing can change it."""
+
+    shape: tuple[int, ...]
+    dtype = np.dtype(float)
+
+    @abstractmethod
+    def content(self) -> list[object]:
+        """All that tells it from another."""
+
+    def __len__(self) -> int:
+        return self.shape[0]
+
+    def __deepcopy__(self, memo: object) -> "Unstored":
+        return self
+
+    def __neg__(self) -> Any:
+        return self * -1
+
+    def __pos__(self) -> Any:
+        return self
+
+    @abstractmethod
+    def __mul__(self, other: Any) -> Any: ...
+
+    @abstractmethod
+    def __add__(self, other: Any) -> Any: ...
+
+    def __sub__(self, other: object) -> Any:
+        if isinstance(other, Unstored):
+            return self + -other
+        return self + (other if (number := number_in(other)) is None else -number)
+
+    def __rsub__(self, other: object) -> Any:
+        return -self + other
+
+    @abstractmethod
+    def _lacks(self, name: str) -> str:
+        """The refusal of the attribute or the function of that name."""
+
+    def __getattr__(self, name: str) -> NoReturn:
+        raise _NoSuchAttribute(self._lacks(name))
+
+    def __array_ufunc__(
+        self, ufunc: np.ufunc, method: str, *inputs: object, **more: object
+    ) -> object:
+        names = {"add": "add", "subtract": "sub", "multiply": "mul", "divide": "truediv"}
+        names |= {"matmul": "matmul", "negative": "neg", "positive": "pos"}
+        if method != "__call__" or more or ufunc.__name__ not in names:
+            hint = ". Is there a * in the place of an @?"
+            raise MatrixMisused(self._lacks(f"np.{ufunc.__name__}") + hint)
+        if inputs[0] is self:
+            return getattr(self, f"__{names[ufunc.__name__]}__")(*inputs[1:])
+        return getattr(self, f"__r{names[ufunc.__name__]}__")(inputs[0])
+
+
+def name_of(function: Callable[..., object]) -> str:
+    return f"np{function.__module__.removeprefix('numpy')}.{function.__name__}"
+
+
+class Matrix(Unstored):
     """It behaves as the array would, wherever it can without being stored."""
 
-    ndim, dtype = 2, np.dtype(float)
+    ndim = 2
+    shape: tuple[int, int]
 
     def __init__(
         self, shape: tuple[int, int], terms: list[MatrixTerm], processor: Processor
@@ -118,9 +181,6 @@ class Matrix:
 
     def __repr__(self) -> str:
         return "<a random matrix of the shape ({}, {})>".format(*self.shape)
-
-    def __len__(self) -> int:
-        return self.shape[0]
 
     @property
     def T(self) -> "Matrix":
@@ -139,6 +199,8 @@ class Matrix:
         """Returns the value as an array of numbers, or refuses it."""
         if isinstance(value, list | tuple | numbers.Number):
             value = np.asarray(value)
+        if isinstance(value, Unstored):
+            _refuse(f"cannot take {sign} with a tensor. Contract that first, as in T @ x")
         if not isinstance(value, np.ndarray | np.generic | self._processor.arrays.ndarray):
             _refuse(
                 f"cannot take {sign} with a {type(value).__name__}. Apply each to the vector by "
@@ -151,8 +213,8 @@ class Matrix:
             if other.shape != self.shape:
                 _refuse(f"of the shape {self.shape} cannot be added to one of {other.shape}")
             added = other.terms
-        elif (number := _number(other)) is not None:
-            added = [MatrixTerm(_Ones(), number)]
+        elif (number := number_in(other)) is not None:
+            added = [MatrixTerm(Ones(), number)]
         else:
             if self._operand(other, "+").size in self.shape:
                 _refuse(
@@ -173,24 +235,10 @@ class Matrix:
                 terms.append(new)
         return self._with(terms)
 
-    def __sub__(self, other: object) -> "Matrix":
-        if isinstance(other, Matrix):
-            return self + -other
-        return self + (other if (number := _number(other)) is None else -number)
-
-    def __rsub__(self, other: object) -> "Matrix":
-        return -self + other
-
-    def __neg__(self) -> "Matrix":
-        return self * -1
-
-    def __pos__(self) -> "Matrix":
-        return self
-
     def __mul__(self, other: Any) -> "Matrix":
         if isinstance(other, Matrix):
             _refuse("cannot be multiplied by another entry by entry. For their product, use @")
-        if (number := _number(other)) is not None:
+        if (number := number_in(other)) is not None:
             return self._with(each._replace(scale=each.scale * number) for each in self.terms)
         other, (rows, columns) = self._operand(other, "*"), self.shape
         if other.dtype.kind == "c":
@@ -259,10 +307,6 @@ class Matrix:
 
     rmatmat = rmatvec
 
-    def __deepcopy__(self, memo: object) -> "Matrix":
-        """Nothing can change it."""
-        return self
-
     def _type_for(self, operand: Values) -> type:
         return np.float64 if operand.dtype == np.float64 else self._processor.real
 
@@ -275,20 +319,6 @@ class Matrix:
             images[0] += each
         return images[0].astype(vector.dtype, copy=False)
 
-    def __array_ufunc__(
-        self, ufunc: np.ufunc, method: str, *inputs: object, **more: object
-    ) -> object:
-        names = {"add": "add", "subtract": "sub", "multiply": "mul", "divide": "truediv"}
-        names |= {"matmul": "matmul", "negative": "neg", "positive": "pos"}
-        if method != "__call__" or more or ufunc.__name__ not in names:
-            _refuse(
-                f"{_ENTRIES}, so np.{ufunc.__name__} cannot take it. Is there a * in the place of "
-                f"an @? {_STORED}"
-            )
-        if inputs[0] is self:
-            return getattr(self, f"__{names[ufunc.__name__]}__")(*inputs[1:])
-        return getattr(self, f"__r{names[ufunc.__name__]}__")(inputs[0])
-
     def __array_function__(
         self, function: Callable[..., object], _: object, arguments: Sequence[object], named: object
     ) -> object:
@@ -296,9 +326,12 @@ class Matrix:
             return self @ arguments[1] if arguments[0] is self else self.__rmatmul__(arguments[0])
         if function in (np.shape, np.ndim, np.transpose) and len(arguments) == 1 and not named:
             return self.T if function is np.transpose else getattr(self, function.__name__)
-        _refuse(self._lacks(f"np{function.__module__.removeprefix('numpy')}.{function.__name__}"))
+        raise MatrixMisused(self._lacks(name_of(function)))
 
     def _lacks(self, name: str) -> str:
+        return f"a random matrix {self._without(name)}"
+
+    def _without(self, name: str) -> str:
         if name.endswith((".sum", ".mean")) or name in ("sum", "mean"):
             return f"has no {name}: J @ np.ones(J.shape[1]) has the sums of its rows"
         if "eig" in name or "norm" in name or "svd" in name:
@@ -309,9 +342,6 @@ class Matrix:
         if "diag" in name:
             return f"has no {name}. Its diagonal vanishes beside the rest as n grows: leave it in"
         return f"{_ENTRIES}, and so no {name}. Write a product with @. {_STORED}"
-
-    def __getattr__(self, name: str) -> NoReturn:
-        raise _NoSuchAttribute(f"a random matrix {self._lacks(name)}")
 
     def __array__(self, *_: object, **__: object) -> NoReturn:
         _refuse(

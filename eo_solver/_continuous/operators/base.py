@@ -9,12 +9,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..._core.arrays import Values
+from ..._core.errors import Halted
 from ..._models.continuous import Gaussian, Spectrum
 from ..replica import Streams
 
 if TYPE_CHECKING:
     from ..processors.cpu import Processor
 
+_FEWEST_NEW_ROWS = 64
 _ORDINARY = 1e12
 """Couplings within this factor of 1 pass through float32 as they are."""
 
@@ -40,6 +42,24 @@ class Growing:
 
     def restore(self, drawn: Mapping[str, Values]) -> None:
         """Goes on from the arrays that `drawn` returned."""
+
+
+def with_room(arrays: Sequence[Values], rank: int, on: "Processor") -> Sequence[Values]:
+    """Arrays that hold `rank` rows each: the same, or longer ones if they are full."""
+    if rank < len(arrays[0]):
+        return arrays
+    rows = rank + max(rank // 2, _FEWEST_NEW_ROWS)
+    # Twice the bytes, since other replicas grow too.
+    if 2 * rows * sum(x.dtype.itemsize * x.shape[1] for x in arrays) > on.available_memory():
+        raise Halted(
+            f"the outputs have taken {rank} directions, and the memory holds no more. Go on "
+            "with fewer «threads» or on a larger machine, or start a run with fewer «copies» "
+            "or by «method=spectral», which keeps no history"
+        )
+    longer = [on.zeros((rows, each.shape[1]), each.dtype) for each in arrays]
+    for new, old in zip(longer, arrays, strict=True):
+        new[:rank] = old
+    return longer
 
 
 class Coupler(Growing, ABC):
@@ -75,7 +95,3 @@ class MatrixSample(ABC):
     @abstractmethod
     def times(self, vector: Values, scale: float, transposed: bool) -> Values:
         """scale·matrix·vector, in a new array of float64, or of the vector's type."""
-
-    def change(self, vector: Values, known: Values, scale: float, transposed: bool) -> Values:
-        """The image of a vector less that of a `known` one nearby, without their rounding."""
-        return self.times(vector - known, scale, transposed)

@@ -18,11 +18,10 @@ from functools import partial
 import numpy as np
 
 from ..._core.arrays import Values
-from ..._core.errors import Halted
 from ..._models.continuous import Gaussian
 from ..processors.cpu import Processor, padded_length
 from ..replica import COUPLINGS, Streams
-from .base import Coupler, Growing, MatrixSample
+from .base import Coupler, Growing, MatrixSample, with_room
 from .direct import shares_of_transpose
 
 _NEW, _NEW_IN_A_SYSTEM = 1e-3, 1e-5
@@ -59,8 +58,8 @@ class Directions(Growing):
             correction = on.project(known, rest)
             on.add_rows(rest, -correction, known)
             length = math.sqrt(on.dot(rest, rest))
-            if self.rank == len(self._directions):
-                self._make_room()
+            kept = self._directions, self._images
+            self._directions, self._images = with_room(kept, self.rank, on)
             direction = rest / on.products(length)
             self._directions[self.rank], self._images[self.rank] = direction, draw(direction)
             self.rank += 1
@@ -68,23 +67,6 @@ class Directions(Growing):
         image = on.arrays.zeros(self._images.shape[1], on.products)
         on.add_rows(image, weights, self.images)
         return image, unit
-
-    def _make_room(self) -> None:
-        on, rank, kept = self._processor, self.rank, (self._directions, self._images)
-        rows = rank + max(rank // 2, _FIRST_ROWS)
-        # Twice the bytes, since other replicas grow too.
-        if (
-            2 * rows * sum(each.dtype.itemsize * each.shape[1] for each in kept)
-            > on.available_memory()
-        ):
-            raise Halted(
-                f"the outputs have taken {rank} directions, and the memory holds no more. Go on "
-                "with fewer «threads» or on a larger machine, or start a run with fewer «copies» "
-                "or by «method=spectral», which keeps no history"
-            )
-        directions, images = (on.zeros((rows, each.shape[1]), on.products) for each in kept)
-        directions[:rank], images[:rank] = kept
-        self._directions, self._images = directions, images
 
     def drawn(self) -> dict[str, Values]:
         return {"directions": self.known, "images": self.images}

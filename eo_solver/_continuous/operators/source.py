@@ -1,7 +1,8 @@
 """One replica's Gaussian samples: how a rule draws them, and how a twin shares their products."""
 
-from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+import numbers
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,8 +11,12 @@ from ..._core.arrays import Values
 from ..._core.errors import InputError
 from ..processors.cpu import Processor
 from ..replica import Streams
+from ..tensors.algebra import Tensor, TensorTerm
+from ..tensors.base import ORDERS, TensorSample
 from .algebra import Matrix, MatrixMisused, MatrixTerm
 from .base import Growing, MatrixSample
+
+Vectors = Sequence[Values]
 
 
 class _Drawn(NamedTuple):
@@ -28,10 +33,36 @@ class _Drawn(NamedTuple):
         return _Drawn(*self[:4], not (self.transposed or self.symmetric))
 
     def times(self, vector: Values, scale: float) -> Values:
-        return self.source.product(self, vector, scale)
+        return self.source.product(self, [vector], scale)
+
+    def image(self, vectors: Vectors, scale: float, known: Vectors | None = None) -> Values:
+        vector = vectors[0] if known is None else vectors[0] - known[0]
+        return self.sample.times(vector, scale, self.transposed)
 
     def content(self) -> list[object]:
         return [self.seed, self.transposed]
+
+
+class _DrawnTensor(NamedTuple):
+    """A sample, as the core of a `Tensor`; or with one open axis, as a product."""
+
+    source: "Source"
+    sample: TensorSample
+    seed: int
+    axis: int = 0
+
+    def contracted(self, axis: int, vectors: Vectors, scale: float) -> Values:
+        return self.source.product(self._replace(axis=axis), vectors, scale)
+
+    def image(self, vectors: Vectors, scale: float, known: Vectors | None = None) -> Values:
+        return self.sample.contracted(self.axis, vectors, scale, known)
+
+
+class Samplers(NamedTuple):
+    """How a method makes its samples."""
+
+    matrix: Callable[..., MatrixSample]
+    tensor: Callable[..., TensorSample]
 
 
 class Draws(np.random.Generator):
@@ -41,7 +72,15 @@ class Draws(np.random.Generator):
         super().__init__(random.bit_generator)
         self._source = source
 
-    def matrix(self, rows: object, columns: object = None, symmetry: float = 0.0) -> Matrix:
+    def matrix(
+        self, rows: object, columns: object = None, symmetry: Any = 0.0, *more: object
+    ) -> Matrix:
+        is_a_length = isinstance(symmetry, numbers.Integral) and int(symmetry) > 1
+        if more or is_a_length or (isinstance(rows, tuple) and len(rows) > 2):
+            raise MatrixMisused(
+                "a matrix has two axes, and its symmetry must lie in [-1, 1]. For more axes there "
+                "is random.tensor, as in random.tensor(n, n, n)"
+            )
         if columns is None and isinstance(rows, tuple) and len(rows) == 2:
             rows, columns = rows  # A shape, as NumPy's own draws take it.
         try:
@@ -55,29 +94,59 @@ class Draws(np.random.Generator):
             raise MatrixMisused(f"only a square matrix has a symmetry, and not one of {shape}")
         return self._source.matrix(shape, symmetry, int(self.integers(2**63)))
 
+    def tensor(self, *lengths: Any, symmetric: object = False, **others: object) -> Tensor:
+        if len(lengths) == 1 and isinstance(lengths[0], tuple | list):
+            lengths = tuple(lengths[0])
+        try:
+            shape = tuple(checks.whole("each length", each) for each in lengths)
+            symmetric = checks.switch("symmetric", symmetric)
+            if others:
+                raise InputError(f"there is no argument {next(iter(others))}")
+        except InputError as error:
+            raise MatrixMisused(f"in random.tensor(*shape, symmetric=False), {error}") from None
+        if len(shape) not in ORDERS:
+            raise MatrixMisused(
+                f"a random tensor has {ORDERS[0]} to {ORDERS[-1]} axes, and not the shape {shape}. "
+                "For two there is random.matrix"
+            )
+        if symmetric and len(set(shape)) > 1:
+            raise MatrixMisused(f"a symmetric tensor has axes of one length, and not {shape}")
+        return self._source.tensor(shape, symmetric, int(self.integers(2**63)))
+
 
 class Source(Growing):
-    def __init__(self, kind: type[MatrixSample], processor: Processor) -> None:
-        self._kind, self._processor = kind, processor
-        self._samples: dict[tuple[tuple[int, int], float, int], MatrixSample] = {}
+    def __init__(self, samplers: Samplers, processor: Processor) -> None:
+        self._samplers, self._processor = samplers, processor
+        self._samples: dict[tuple[tuple[int, ...], float, int], Any] = {}
         """The samples of the system's latest call, which its twin draws again."""
         self._growing: list[Growing] = []
-        self._products: list[tuple[_Drawn, Values, float, Values]] | None = None
+        self._products: list[tuple[_Drawn | _DrawnTensor, Vectors, float, Values]] | None = None
         self._replayed = -1
 
-    def matrix(self, shape: tuple[int, int], symmetry: float, seed: int) -> Matrix:
+    def _sample(
+        self, make: Callable[..., Any], shape: tuple[int, ...], symmetry: float, seed: int
+    ) -> Any:
         if (key := (shape, symmetry, seed)) not in self._samples:
-            self._samples[key] = self._kind(shape, symmetry, Streams(seed, 0), self._processor)
-        factor = _Drawn(self, self._samples[key], seed, symmetry == 1)
-        return Matrix(shape, [MatrixTerm(factor)], self._processor)
+            self._samples[key] = make(shape, symmetry, Streams(seed, 0), self._processor)
+        return self._samples[key]
+
+    def matrix(self, shape: tuple[int, int], symmetry: float, seed: int) -> Matrix:
+        sample = self._sample(self._samplers.matrix, shape, symmetry, seed)
+        return Matrix(
+            shape, [MatrixTerm(_Drawn(self, sample, seed, symmetry == 1))], self._processor
+        )
+
+    def tensor(self, shape: tuple[int, ...], symmetric: bool, seed: int) -> Tensor:
+        core = _DrawnTensor(self, self._sample(self._samplers.tensor, shape, symmetric, seed), seed)
+        return Tensor(shape, [TensorTerm(core, tuple(range(len(shape))))], self._processor)
 
     def keep(self) -> None:
         """The samples so far last for the whole run. Later ones last for one call of a method."""
         self._growing = [side for each in self._samples.values() for side in each.growing]
 
     @property
-    def shapes(self) -> list[tuple[int, int]]:
-        """The shapes of the matrices that the latest call drew."""
+    def shapes(self) -> list[tuple[int, ...]]:
+        """The shapes of the matrices and tensors that the latest call drew."""
         return [shape for shape, _, _ in self._samples]
 
     def begin(self, is_twin: bool, has_twins: bool) -> None:
@@ -86,19 +155,18 @@ class Source(Growing):
         if not is_twin:
             self._samples, self._products = {}, [] if has_twins else None
 
-    def product(self, factor: _Drawn, vector: Values, scale: float) -> Values:
+    def product(self, factor: _Drawn | _DrawnTensor, vectors: Vectors, scale: float) -> Values:
         """A twin's product is the system's plus the change from that, so float32 will do."""
-        times, number = factor.sample.times, self._replayed
-        if number < 0 or self._products is None:
-            image = times(vector, scale, factor.transposed)
+        if (number := self._replayed) < 0 or self._products is None:
+            image = factor.image(vectors, scale)
             if self._products is not None:
-                self._products.append((factor, vector.copy(), scale, image.copy()))
+                self._products.append((factor, [x.copy() for x in vectors], scale, image.copy()))
             return image
         self._replayed += 1
         if number >= len(self._products) or self._products[number][0] != factor:
-            return times(vector, scale, factor.transposed)  # The twin has taken another branch.
+            return factor.image(vectors, scale)  # The twin has taken another branch.
         _, known, known_scale, known_image = self._products[number]
-        image = factor.sample.change(vector, known, scale, factor.transposed)
+        image = factor.image(vectors, scale, known)
         image += known_image if scale == known_scale else scale / known_scale * known_image
         return image
 

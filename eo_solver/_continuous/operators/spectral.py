@@ -116,6 +116,10 @@ class SpectralCoupler(Coupler):
             kernels.term(output, field, *known, *term)
 
 
+def padded_side(length: int) -> int:
+    return max(1 << (length - 1).bit_length(), _SHORTEST)
+
+
 @lru_cache(8)
 def _singular_values(short: int, long: int) -> Values:
     squares = spectra.marchenko_pastur(short, short / long)
@@ -129,7 +133,7 @@ class SpectralSample(MatrixSample):
         self, shape: tuple[int, int], symmetry: float, streams: Streams, processor: Processor
     ) -> None:
         self._shape, self._processor, self._symmetry = shape, processor, symmetry
-        self._padded = [max(1 << (each - 1).bit_length(), _SHORTEST) for each in shape]
+        self._padded = list(map(padded_side, shape))
         short, long = sorted(self._padded)
         if symmetry:
             make = partial(self._coupler, Gaussian(long**0.5, symmetry), long, streams, processor)

@@ -10,6 +10,7 @@ from ..processors.cpu import outlying_size
 from ..processors.gpu import GpuProcessor
 from ..replica import Streams
 from .base import Coupler
+from .rotations import Rotation
 from .spectral import SAFE_SIZE, terms_of
 from .spectral_full import FullSpectralSample
 
@@ -80,22 +81,28 @@ class GpuSpectralCoupler(Coupler):
             field[...] = total
 
 
+class GpuRotation(Rotation):
+    """In float32, between arrays of float64."""
+
+    def __init__(self, bits: Values, processor: GpuProcessor) -> None:
+        super().__init__(bits, processor)
+        self._mixer = GpuMixer(self._size, processor)
+        self._outer, self._inner, self._none = map(self._mixer.put_signs, (*bits, 0 * bits[0]))
+
+    def _mixed(self, values: Values, before: Values, after: Values) -> Values:
+        image = self._processor.zeros((self._size,), float)
+        self._mixer.send(values, before, self._inner)
+        self._mixer.receive(image, after)
+        return image
+
+    def forth(self, vector: Values, scale: float) -> Values:
+        return self._mixed(self._padded(vector, scale), self._outer, self._none)
+
+    def back(self, values: Values) -> Values:
+        return self._mixed(values.astype(float, copy=False), self._none, self._outer)
+
+
 class GpuSpectralSample(FullSpectralSample):
     """It takes the same passes, but its transforms are in float32."""
 
-    _coupler = GpuSpectralCoupler
-    _processor: GpuProcessor
-
-    def _keep_signs(self, signs: list[Values]) -> None:
-        self._mixers = [GpuMixer(each, self._processor) for each in self._padded]
-        self._signs = [
-            [mixer.put_signs(each) for each in (*own, 0 * own[0])]
-            for mixer, own in zip(self._mixers, signs, strict=True)
-        ]
-
-    def _mixed(self, side: int, values: Values, into: bool) -> Values:
-        mixer, (outer, inner, none) = self._mixers[side], self._signs[side]
-        image = self._processor.zeros((self._padded[side],), float)
-        mixer.send(values, none if into else outer, inner)
-        mixer.receive(image, outer if into else none)
-        return image
+    _coupler, _rotation = GpuSpectralCoupler, GpuRotation

@@ -71,12 +71,16 @@ class GpuProcessor(Processor):
     def project(self, rows: Values, values: Values) -> Values:
         if not len(rows):
             return np.zeros(0)
+        if rows.dtype == np.float64:
+            return self.get(rows @ values)
         sums = self.zeros((len(rows),), np.float64)
         self.stream.launch("project", len(rows), sums, rows, values, np.int64(len(values)))
         return self.get(sums)
 
     def add_rows(self, out: Values, weights: Values, rows: Values) -> None:
-        if len(rows):
+        if len(rows) and rows.dtype == np.float64:
+            out += self.put(weights) @ rows
+        elif len(rows):
             weights, sizes = self.put(weights.astype(np.float32)), map(np.int64, rows.shape)
             self.stream.launch("add_rows", -(-len(out) // cuda.BLOCK), out, weights, rows, *sizes)
 

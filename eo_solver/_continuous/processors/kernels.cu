@@ -1,4 +1,4 @@
-// The couplings of continuous agents. couplers/spectral.py and couplers/eo.py have the equations.
+// The couplings of continuous agents. The files in operators/ and tensors/ have the equations.
 //
 // Races: each address is written by one thread of a launch, and read by no other.
 
@@ -77,4 +77,21 @@ gaussians(double* out, const short* __restrict__ quantiles, u64 key, double scal
     if (at >= count) return;
     const u64 word = drawn(key, (u64)(at >> 2));
     out[at] = __dmul_rn(scale, (double)quantiles[(word >> (16 * (at & 3))) & 0xFFFF]);
+}
+
+// add_terms of tensors/kernels.py, with a thread for each place. A group has 4 terms.
+extern "C" __global__ void __launch_bounds__(BLOCK)
+add_terms(float* out, const float* first, const float* second, const float* third,
+          const float* signs, const i64* shifts, float weight, int factors, int terms, int length) {
+    const i64 j = (i64)blockIdx.x * BLOCK + threadIdx.x, last = length - 1;
+    float sum = out[j], total = 0.0f;
+    for (int k = 0; k < terms; ++k) {
+        const i64* shift = shifts + 4 * k;
+        float term = times(signs[(j + shift[3]) & last], first[(j + shift[0]) & last]);
+        term = times(term, second[(j + shift[1]) & last]);
+        if (factors == 3) term = times(term, third[(j + shift[2]) & last]);
+        total = k % 4 ? add(total, term) : term;
+        if (k % 4 == 3) sum = add(sum, times(weight, total));
+    }
+    out[j] = sum;
 }

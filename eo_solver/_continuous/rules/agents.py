@@ -104,7 +104,7 @@ class AgentRule(Rule):
         self.timed, self.is_timed = timed, not timed.isdisjoint({"drift", "output"})
         self.has_after_step = overrides(model.constrain, Flow.constrain)
         self.draws = not isinstance(model, Flow) or overrides(model.noise, Flow.noise), False
-        self.has_output = overrides(model.output, Flow.output)
+        self._has_output = overrides(model.output, Flow.output)
         self._fields: dict[tuple[int, str], Values] = {}
         """There is one for each member and type. The stages share it, to stay in the cache."""
         self._latest: dict[int, _Fielded] = {}
@@ -156,7 +156,7 @@ class AgentRule(Rule):
         return [self._new_output(x, t)]
 
     def _new_output(self, x: State, t: float) -> Values:
-        if not self.has_output:
+        if not self._has_output:
             return self._as_real(self.given(x[0]), x[0])
         output = self._as_real(self._call("output", t, x[0]), x[0])
         self._output_shape = self._output_shape or (*output.shape[:-1], x[0].shape[-1])

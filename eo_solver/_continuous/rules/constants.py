@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from ..._code.reach import content_of, entries_of, is_sparse
-from ..operators.algebra import Matrix
+from ..operators.algebra import Unstored
 from ..processors.cpu import Processor
 from .guard import agree
 
@@ -21,7 +21,7 @@ _OPAQUE = (type, ModuleType, np.ufunc, np.random.Generator, np.random.RandomStat
 
 
 def _inside(value: Any) -> Any:
-    if isinstance(value, Matrix):
+    if isinstance(value, Unstored):
         return value.content()
     if is_sparse(value):
         return entries_of(value)
@@ -70,7 +70,7 @@ def _moved(value: Any, put: Callable[[object], object]) -> Any:
 
 def _in_float32(value: object) -> object:
     """Narrows an array, a sparse matrix or a NumPy number. Python's numbers widen nothing."""
-    is_wide = getattr(value, "dtype", None) == np.float64 and not isinstance(value, Matrix)
+    is_wide = getattr(value, "dtype", None) == np.float64 and not isinstance(value, Unstored)
     return value.astype(np.float32) if is_wide and hasattr(value, "astype") else value
 
 

@@ -14,8 +14,8 @@ from ..replica import PATHS, agents_axis
 _MAKING = 3
 """NumPy's temporary arrays make the peak about this many times the array that is being made."""
 LESS_MEMORY = (
-    "Draw a random matrix with random.matrix, write an outer product as u * (v @ x), make it a "
-    "sparse matrix, or use fewer «copies»"
+    "Draw a random matrix with random.matrix and a tensor with random.tensor, write an outer "
+    "product as u * (v @ x), make it a sparse matrix, or use fewer «copies»"
 )
 
 
@@ -27,7 +27,7 @@ class Footprint(NamedTuple):
     paths: float
     """The numbers that are kept at each record."""
     matrices: list[tuple[float, ...]]
-    """The shapes of the random matrices."""
+    """The shapes of the random matrices and tensors."""
     named: dict[str, float]
     """The bytes of each thing that a system's `start` returns."""
 

@@ -16,9 +16,8 @@ from ..._core.errors import BrokenContract, InputError
 from ..._core.names import as_known
 from ..._models.base import ModelBase
 from ..._models.system import System, has_method, inputs_of, overrides
-from ..operators.algebra import Matrix, MatrixMisused
-from ..operators.base import MatrixSample
-from ..operators.source import Draws, Source
+from ..operators.algebra import MatrixMisused, Unstored
+from ..operators.source import Draws, Samplers, Source
 from ..processors.cpu import Processor
 from ..replica import agents_axis
 from .base import Amplitude, Field, Line, Member, Observation, Probe, Rule, State
@@ -77,13 +76,13 @@ class SystemRule(Rule):
     couplings: Source
     in_own_units = True
 
-    def __init__(self, model: System, processor: Processor, kind: type[MatrixSample]) -> None:
-        super().__init__(model, processor, Source(kind, processor))
-        self._kind = kind
+    def __init__(self, model: System, processor: Processor, samplers: Samplers) -> None:
+        super().__init__(model, processor, Source(samplers, processor))
+        self._samplers = samplers
         self.named: dict[str, Any] = {}
         """All that `start` returned."""
-        self.shapes: list[tuple[int, int]] = []
-        """The shapes of the matrices that it draws."""
+        self.shapes: list[tuple[int, ...]] = []
+        """The shapes of the matrices and tensors that it draws."""
         self._displaced: dict[int, dict[str, Values]] = {}
         """The constants that a twin has in the place of the system's, by its number."""
 
@@ -121,7 +120,7 @@ class SystemRule(Rule):
 
     def unseeded(self) -> list[str]:
         random, n = self._begun_with
-        source = Source(self._kind, self.processor)
+        source = Source(self._samplers, self.processor)
         with self.in_double():
             again = self.model.start(Draws(copy.deepcopy(random), source), n)
         first = self._constants.as_begun(self.named)
@@ -194,11 +193,12 @@ class SystemRule(Rule):
         return state
 
     def _type_of(self, method: str, name: str, value: object) -> np.dtype:
-        if isinstance(value, Matrix):
+        if isinstance(value, Unstored):
             raise self._fault(
                 method,
-                f"makes the random matrix {name} a variable, but it is never stored. Keep what "
-                "changes in variables of its own, as in J @ x + u * (v @ x)",
+                f"makes the random {type(value).__name__.lower()} {name} a variable, but it is "
+                "never stored. Keep what changes in variables of its own, as in "
+                "J @ x + u * (v @ x)",
             )
         self._refuse_type(method, dtype := np.asarray(value).dtype)
         return dtype
@@ -206,7 +206,7 @@ class SystemRule(Rule):
     def _found_by_trying(self) -> Variables:
         """A variable becomes a float if it flows, or if any method returns floats for it."""
         variables: Variables = {}
-        drawn: dict[str, list[tuple[int, int]]] = {}
+        drawn: dict[str, list[tuple[int, ...]]] = {}
         methods, random = [m for m in self._arguments if m != "observe"], np.random.default_rng(0)
         for t in (0, 0, *_LATER):
             for method in methods:

@@ -14,16 +14,22 @@ from ..._core.errors import BrokenContract
 from ..._core.names import as_known
 from ..._machine import resources
 from ..._models.continuous import Flow, Gaussian, Map, Spectrum
+from ..._models.parameters import is_built_in
 from ..._models.system import Equations, System
 from ..._solver.settings import Settings
-from ..operators.base import Coupler, MatrixSample, in_own_unit
+from ..operators.base import Coupler, in_own_unit
 from ..operators.direct import DirectCoupler, DirectSample
 from ..operators.eo import EoCoupler, EoSample
+from ..operators.source import Samplers
 from ..operators.spectral import SpectralCoupler, SpectralSample
 from ..operators.spectral_full import FullSpectralCoupler, FullSpectralSample
 from ..operators.spectral_gpu import GpuSpectralCoupler, GpuSpectralSample
 from ..processors.cpu import Processor
 from ..replica import FINGERPRINT_COPIES, PATHS, START, Streams
+from ..tensors.base import TensorSample
+from ..tensors.direct import DirectTensor
+from ..tensors.eo import EoTensor
+from ..tensors.spectral import TERMS, FullSpectralTensor, GpuSpectralTensor, SpectralTensor
 from . import agents, footprint
 from .agents import AgentRule
 from .base import Probe, Rule
@@ -36,14 +42,24 @@ _SAME = 1e-6
 """The share of a period by which a clock's changes may be rounded."""
 _SMALLER = 4
 """A system is also begun at this fraction of the trial's size, to see how its arrays grow."""
-_WAYS: dict[str, tuple[Callable[..., Coupler], type[MatrixSample]]] = {
-    "spectral": (SpectralCoupler, SpectralSample),
-    "spectral on gpu": (GpuSpectralCoupler, GpuSpectralSample),
-    "spectral in full": (FullSpectralCoupler, FullSpectralSample),
-    "eo": (EoCoupler, EoSample),
-    "direct": (DirectCoupler, DirectSample),
+
+
+def _up_to_order_4(kind: type[SpectralTensor]) -> Callable[..., TensorSample]:
+    """A run by `spectral` refuses higher orders, but a trial or a control run takes any."""
+    return lambda shape, *more: (kind if len(shape) in TERMS else EoTensor)(shape, *more)
+
+
+_SPECTRAL = Samplers(SpectralSample, _up_to_order_4(SpectralTensor))
+_ON_A_GPU = Samplers(GpuSpectralSample, _up_to_order_4(GpuSpectralTensor))
+_IN_FULL = Samplers(FullSpectralSample, _up_to_order_4(FullSpectralTensor))
+_WAYS: dict[str, tuple[Callable[..., Coupler], Samplers]] = {
+    "spectral": (SpectralCoupler, _SPECTRAL),
+    "spectral on gpu": (GpuSpectralCoupler, _ON_A_GPU),
+    "spectral in full": (FullSpectralCoupler, _IN_FULL),
+    "eo": (EoCoupler, Samplers(EoSample, EoTensor)),
+    "direct": (DirectCoupler, Samplers(DirectSample, DirectTensor)),
 }
-"""How each method applies the couplings of agents, and the matrices of a system."""
+"""How each method applies the couplings of agents, and the matrices and tensors of a system."""
 
 
 class Trial(NamedTuple):
@@ -65,6 +81,8 @@ class Trial(NamedTuple):
     footprint: Footprint
     unseeded: list[str]
     """As `Rule.unseeded`."""
+    sends_its_state: bool
+    """Whether the outputs are the state, or its first rows."""
 
     def has(self, fingerprint: Array) -> bool:
         """It allows for the rounding of another machine. A system's products are in float32."""
@@ -197,6 +215,15 @@ def _moving(rule: Rule, probes: Sequence[Probe]) -> list[bool]:
     return own if any(own) else moving
 
 
+def _sends_its_state(rule: Rule) -> bool:
+    with suppress(Exception):  # The rule need not be defined there.
+        x = rule.first[0]
+        x = x + np.random.default_rng(3).uniform(-3, 3, x.shape).astype(x.dtype)
+        output = rule.outputs([x], 0)[0].ravel()
+        return np.array_equal(output, x.ravel()[: output.size])
+    return False
+
+
 def _tried(
     rule: AgentRule | SystemRule,
     copies: int,
@@ -213,7 +240,7 @@ def _tried(
     precise = probes[0].precise and any(moving)
     series, arrays = probes[0].observed
     found = (fingerprint, couplings, moving, precise, sizes(rule), rule.unseeded())
-    return Trial(rule, copies, list(series), arrays, *found)
+    return Trial(rule, copies, list(series), arrays, *found, _sends_its_state(rule))
 
 
 def _of_agents(model: Flow | Map, copies: int) -> Trial:
@@ -229,7 +256,7 @@ def _of_agents(model: Flow | Map, copies: int) -> Trial:
 
 def _of_system(model: System, copies: int) -> Trial:
     def new() -> SystemRule:
-        return SystemRule(model, Processor(), SpectralSample)
+        return SystemRule(model, Processor(), _SPECTRAL)
 
     def sizes(rule: SystemRule) -> Footprint:
         return footprint.of_system(rule.named, getattr(rule, "first", ()), rule.shapes)
@@ -253,3 +280,13 @@ def trial(model: Equations, copies: int) -> Trial:
     """Tries the model for a run with that many copies."""
     with np.errstate(all="ignore"):
         return _of_system(model, copies) if isinstance(model, System) else _of_agents(model, copies)
+
+
+def tensor_order(model: Equations) -> int:
+    """The highest order among its tensors, or 0. A faulty rule is refused later."""
+    if isinstance(model, System) and (is_built_in(model) or "tensor" in Reach(model).names):
+        with suppress(Exception), np.errstate(all="ignore"):
+            rule = SystemRule(model, Processor(), _SPECTRAL)
+            shapes = rule.begin(np.random.default_rng(0), FINGERPRINT_COPIES).shapes
+            return max((len(each) for each in shapes if len(each) > 2), default=0)
+    return 0

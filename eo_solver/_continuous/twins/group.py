@@ -28,7 +28,7 @@ class Twins:
                 return LyapunovTwin(rule, streams, k, trial.moving)
             if isinstance(rule, SystemRule):
                 return ConstantResponse(rule, streams, k, settings)
-            return FieldResponse(rule, streams, k, settings, trial.couplings)
+            return FieldResponse(rule, streams, k, settings, trial)
 
         self._grid, self._begins = settings.grid, twins_of(settings.options, settings.grid)
         self._rule, self._twins = rule, [made(*each) for each in enumerate(self._begins, 1)]

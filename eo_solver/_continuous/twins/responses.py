@@ -13,7 +13,7 @@ import numpy as np
 
 from ..._core.arrays import Values
 from ..._core.errors import InputError
-from ..._models.continuous import Gaussian, Spectrum
+from ..._models.continuous import Gaussian
 from ..._solver.settings import Settings
 from ..replica import (
     DISTANCE,
@@ -30,9 +30,9 @@ from ..replica import (
     lags_of,
     peak_of,
 )
-from ..rules.agents import AgentRule
 from ..rules.base import Member, Members, Rule
 from ..rules.systems import SystemRule
+from ..rules.trial import Trial
 from ..stepping.fixed import Stepper
 from .base import Passage, Twin
 from .walsh import Walsh
@@ -142,20 +142,18 @@ class Response(Twin):
 class FieldResponse(Response):
     """For a `Flow` or a `Map`: that of the output to the field h, summed over the rows."""
 
-    _rule: AgentRule
-
     def __init__(
         self,
         rule: Rule,
         streams: Streams,
         k: int,
         settings: Settings,
-        couplings: Gaussian | Spectrum | None,
+        trial: Trial,
     ) -> None:
         super().__init__(rule, streams, k, settings)
         # Without any symmetry, nothing of an agent's response comes back to it but noise.
-        self.coupled = not isinstance(couplings, Gaussian) or couplings.symmetry != 0
-        source = OF_THE_OUTPUT if self._rule.has_output else OF_THE_STATE
+        self.coupled = not isinstance(law := trial.couplings, Gaussian) or law.symmetry != 0
+        source = OF_THE_STATE if trial.sends_its_state else OF_THE_OUTPUT
         self._name({RESPONSE: source}, (DISTANCE, NEAREST) if self._finite else ())
 
     def start(self, system: Member, record: int, t: float) -> Member:

@@ -49,7 +49,10 @@ class TwoTimes(Measurements):
                     "this run has kept its correlation and no paths: leave out through"
                 )
             return surfaces.of_triangles(self._t.copy(), packed, symmetric=True), None
-        paths = self._views.sampled_paths(of, 0, len(self._t) - 1).through(through)
+        paths = self._views.sampled_paths(of, 0, len(self._t) - 1)
+        if through is not None:
+            paths.refuse_mixed_times(through)
+            paths = paths.through(through)
         factors = paths.values.reshape(*paths.values.shape[:2], -1)
         return surfaces.of_factors(self._t.copy(), list(factors), 1 / factors.shape[2]), paths
 
@@ -65,7 +68,10 @@ class TwoTimes(Measurements):
 
     @yields_to_a_series
     def two_time_correlation(self, of: Choice = None, through: Function | None = None) -> Surface:
-        """C(t, s) = ⟨x(t)·x(s)⟩, over the kept agents. For two-state agents it is their `C`.
+        """C(t, s) = ⟨x(t)·x(s)⟩, over the kept agents. The mean of x is not taken off.
+
+        For two-state agents it is their `C`, which in a game is w·⟨x(t)·x(s)⟩ + c₀, with the two
+        numbers of the model's `weights`.
 
         Args:
             of: What x is, as for `kept_paths`.
@@ -91,7 +97,7 @@ class TwoTimes(Measurements):
 
         Args:
             of: The name of a system's variable, by default the first that responds; or the number
-                of a row of the output of a `Flow` or a `Map`, by default the sum over them.
+                of a row of the output of a `Flow` or a `Map`, by default the first.
             integrated: Give χ(t, s) instead, for a field that is on from s: the sum of G from s on.
 
         Example:

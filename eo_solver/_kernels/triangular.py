@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from .._kernels.jit import inlined, jit
-from .._kernels.simd import load, splat, store, total
+from .jit import inlined, jit
+from .simd import load, splat, store, total
 
 LANES = 8
 VANISHING_PIVOT = 1e-10
