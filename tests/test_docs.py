@@ -58,7 +58,7 @@ def run_line(line):
         ranks, flags = re.fullmatch(r"-n (\d) eo-solve (.*)", flags).groups()
         assert not MPIEXEC or finish(solve_on(ranks, f"{flags} {SMALLER['eo-solve']}")).status == 0
     elif name in COMMANDS:
-        continuous = re.search(r"--model (network|lotka-volterra|kuramoto|\w+\.py)", flags)
+        continuous = re.search(r"--model (network|lotka-volterra|kuramoto|p-spin|\w+\.py)", flags)
         smaller = (SMALLER_IF_CONTINUOUS if continuous else SMALLER).get(name, "")
         if "--resume" in flags or re.search(r"--copies \d+ \d+", flags):
             smaller = ""

@@ -44,6 +44,11 @@ KNOWN = {
     "adaptation": Known(2.39386, 0.36977),  # Adaptation is instant.
     "two_players": Known(0.67037, 0.58423),  # The correlation is squared.
     "sparse_graph": Known(0.79852, 0.91326),  # (1 - p(1 - S))^c stands for the exponential.
+    # These two are from the repositories that tests/tensors/rules.py names.
+    "three_spin": Known(-1.2851, -1.5518, error=0.0002),  # The temperature is 0.
+    "spiked_tensor": Known(0.7799, 0.70711),  # The tensor holds no signal.
+    "triples": Known(0.31989, 0.25),  # The interactions have no random part.
+    "double_wells": Known(1.0892, 0.89346),  # The others do not react.
 }
 
 

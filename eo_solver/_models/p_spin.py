@@ -83,7 +83,7 @@ class PSpin(System):
 
     def time_step(self) -> float:
         """With noise the integrator is of second order, and not of fourth."""
-        return (0.4 if self.temperature else 1.5) / fastest_rate(self)
+        return (0.25 if self.temperature else 1.5) / fastest_rate(self)
 
 
 def _contracted(couplings: Any, x: Any) -> Any:

@@ -164,10 +164,12 @@ def main(argv: Sequence[str] | None = None) -> int:
         parser.flag("--of", nargs="+", metavar="NAME", help=text)
         parser.count("--bins", "the number of bins of a distribution")
         text = "a function of NumPy to apply to each value first, such as tanh"
-        parser.flag("--through", metavar="NAME", type=_function, help=text)
+        parser.flag("--through", metavar="NAME", help=text)
         flags = parser.read(argv)
         if "through" in flags and "response" in flags.get("curve", "response"):
             raise InputError("--through is for a --curve of the kept paths, such as a correlation")
+        if "through" in flags:
+            flags["through"] = _function(flags["through"])
         if "bins" in flags and flags.get("curve") != "distribution":
             raise InputError("--bins is for --curve distribution: give both")
         if "curve" in flags and "json" in flags and "csv" not in flags:

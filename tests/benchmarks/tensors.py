@@ -62,9 +62,10 @@ def tensor_bias():
     for method, order, temperature in cases:
         model = eo.PSpin(**{f"a{order}": 0.5}, temperature=temperature)
         exact, found = eo.theory.quench(model, 10).energy[-1], []
+        dt = 0.02 if temperature else None
         for n in (256, 1024, 4096, 16_384) if method == "spectral" else (1024, 4096):
             size = {"copies": n, "replicas": min(2**18 // n, 128) // (4 if temperature else 1)}
-            result = eo.solve(model, method=method, time=10, controls=False, keep=0, **size)
+            result = eo.solve(model, method=method, time=10, dt=dt, controls=False, keep=0, **size)
             mean, error = (100 * each[-1] / exact for each in (result.energy, result.energy_err))
             found.append(f"{n}: {mean - 100:+.2f} +/- {abs(error):.2f} %")
         print(f"{method}, order {order}, T = {temperature}:", "; ".join(found))

@@ -9,6 +9,7 @@ from tests.continuous.rules import Hopfield, TwoRows, flow, noisy_map
 from tests.cuda import device_array
 from tests.helpers import MAY_SKIP, command
 from tests.systems.rules import Committee, Everything, Packing
+from tests.tensors.rules import Equations
 
 pytestmark = pytest.mark.slow
 TWINS = {"lyapunov": True, "response_from": 0.5}
@@ -64,6 +65,10 @@ def assert_close(found, expected):
         ("direct", Packing(), {"copies": 20, "response_to": "K", "response_from": 0.5}),
         ("spectral", eo.Kuramoto(1, 0.5), {"response_from": "all"}),
         ("eo", Packing(), {"copies": 20, "response_to": "K", "response_from": "all", "push": 0.1}),
+        ("spectral", eo.PSpin(a2=0.1, a3=0.1, a4=0.02), {"copies": 200, "dt": 0.25}),
+        ("spectral", Equations(), {"every": 1, "dt": None, "copies": 300, "lyapunov": True}),
+        ("eo", eo.PSpin(a3=0.1, temperature=0.1), {"copies": 100, "dt": 0.25}),
+        ("direct", Equations(), {"every": 1, "dt": None, "copies": 20}),
         ("direct", BY_ROW, {"copies": 64}),
         ("direct", Committee(), {"every": 1, "dt": None, "copies": 70, "lyapunov": True}),
     ],

@@ -76,8 +76,14 @@ def test_ranks_share_the_replicas_of_continuous_agents_and_systems(method, file,
 
 
 @needs_mpi
-def test_ranks_share_a_whole_response_and_the_controls_of_its_push():
-    flags = "--model network --gain 2 --gamma 0.5 --response-from all --push 0.2 --copies 1024"
+@pytest.mark.parametrize(
+    "flags",
+    [
+        "--model network --gain 2 --gamma 0.5 --response-from all --push 0.2 --copies 1024",
+        "--model p-spin --a3 0.5 --method eo --copies 128",
+    ],
+)
+def test_ranks_share_a_whole_response_with_the_controls_of_its_push_and_tensors(flags):
     command(f"eo-solve {flags} --replicas 3 --time 5 --out serial.h5")
     command(f"eo-solve {flags} --replicas 3 --time 2 --out run.h5")
     assert finish(solve_on(2, "--resume run.h5 --time 5")).status == 0

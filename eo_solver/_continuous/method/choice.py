@@ -22,6 +22,7 @@ from ..replica import AUTO, Streams, precision_of
 from ..rules.base import Member, Observation, State
 from ..rules.trial import Trial
 from ..stepping.integrator import FixedStep, Integrator
+from ..tensors.spectral import GpuSpectralTensor, SpectralTensor
 
 _close = partial(np.allclose, rtol=1e-4, atol=1e-4)
 GPU_FROM = 2**20
@@ -73,9 +74,19 @@ def self_test() -> None:
                     coupler.apply(*pair)
                 found.append(processor.get(fields))
         devices.require_same(found[0], found[1], same=_close)
+    _test_a_tensor(random.standard_normal((3, 100)))
     noise = (2**64 - 1, 1027, 0.3, np.float32)
     with closing(gpu := GpuProcessor()), gpu.working():
         devices.require_same([gpu.get(gpu.gaussians(*noise))], [Processor().gaussians(*noise)])
+
+
+def _test_a_tensor(vectors: Array) -> None:
+    found = []
+    for kind, on in ((GpuSpectralTensor, GpuProcessor()), (SpectralTensor, Processor())):
+        with closing(on), on.working():
+            sample = kind((vectors.shape[1],) * 4, False, Streams(0, 0), on)
+            found.append([on.get(sample.contracted(1, list(on.put(vectors)), 1e-3))])
+    devices.require_same(found[0], found[1], same=_close)
 
 
 def _one_step(

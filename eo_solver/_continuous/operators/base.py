@@ -35,6 +35,8 @@ class Growing:
 
     rank: Any = 0
     """How much has been drawn so far. To set an earlier value is to undo the later draws."""
+    keeps_all = False
+    """Whether it must draw for the least novelty too, so that its results have no small jumps."""
 
     def drawn(self) -> dict[str, Values]:
         """Returns the arrays that it needs to go on."""

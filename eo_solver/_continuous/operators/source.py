@@ -1,7 +1,8 @@
 """One replica's Gaussian samples: how a rule draws them, and how a twin shares their products."""
 
 import numbers
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -169,6 +170,16 @@ class Source(Growing):
         image = factor.image(vectors, scale, known)
         image += known_image if scale == known_scale else scale / known_scale * known_image
         return image
+
+    @contextmanager
+    def without_jumps(self) -> Iterator[None]:
+        for each in self._growing:
+            each.keeps_all = True
+        try:
+            yield
+        finally:
+            for each in self._growing:
+                each.keeps_all = False
 
     @property
     def rank(self) -> list[int]:

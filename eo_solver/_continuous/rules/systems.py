@@ -407,7 +407,7 @@ class SystemRule(Rule):
         def values(method: str, repeats: int, s: float) -> list[Values]:
             x = [x + s * directions[v] if v in directions else x for v, x in enumerate(system.x)]
             for _ in range(repeats):
-                with self.aside():
+                with self.aside(), self.couplings.without_jumps():
                     found = self._sampled(method, x, t)
                 x = [found.get(v, each) for v, each in enumerate(x)]
             return [np.array(on.get(found[v]), float) for v in sorted(found)]

@@ -203,7 +203,7 @@ class EoTensor(TensorSample[_Probe]):
             whole += share * math.prod(dot(a.values, b.values) for a, b in pairs if a is not b)
         row = solve_column(kept.triangle, gram)
         least = np.clip(_BESIDE_THE_LAST * np.sum(kept.diagonal[-1:] ** 2), _NEW, _NEW_AT_MOST)
-        if (left := whole - inner(row, row)) > least * whole:
+        if (left := whole - inner(row, row)) > (_ROUNDING if kept.keeps_all else least) * whole:
             row, numbers = np.append(row, math.sqrt(left)), [each.number() for each in probes]
             kept.add(self._fresh(axis, orders), row, numbers)
         return row
