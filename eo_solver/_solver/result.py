@@ -64,7 +64,7 @@ class Result(TwoTimes):
     furthest, and for a window all that have passed it.
 
     The method adds arrays, and its options as they were used, such as `dt`. The manual lists those
-    arrays on the page about the file format. `C`, `G`, `L` and `C_waiting` have an `_err` too.
+    arrays on the page about the file format. Its correlations and responses have an `_err` too.
 
     Attributes:
         t: The times.

@@ -215,7 +215,7 @@ def _unless_stopped(
 ) -> Remainder:
     """After a shock or a fast decay, the last half or quarter is far flatter than a power law."""
     borne = 1.0
-    for share in (1 / 2, 1 / 4):
+    for share in (1 / 2, max(1 / 4, min(4 / values.shape[1], 1 / 2))):
         early, late = _halves(values[:, int((1 - share) * values.shape[1]) :], period)
         if not (half := early.shape[1]):
             continue

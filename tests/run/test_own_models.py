@@ -111,6 +111,6 @@ def test_a_fault_is_one_line(source, edit, status, message):
 
 
 def test_an_unknown_name_lists_the_models():
-    assert "kuramoto, or your own" in command("eo-solve --model Network").err
+    assert "p-spin, or your own" in command("eo-solve --model Network").err
     assert command("eo-solve --model eo_solver:Network --gain 1 --copies 256 --time 1").status == 0
     assert eo.load(next(Path("runs").iterdir())).model == eo.Network(1)

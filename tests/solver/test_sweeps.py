@@ -168,7 +168,7 @@ def test_sweeps_over_intervals_and_the_simulators_seeds_share_a_folder():
 @pytest.mark.parametrize(
     ("over", "cause"),
     [
-        ({"steps": [9]}, "must be one of copies, dt, interval, response_from, seed"),
+        ({"steps": [9]}, "must be one of copies, dt, interval, push, response_from, seed"),
         ({"seed": []}, "at least one"),
         ({"seed": 3}, "a list"),
         ({"seed": [1, -1]}, "at least 0"),

@@ -174,6 +174,7 @@ def test_a_twins_change_is_free_of_rounding(way, symmetric):
         ("random.tensor(*[2] * 7)", "3 to 6 axes"),
         ("random.tensor(4, 4, 0)", "at least 1"),
         ("random.tensor(4, 4, 3, symmetric=True)", "one length"),
+        ("random.tensor(4, 4, 4, symmetric=0.5)", "True or False"),
         ("random.tensor(4, 4, 4, symmetry=1)", "no argument symmetry"),
     ],
 )

@@ -127,3 +127,17 @@ def test_the_exponent_of_a_quadratic_map(method):
     model = system(start, update=lambda J, x: {"x": on_sphere(J @ x @ x)})
     found = eo.solve(model, method=method, time=20, lyapunov=True, **BARE).summary((3, 20))
     assert agrees(found["lyapunov"], np.log(2) / 2, allowance=0.01)
+
+
+@pytest.mark.parametrize("method", ["spectral", "eo"])
+@pytest.mark.parametrize("distance", [1e-2, 1e-4])
+def test_two_states_near_each_other_part_at_that_rate(method, distance):
+    def start(random, n):
+        y = 1 + distance * random.standard_normal(n)
+        return {"J": random.tensor(n, n, n) / n, "x": np.ones(n), "y": y}
+
+    def update(J, x, y):
+        return {"x": on_sphere(J @ x @ x), "y": on_sphere(J @ y @ y)}
+
+    model = system(start, lambda x, y: {"d": np.mean((x - y) ** 2) / distance**2}, update=update)
+    assert agrees(at(eo.solve(model, method=method, time=5, **BARE), "d", 5), 32, allowance=0.5)

@@ -93,6 +93,13 @@ def test_the_controls_find_a_size_that_is_too_small():
 
 
 @slow
+def test_couplings_that_are_not_scaled_are_suspected():
+    start = lambda random, n: {"T": random.tensor(n, n, n), "x": np.ones(n)}  # noqa: E731
+    model = system(start, lambda x: {"q": np.mean(x * x)}, update=lambda T, x: {"x": T @ x @ x})
+    assert "check how the couplings scale" in str(eo.solve(model, time=1, copies=1024))
+
+
+@slow
 @pytest.mark.parametrize(
     "flags", ["--a3 0.5 --copies 2048", "--a2 0.5 --a5 0.1 --copies 1024 --every 0.5"]
 )

@@ -48,6 +48,8 @@ _LEAST_COPIES, _PAIR_COPIES = 16, (256, 4096)
 """The least size of a control run, and the range of a pair's, which has a 32nd of the copies."""
 _OWN_CAUSE = 3
 """The step's bias may differ between sizes too, so that of the size must be this many times it."""
+_UNBOUNDED = 1.8
+"""A series that is this many times its control runs' may have no limit at all."""
 _HALVES_ERR = 1.5
 """The step's bias is about this many times what halving it changes, since the halves err too."""
 _MORE_STEPS, _FREE_STEPS = 12, 1000
@@ -169,10 +171,13 @@ def _size_note(seen: Measured, names: Sequence[str]) -> Note | None:
     name, copies = next(iter(biases)), seen.settings.copies
     onset = _onset(seen, lambda seen: any(bias(seen, each, SUSPECT) for each in biases))
     theirs = estimate((means := seen.of(numbers, name))[np.isfinite(means)])
+    more = advice.options(copies=16 * copies)
+    remedy = f"Run anew with {more}, or sweep over «copies» and extrapolate"
+    if abs(seen.own(name).mean()) > _UNBOUNDED * abs(theirs.mean) > _UNBOUNDED * seen.least(name):
+        remedy = f"If it grows so without a limit, check how the couplings scale with n. {remedy}"
     return Note(
         f"{copies:,} copies are too few: {amounts(biases)}, beyond the error bar, {onset}. With "
-        f"{seen.copies(numbers):,} copies {name} is {theirs}. Run anew with "
-        f"{advice.options(copies=16 * copies)}, or sweep over «copies» and extrapolate",
+        f"{seen.copies(numbers):,} copies {name} is {theirs}. {remedy}",
         "size",
     )
 

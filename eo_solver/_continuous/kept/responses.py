@@ -54,7 +54,7 @@ def conjugate(replica: Trajectory, of: Choice, through: object) -> Choice:
         console.warn(
             "the response is that of the model's output, and the correlation that of its state. "
             "For the output's, give that function as through",
-            stacklevel=4,
+            stacklevel=5,
         )
     return row
 

@@ -37,6 +37,8 @@ class Growing:
     """How much has been drawn so far. To set an earlier value is to undo the later draws."""
     keeps_all = False
     """Whether it must draw for the least novelty too, so that its results have no small jumps."""
+    is_noisy = False
+    """Whether the rule has a noise in each step, beside which a little novelty does not count."""
 
     def drawn(self) -> dict[str, Values]:
         """Returns the arrays that it needs to go on."""

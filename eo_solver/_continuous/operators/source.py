@@ -18,6 +18,8 @@ from .algebra import Matrix, MatrixMisused, MatrixTerm
 from .base import Growing, MatrixSample
 
 Vectors = Sequence[Values]
+_NEAR = 0.3
+"""Two vectors are near each other if they differ by less than this share."""
 
 
 class _Drawn(NamedTuple):
@@ -57,6 +59,23 @@ class _DrawnTensor(NamedTuple):
 
     def image(self, vectors: Vectors, scale: float, known: Vectors | None = None) -> Values:
         return self.sample.contracted(self.axis, vectors, scale, known)
+
+
+class _Product(NamedTuple):
+    factor: _Drawn | _DrawnTensor
+    vectors: Vectors
+    scale: float
+    image: Values
+
+
+def _from(
+    known: _Product | None, factor: _Drawn | _DrawnTensor, vectors: Vectors, scale: float
+) -> Values:
+    if known is None:
+        return factor.image(vectors, scale)
+    image = factor.image(vectors, scale, known.vectors)
+    image += known.image if scale == known.scale else scale / known.scale * known.image
+    return image
 
 
 class Samplers(NamedTuple):
@@ -100,7 +119,8 @@ class Draws(np.random.Generator):
             lengths = tuple(lengths[0])
         try:
             shape = tuple(checks.whole("each length", each) for each in lengths)
-            symmetric = checks.switch("symmetric", symmetric)
+            if not (np.ndim(symmetric) == 0 and symmetric in (False, True)):  # type: ignore[arg-type]
+                raise InputError(f"symmetric must be True or False, not {symmetric!r}")
             if others:
                 raise InputError(f"there is no argument {next(iter(others))}")
         except InputError as error:
@@ -112,7 +132,7 @@ class Draws(np.random.Generator):
             )
         if symmetric and len(set(shape)) > 1:
             raise MatrixMisused(f"a symmetric tensor has axes of one length, and not {shape}")
-        return self._source.tensor(shape, symmetric, int(self.integers(2**63)))
+        return self._source.tensor(shape, bool(symmetric), int(self.integers(2**63)))
 
 
 class Source(Growing):
@@ -121,8 +141,9 @@ class Source(Growing):
         self._samples: dict[tuple[tuple[int, ...], float, int], Any] = {}
         """The samples of the system's latest call, which its twin draws again."""
         self._growing: list[Growing] = []
-        self._products: list[tuple[_Drawn | _DrawnTensor, Vectors, float, Values]] | None = None
-        self._replayed = -1
+        self._products: list[_Product] = []
+        """Those of the system's latest call, as far as they may be needed again."""
+        self._has_twins, self._replayed = False, -1
 
     def _sample(
         self, make: Callable[..., Any], shape: tuple[int, ...], symmetry: float, seed: int
@@ -154,22 +175,34 @@ class Source(Growing):
         """Before each call of a method. The system's call comes before its twin's."""
         self._replayed = 0 if is_twin else -1
         if not is_twin:
-            self._samples, self._products = {}, [] if has_twins else None
+            self._samples, self._products, self._has_twins = {}, [], has_twins
 
     def product(self, factor: _Drawn | _DrawnTensor, vectors: Vectors, scale: float) -> Values:
-        """A twin's product is the system's plus the change from that, so float32 will do."""
-        if (number := self._replayed) < 0 or self._products is None:
-            image = factor.image(vectors, scale)
-            if self._products is not None:
-                self._products.append((factor, [x.copy() for x in vectors], scale, image.copy()))
-            return image
-        self._replayed += 1
-        if number >= len(self._products) or self._products[number][0] != factor:
-            return factor.image(vectors, scale)  # The twin has taken another branch.
-        _, known, known_scale, known_image = self._products[number]
-        image = factor.image(vectors, scale, known)
-        image += known_image if scale == known_scale else scale / known_scale * known_image
+        """A twin's product is the system's plus the change from that, so float32 will do.
+
+        A tensor that grows drops a little of each product. That would be all of the difference
+        between two states near each other, so the second is taken in the same way.
+        """
+        if (number := self._replayed) >= 0 and self._has_twins:
+            self._replayed += 1
+            known = (each for each in self._products[number : number + 1] if each.factor == factor)
+            return _from(next(known, None), factor, vectors, scale)  # It may take another branch.
+        grows = isinstance(factor, _DrawnTensor) and bool(factor.sample.growing)
+        near = (each for each in self._products if grows and self._is_near(each, factor, vectors))
+        image = _from(next(near, None), factor, vectors, scale)
+        if grows or self._has_twins:
+            self._products.append(
+                _Product(factor, [x.copy() for x in vectors], scale, image.copy())
+            )
         return image
+
+    def _is_near(self, known: _Product, factor: _Drawn | _DrawnTensor, vectors: Vectors) -> bool:
+        pairs = map(self._processor.rms_and_distance, known.vectors, vectors)
+        return known.factor == factor and all(apart < _NEAR * size for size, apart in pairs)
+
+    def expect_noise(self) -> None:
+        for each in self._growing:
+            each.is_noisy = True
 
     @contextmanager
     def without_jumps(self) -> Iterator[None]:

@@ -83,6 +83,8 @@ class Trial(NamedTuple):
     """As `Rule.unseeded`."""
     sends_its_state: bool
     """Whether the outputs are the state, or its first rows."""
+    is_noisy: bool
+    """Whether it is a system with a noise at its start."""
 
     def has(self, fingerprint: Array) -> bool:
         """It allows for the rounding of another machine. A system's products are in float32."""
@@ -146,6 +148,8 @@ class Trial(NamedTuple):
         rule: Rule
         if isinstance(tried, SystemRule):
             rule = SystemRule(tried.model, processor, sample).begin(random, copies, tried.variables)
+            if self.is_noisy:
+                rule.couplings.expect_noise()
         else:
             assert self.couplings
             law, unit = in_own_unit(self.couplings)
@@ -240,7 +244,8 @@ def _tried(
     precise = probes[0].precise and any(moving)
     series, arrays = probes[0].observed
     found = (fingerprint, couplings, moving, precise, sizes(rule), rule.unseeded())
-    return Trial(rule, copies, list(series), arrays, *found, _sends_its_state(rule))
+    is_noisy = isinstance(rule, SystemRule) and rule.has_noise(rule.first, 0)
+    return Trial(rule, copies, list(series), arrays, *found, _sends_its_state(rule), is_noisy)
 
 
 def _of_agents(model: Flow | Map, copies: int) -> Trial:

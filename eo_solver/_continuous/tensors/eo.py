@@ -25,6 +25,7 @@ import numpy as np
 
 from ..._core import triangles
 from ..._core.arrays import Array, Values
+from ..._core.errors import BlownUp
 from ..._kernels.triangular import inner, row_times, solve_column, solve_row, times_column
 from ..operators.base import Growing, with_room
 from ..processors.cpu import Processor, padded_length
@@ -32,10 +33,12 @@ from ..replica import COUPLINGS, Streams
 from .base import Contraction, TensorSample
 
 _NEW = 1e-5
-"""A contraction is kept if more than this share of its variance is new."""
+"""A contraction is kept if over this share of its variance is new. At 1e-9 the factor fails."""
 _BESIDE_THE_LAST, _NEW_AT_MOST = 0.05, 2e-3
-"""It also needs the first share of what the last one brought, up to the second share of its own. So
-a step with noise keeps one contraction and not two, which halves the cost and the bias."""
+"""With noise it also needs the first share of what the last one brought, up to the second share of
+its own. So a step keeps one contraction and not two, which halves the cost and the bias."""
+_BROKEN = 1e-3
+"""The kept contractions can explain this share more than all of a variance only by rounding."""
 _ROUNDING = 1e-13
 """A part of a vector below this share of it is no direction."""
 _MOST_REMOVED = 0.75
@@ -202,8 +205,15 @@ class EoTensor(TensorSample[_Probe]):
             pairs = zip(probes, order, strict=True)
             whole += share * math.prod(dot(a.values, b.values) for a, b in pairs if a is not b)
         row = solve_column(kept.triangle, gram)
-        least = np.clip(_BESIDE_THE_LAST * np.sum(kept.diagonal[-1:] ** 2), _NEW, _NEW_AT_MOST)
-        if (left := whole - inner(row, row)) > (_ROUNDING if kept.keeps_all else least) * whole:
+        least = _ROUNDING if kept.keeps_all else _NEW
+        if kept.is_noisy and kept.rank and not kept.keeps_all:
+            least = np.clip(_BESIDE_THE_LAST * kept.diagonal[-1] ** 2, _NEW, _NEW_AT_MOST)
+        if (left := whole - inner(row, row)) < -_BROKEN * whole:
+            raise BlownUp(
+                f"after {kept.rank} contractions of a tensor, their Cholesky factor has lost its "
+                "digits. Solve with «method=spectral», or up to an earlier «time»"
+            )
+        if left > least * whole:
             row, numbers = np.append(row, math.sqrt(left)), [each.number() for each in probes]
             kept.add(self._fresh(axis, orders), row, numbers)
         return row

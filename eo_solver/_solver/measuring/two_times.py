@@ -125,6 +125,11 @@ class TwoTimes(Measurements):
             console.warn(over_changing_times(summary, "the response"))
         return found
 
+    def _conjugate(self, of: Choice, through: Function | None) -> tuple[Surface, Surface]:
+        of = self._views.correlated_with_response(of, through)
+        chi = TwoTimes.two_time_response(self, of, integrated=True)
+        return self._correlation(of, through)[0], chi
+
     def _at_two_times(self) -> Iterator[tuple[str, Surface | Curve]]:
         """All that it can give, by their names in a dataset."""
         for end, of in self._views.variables_at_two_times().items():
@@ -142,6 +147,4 @@ def response_against_correlation(
     result: TwoTimes, of: Choice, through: Function | None
 ) -> tuple[Surface, Surface]:
     """C and χ of one variable."""
-    of = result._views.correlated_with_response(of, through)
-    chi = TwoTimes.two_time_response(result, of, integrated=True)
-    return result._correlation(of, through)[0], chi
+    return result._conjugate(of, through)
