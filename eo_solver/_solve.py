@@ -142,8 +142,8 @@ def solve(
     asked |= {"lyapunov": lyapunov, "response_from": response_from, "response_to": response_to}
     asked |= {"step_tolerance": step_tolerance, "keep": keep, "precision": precision}
     asked["push"] = push
-    chosen = METHODS.choose(check_model(model), method, asked)
-    untried = Reach(model)
+    untried = Reach(check_model(model))
+    chosen = METHODS.choose(model, method, asked)
     slips.check(model, untried)
     own = chosen.options(model, asked)
     copies = chosen.copies(model, None if copies is None else checks.whole("«copies»", copies))

@@ -10,13 +10,7 @@ from ..._core.notes import Note
 from ..._statistics.differences import Difference, less_known_noise, paired
 from ..._statistics.estimates import Estimate, estimate
 from ..replica import LAGS, is_whole, lag_of
-from .measured import (
-    GENTLE,
-    OPEN,
-    PUSHED,
-    Measured,
-    amounts,
-)
+from .measured import GENTLE, OPEN, PUSHED, Measured, amounts
 
 _GENTLE_ERR = 4 / 3
 """The bias grows as the square of the push, so it is this many times what halving that changes."""
@@ -46,11 +40,8 @@ def _moves_by_push(seen: Measured, count: int) -> Iterator[tuple[str, Estimate, 
 
     for name in seen.replicas[0].responses:
         if not is_whole(seen.settings.options):
-            yield (
-                name,
-                estimate(seen.own(name)),
-                paired(*(seen.of(k[:count], name) for k in (PUSHED, GENTLE))),
-            )
+            means = (seen.of(numbers[:count], name) for numbers in (PUSHED, GENTLE))
+            yield name, estimate(seen.own(name)), paired(*means)
         elif len(at_once := changes(lag_of(name, 0))) > 1:
             noises = np.stack([at_once, np.roll(changes(lag_of(name, -1)), 1, axis=1)], axis=-1)
             noises[:, 0] = 0
@@ -92,7 +83,4 @@ def push_note(seen: Measured) -> Note | None:
     if abs(bias) > _SATURATED * size:
         amount, factor = f"{worst} is far from linear, and may be wrong many times over", 10
     remedy = advice.options(push=advice.rounded(push / factor))
-    return Note(
-        f"the push of {push:g} is too large: {amount}. Run anew with {remedy}",
-        "push",
-    )
+    return Note(f"the push of {push:g} is too large: {amount}. Run anew with {remedy}", "push")

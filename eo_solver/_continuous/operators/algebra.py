@@ -1,8 +1,8 @@
 """What `random.matrix` returns, and all that a rule can make of it.
 
 A matrix is a sum of terms, scale·diag(left)·factor·diag(right). A factor is a Gaussian sample, a
-matrix of ones, a product of two matrices, or what is left of a tensor.
-Nothing is computed until it meets a vector.
+matrix of ones, a product of two matrices, or what is left of a tensor. Nothing is computed until it
+meets a vector.
 """
 
 import numbers
