@@ -23,6 +23,7 @@ from ._version import __version__
 
 if TYPE_CHECKING:
     from . import plots, theory
+    from ._continuous.operators.outer import outer
     from ._report.points import Sweep
     from ._report.summary import Summary
     from ._solve import load, load_sweep, resume, solve, sweep
@@ -60,6 +61,7 @@ __all__ = [
     "__version__",
     "load",
     "load_sweep",
+    "outer",
     "plots",
     "resume",
     "solve",
@@ -77,6 +79,7 @@ __getattr__, __dir__ = lazy.hooks(
         "Summary": "_report.summary",
         "Result": "_solver.result",
         "Sweep": "_report.points",
+        "outer": "_continuous.operators.outer",
         "plots": "plots",
         "theory": "theory",
     },

@@ -49,6 +49,11 @@ KNOWN = {
     "spiked_tensor": Known(0.7799, 0.70711),  # The tensor holds no signal.
     "triples": Known(0.31989, 0.25),  # The interactions have no random part.
     "double_wells": Known(1.0892, 0.89346),  # The others do not react.
+    # The run's finite length takes off up to 5%. In the wrong formula the delay is halved.
+    "delayed_network": Known(0.15081, 0.03315, share=0.05),
+    # These two are from tests/memory/rules.py. The wrong values are those without learning.
+    "plastic_network": Known(0.6385, 0.504, error=0.0012),
+    "feature_learning": Known(-0.0671, 0.1336, error=0.0005),
 }
 
 

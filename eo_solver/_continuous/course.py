@@ -29,7 +29,7 @@ class Course:
         method, precision = settings.method.name, precision_of(options)
         with self._working():
             rule = trial.rule_for(method, settings.copies, streams, processor, precision)
-            self._members: Members = [Member(list(map(processor.put, rule.first)))]
+            self._members: Members = [Member(rule.begun())]
         self._rule, self._twins = rule, Twins(settings, trial, rule, streams)
         rule.has_twins = bool(self._twins.series)
         self._stepper = (AdaptiveStepper if options["dt"] == AUTO else Stepper)(rule, options)
@@ -48,7 +48,8 @@ class Course:
         self.t, put = t, self._processor.put
         self._stepper.restore(saved)
         with self._working():
-            x = [put(states[name]) for name in self._rule.names]
+            x = self._rule.first.having(put(states[name]) for name in self._rule.names)
+            x = self._rule.memory.restored(x, saved) if self._rule.memory else x
             self._members = self._twins.restored(Member(x, put(saved.get("field"))), saved)
             self._rule.couplings.restore(saved)
 
@@ -58,6 +59,7 @@ class Course:
         with self._working():
             kept = self._twins.saved(self._members) | self._rule.couplings.drawn()
             kept |= self._stepper.saved() | ({} if system.h is None else {"field": system.h})
+            kept |= self._rule.memory.saved(system.x) if self._rule.memory else {}
             snapshot = ContinuousSnapshot({name: get(each) for name, each in kept.items()})
             return dict(zip(self._rule.names, map(get, system.x), strict=True)), snapshot
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._core import triangles
-from .._core.arrays import Array, size_of
+from .._core.arrays import Array
 from .._solver.settings import Settings
 from .checks import CHECKS
 from .checks.base import Arrival, CheckLog, Rows, Way
@@ -93,7 +93,7 @@ class ContinuousPopulation(Course):
         with self._stepper.integrator.watched(watch):
             passage, stepper = self._stepped(way.members)
         (series, arrays), x = self._observed(passage, way.times[1]), passage.members[0].x
-        sizes = dict(zip(rule.names, map(size_of, x), strict=True))
+        sizes = rule.sizes(x)
         end = Arrival(passage.members, series, sizes, stepper)
         with rule.aside():
             for check in checks:

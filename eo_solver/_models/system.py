@@ -25,6 +25,10 @@ class System(ModelBase, family="continuous"):
     Whatever one of them returns is a variable, and the rest are constants. An attribute `inputs`
     may name variables that only drive the system, which the Lyapunov twin then leaves alone.
 
+    A method may also ask for `past`, and `past("x", delay)` is the variable x at the time
+    t - delay. The system then needs a method `longest_delay()`. A variable may be a matrix: a sum
+    of random ones and of products from `outer`.
+
     Example:
         >>> import numpy as np
         >>> class Learning(eo.System):
@@ -41,7 +45,7 @@ class System(ModelBase, family="continuous"):
     """
 
     # They are not defined here, so that a field may have one of these names.
-    _optional_names = ("drift", "update", "noise", "after_step", "inputs")
+    _optional_names = ("drift", "update", "noise", "after_step", "inputs", "longest_delay")
     _foreign_names = {
         "couplings": "A System draws its matrices in start, with random.matrix",
         "output": "A System writes its products out, as in J @ np.tanh(x)",

@@ -31,7 +31,7 @@ _BEND = 2
 
 # The solver and the simulator word these faults of a window alike.
 FEW_DECISIONS = "less than two intervals between decisions"
-PLATEAU = "may lie on a plateau of the initial scores, which can last until about t ="
+PLATEAU = "may lie on a plateau that the start has left, which can last until about t ="
 NOT_IN_THE_ERRORS = "and the error bars do not allow for that"
 
 

@@ -29,6 +29,7 @@ from tests.benchmarks.continuous import (
     whole,
 )
 from tests.benchmarks.measure import bandwidth, baseline, in_turns, ours, timed
+from tests.benchmarks.memory import memory
 from tests.benchmarks.spectral import bias, limit, matched, methods, spectral
 from tests.benchmarks.systems import systems
 from tests.benchmarks.tensors import tensor_bias, tensors
@@ -214,7 +215,7 @@ def gpu():
 
 
 TIMINGS = (speed, accuracy, spectral, methods, stages, keeping, continuous, adaptive, systems)
-TIMINGS += (controls, whole, tensors, simulator, replicas, ranks, temperature)
+TIMINGS += (controls, whole, tensors, memory, simulator, replicas, ranks, temperature)
 BIASES = (bias, limit, matched, continuous_bias, exponent_bias, tensor_bias)
 BENCHMARKS = {each.__name__: each for each in (*TIMINGS, gpu, revision, *BIASES)}
 

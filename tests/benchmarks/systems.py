@@ -23,7 +23,7 @@ MODEL = Regression(2)
 def _drift(n):
     """A timer of one drift, called as the integrator does, with the guard and its checks."""
     rule = trial(MODEL, n).rule_for("spectral", n, Streams(0, 0), Processor())
-    x, count = [np.random.default_rng(0).standard_normal(n)], max(2**24 // n, 20)
+    x, count = rule.first.having([np.random.default_rng(0).standard_normal(n)]), max(2**24 // n, 20)
 
     def calls():
         for _ in range(count):

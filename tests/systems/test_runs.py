@@ -143,7 +143,7 @@ def in_place(x):
             {"drift": lambda J, x: {"x": np.asarray(J) @ x}},
             "cannot become an array.*standard_normal",
         ),
-        ({"drift": lambda J, x: {"x": (J + np.outer(x, x)) @ x}}, r"J @ x \+ u \* \(v @ x\)"),
+        ({"drift": lambda J, x: {"x": (J + np.outer(x, x)) @ x}}, r"eo.outer\(u, v\)"),
         ({"drift": lambda J, x: {"x": (np.eye(len(x)) - J) @ x}}, r"J @ x \+ A @ x"),
         ({"drift": lambda J, S, x: {"x": (J + S) @ x}}, r"J @ x \+ S @ x"),
         ({"drift": lambda J, S, x: {"x": S @ J @ x}}, r"J @ x \+ S @ x"),

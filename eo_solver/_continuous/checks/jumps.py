@@ -73,7 +73,7 @@ class Jumps(Check):
 
     @staticmethod
     def due(way: Way) -> bool:
-        return way.record > 0 and way.rule.has_twins and bool(way.rule.floats)
+        return way.record > 0 and way.rule.has_twins and bool(way.rule.floats or way.rule.memory)
 
     def watch(self, event: Event) -> None:
         if self.way.log.jumps[-1] or not self.rule.has_after_step:

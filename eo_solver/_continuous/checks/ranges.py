@@ -66,7 +66,8 @@ def _overflow_note(replicas: Sequence[Trajectory]) -> Note | None:
 
 def _feels_floor(rule: Rule, system: Member, t: float) -> bool:
     """Whether `observe` would change if what is held at the floor had gone on falling."""
-    lower, floors = list(system.x), [FLOORS[rule.type_given(system.x[v])] for v in rule.flowing]
+    lower = system.x.having(system.x)
+    floors = [FLOORS[rule.type_given(system.x[v])] for v in rule.flowing]
     for v, floor in zip(rule.flowing, floors, strict=True):
         if (held := abs(lower[v]) == floor).sum():
             lower[v] = rule.processor.arrays.where(held, lower[v] / 1e6, lower[v])

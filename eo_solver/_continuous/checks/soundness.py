@@ -8,7 +8,6 @@ from contextlib import suppress
 import numpy as np
 
 from ..._core import advice
-from ..._core.arrays import size_of
 from ..._core.errors import BlownUp, BrokenContract, Halted, add_sentence
 from ..replica import LYAPUNOV, NOISE, RESPONSE
 from ..rules.base import Amplitude, Member, Rule
@@ -75,7 +74,7 @@ class Finite(Check):
                 "state. If it needs numbers above 0 that can be tiny, write it for their logarithms"
             )
         else:
-            methods = "observe" if any(rule.names) else "observe or in output"
+            methods = "observe" if "" not in rule.names else "observe or in output"
             cause = f"The state is finite, so the cause lies in {methods}"
         what, t = infinite[0] if infinite else f"the series {lost[0]}", self.way.times[1]
         cause += range_advice(rule)
@@ -109,8 +108,8 @@ def _undefined_at(rule: Rule, system: Member, t: float) -> str:
 
 def _undefined_noise(rule: Rule, system: Member, stepper: Stepper) -> str:
     """The steps of the record that failed are taken again, while the state stays near."""
-    limits = [ESCAPE * (size_of(x) or math.inf) for x in system.x]
-    while not stepper.done and all(size_of(x) < y for x, y in zip(system.x, limits, strict=True)):
+    limits = {name: ESCAPE * (size or math.inf) for name, size in rule.sizes(system.x).items()}
+    while not stepper.done and all(x < limits[name] for name, x in rule.sizes(system.x).items()):
         if not _is_finite(rule, rule.noise(system.x, stepper.now, 0)):
             return (
                 f"The cause is its noise, which is not finite for the state at t = "
@@ -123,11 +122,11 @@ def _undefined_noise(rule: Rule, system: Member, stepper: Stepper) -> str:
 def _escape_time(
     integrator: Integrator, system: Member, dt: float, t: float, horizon: float
 ) -> float:
-    limits, random = [ESCAPE * (size_of(x) or 1) for x in system.x], np.random.default_rng(0)
-    limits = [max(limits)] * len(limits)
+    sizes, random = integrator.rule.sizes, np.random.default_rng(0)
+    limit = ESCAPE * max(size or 1 for size in sizes(system.x).values())
     for step in range(min(math.ceil(horizon / dt), _MOST_STEPS)):
         (system,) = integrator.run([system], t + step * dt, 1, FixedStep(dt, random, random))
-        if not all(size_of(x) < limit for x, limit in zip(system.x, limits, strict=True)):
+        if not all(size < limit for size in sizes(system.x).values()):
             return (step + 1) * dt
     return math.inf
 

@@ -8,8 +8,9 @@ from ..._core.arrays import Values
 from ..._core.notes import Fault, Note
 from ..._report.summary import Summary
 from ..._statistics.estimates import ROUNDING
+from ..memory.state import State
 from ..replica import Reported
-from ..rules.base import Rule, State
+from ..rules.base import Rule
 from ..stepping.integrator import Event
 from .base import Arrival, Check, Rows
 from .stability import Stability
@@ -41,7 +42,7 @@ def _acts_alike(rule: Rule, first: State, second: State, t: float) -> bool:
 
 def only_renames(rule: Rule, event: Event, part: int) -> bool:
     """Whether its correction is a shift that the rule cannot tell, as of a phase by 2π."""
-    undone = [each.copy() for each in event.now.x]
+    undone = event.now.x.copied()
     rule.parts(undone)[part][...] = rule.parts(event.flowed)[part]
     return _slope(rule, event, part) == 1 and _acts_alike(rule, undone, event.now.x, event.t)
 

@@ -7,8 +7,9 @@ import numpy as np
 from ..._core.arrays import Array, Values
 from ..._core.errors import BlownUp, InputError
 from ..._solver.settings import Settings
+from ..memory.state import State
 from ..replica import INSIDE, PATHS, Columns, ContinuousSnapshot, Trajectory, key_of
-from ..rules.base import Rule, State
+from ..rules.base import Rule
 from .correlations import Correlation
 from .keeper import Keeper
 

@@ -18,7 +18,7 @@ def _chosen(replica: Trajectory, of: object) -> tuple[str, tuple[int, ...], str]
     """The variable's name, an index of its further axes, and what a message calls them."""
     states, of = replica.states, () if of is None else of
     index = of if isinstance(of, tuple) else (of,)
-    name = next(iter(states))
+    name = next(iter(states), None)
     if replica.is_of_a_system and index:
         name, index = as_known(index[0], states), index[1:]
     if not (isinstance(name, str) and name in states):

@@ -12,6 +12,7 @@ from ..._kernels.tiles import MOST_COPIES, TILE
 from ..._machine import devices
 from ..._models.continuous import Gaussian
 from ..._solver.settings import Settings
+from ..memory.state import State
 from ..operators.base import Coupler
 from ..operators.eo import EoCoupler
 from ..operators.spectral import SpectralCoupler
@@ -19,7 +20,7 @@ from ..operators.spectral_gpu import GpuSpectralCoupler
 from ..processors.cpu import Processor
 from ..processors.gpu import GpuProcessor
 from ..replica import AUTO, Streams, precision_of
-from ..rules.base import Member, Observation, State
+from ..rules.base import Member, Observation
 from ..rules.trial import Trial
 from ..stepping.integrator import FixedStep, Integrator
 from ..tensors.spectral import GpuSpectralTensor, SpectralTensor
@@ -40,7 +41,11 @@ def choose(
     is_full = precision_of(settings.options) == "full"
     if is_full and backend == "gpu":
         raise InputError("«precision=full» runs on the CPU only: leave out «backend=gpu»")
-    if is_full or (backend == "auto" and trial.footprint.state < GPU_FROM):
+    if trial.rule.memory and backend == "gpu":
+        raise InputError(
+            "delays, and matrices that are variables, run on the CPU only: leave out «backend=gpu»"
+        )
+    if is_full or trial.rule.memory or (backend == "auto" and trial.footprint.state < GPU_FROM):
         return Processor
     if max((max(each) for each in trial.footprint.matrices), default=0) > MOST_COPIES:
         if backend == "gpu":
@@ -95,10 +100,10 @@ def _one_step(
     """The variables after one step, and what `observe` makes of them."""
     with closing(processor), processor.working(), np.errstate(all="ignore"):
         rule = trial.rule_for("spectral", trial.copies, Streams(0, 0), processor, precision)
-        x, random = list(map(processor.put, rule.first)), np.random.default_rng(0)
+        x, random = rule.begun(), np.random.default_rng(0)
         start = [Member(x, rule.field(x, 0))]
         (system,) = Integrator(rule).run(start, 0, 1, FixedStep(dt, random, random))
-        return list(map(processor.get, system.x)), rule.observation(system.x, system.h, dt or 1)
+        return State(map(processor.get, system.x)), rule.observation(system.x, system.h, dt or 1)
 
 
 def _mostly_close(found: Array, expected: Array) -> bool:

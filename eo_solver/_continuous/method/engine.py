@@ -35,6 +35,9 @@ from ..twins.group import series_of_twins
 from .choice import choose
 
 _GPU_LANES = 4
+_PAST_COPIES = 3
+"""A past has spare room, and is now and then moved to a new one."""
+_LESS_PAST = "use fewer «copies», a longer step, or a shorter longest_delay()"
 _WORTH_A_THREAD = 4096
 """Control runs with fewer copies spend their time in the interpreter, which threads contend for."""
 
@@ -73,12 +76,26 @@ class ContinuousEngine(Engine):
             # Each replica has triangles, and a result makes a few squares of them.
             kept += (4 * rows * (settings.replicas + 2) + 40) * (last + 1) ** 2
             remedy = f"the whole response grows as the square of the records, so {remedy}"
+        if past := (1 + twins) * self._past_bytes(last):
+            lane, snapshot = lane + _PAST_COPIES * past, snapshot + past
+            remedy = f"the past takes {_PAST_COPIES * past / 1e9:.3g} GB of that, so {_LESS_PAST}"
         self._fit(lane, kept, snapshot, remedy)
         self._processor = choose(backend, self._trial, settings, lane, self._world.node_rank)
         self.backend_name = self._processor.name
         if self._processor is GpuProcessor:
             # A few lanes, so that the host's work for one overlaps the device's for another.
             self.lanes = resources.lanes(min(self.lanes, _GPU_LANES), lane, cuda.free_bytes())
+
+    def _past_bytes(self, last: int) -> float:
+        """Of one member. Adaptive steps are taken to be as long as they may."""
+        rule, grid, dt = self._trial.rule, self._settings.grid, self._settings.options["dt"]
+        if not rule.memory:
+            return 0
+        step = min(rule.longest_step(), grid.spacing) if dt == AUTO else dt or 1
+        steps = min(rule.memory.span, grid.time(last)) / step + 2
+        powers = 5 if dt == AUTO else 2 if self._trial.is_noisy else 4
+        sizes = {v: self._trial.footprint.named[rule.names[v]] for v in rule.memory.reaches}
+        return steps * sum(size * (powers if v in rule.flowing else 1) for v, size in sizes.items())
 
     def _kept_bytes(self, last: int) -> float:
         """The bytes of one replica's kept paths."""

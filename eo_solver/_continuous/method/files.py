@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 _FORMAT_WITH_TWINS, _FORMAT_WITH_SIGNED_BLOCKS, _FORMAT_WITH_SYSTEMS = 4, 5, 5
 """The last has adaptive steps too, and every other option that release 1.0 lacks."""
 _FORMAT_WITH_CONTROLS = 6
-"""It has full precision, the whole response, finite pushes and tensors too."""
+"""It has full precision, the whole response, finite pushes, tensors, delays and learning too."""
 
 
 def _gaussian_in(fingerprint: Array) -> Gaussian | None:
@@ -81,10 +81,11 @@ class ContinuousFiles(Files):
 
     def version_for(self, model: Equations, settings: Settings) -> int:
         options = settings.options
-        from ..rules.trial import tensor_order
+        from ..rules.trial import has_memory, tensor_order
 
         is_new = precision_of(options) == "full" or is_whole(options) or "push" in options
-        if is_new or (settings.controls and settings.replicas > 1) or tensor_order(model):
+        is_new = is_new or bool(settings.controls and settings.replicas > 1)
+        if is_new or tensor_order(model) or has_memory(model):
             return _FORMAT_WITH_CONTROLS
         has_new_options = options["dt"] == AUTO or options.keys() & {"keep", "precision"}
         if isinstance(model, System) or has_new_options:

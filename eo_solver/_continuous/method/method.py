@@ -16,11 +16,14 @@ from ..._solver.settings import Settings
 from ..checks.controls import Order, orders
 from ..checks.measured import Measured
 from ..replica import RESPONSE, Trajectory, is_whole, response_time, twins_of
+from ..rules.signatures import asks_for_past, longest_delay_of
 from .files import ContinuousFiles, SpectralFiles
 from .options import FLAGS, grid_of, options_of
 from .remarks import ContinuousRemarks
 from .views import ContinuousViews, EoViews
 
+_DELAYS_OF_A_PLATEAU = 3
+"""The last quarter of a run is shorter than a delay, unless it begins after so many of them."""
 _SHORTEST_AXIS = 30
 """By `eo`, the longest axis of a tensor may be at most this many times its shortest."""
 
@@ -81,8 +84,12 @@ class _Continuous(Method):
         return True
 
     def time_scales(self, model: Equations, options: Mapping[str, Any]) -> TimeScales:
-        """A response has a transient of its own."""
+        """A response has a transient of its own, and a delay is a memory."""
         scales = super().time_scales(model, options)
+        if asks_for_past(model):
+            delay = longest_delay_of(model)
+            calm = max(scales.transient, _DELAYS_OF_A_PLATEAU * delay)
+            scales = TimeScales(max(scales.memory, delay), calm, plateau=True)
         return scales._replace(transient=scales.transient + 1.25 * response_time(options))
 
     def resolution(self, options: Mapping[str, Any]) -> float:

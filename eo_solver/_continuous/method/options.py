@@ -115,10 +115,10 @@ def options_of(model: Equations, asked: Mapping[str, Any]) -> dict[str, Any]:
 def _times(model: Equations, asked: Mapping[str, Any]) -> dict[str, Any]:
     """The step is shortened, if need be, to fit between two records. A map has none."""
     every, dt = 1 if asked["every"] is None else asked["every"], asked["dt"]
-    from ..rules import agents, systems  # Imports numba.
+    from ..rules import agents, signatures  # Imports numba.
 
     if isinstance(model, System):
-        systems.methods_of(model)
+        signatures.methods_of(model)
     else:
         agents.timed_methods(model)
         agents.couplings_of(model)  # A model's step may rest on their parameters.
@@ -135,7 +135,7 @@ def _times(model: Equations, asked: Mapping[str, Any]) -> dict[str, Any]:
     every = int(every) if every.is_integer() and every < _WHOLE else every
     if is_auto:
         checks.in_any_unit(f"the time_step of {model.name}", model.time_step(), above=0)
-        if systems.draws_after_step(model):
+        if signatures.draws_after_step(model):
             raise InputError(
                 f"«dt=auto» is for flows without noise, and the after_step of {model.name} "
                 "draws some: give a number for «dt»"

@@ -147,7 +147,8 @@ def _of_variables(replicas: Sequence[Trajectory], grid: TimeGrid) -> dict[str, P
         if paths.ndim > 1:
             states = [_first_row(each, agents_axis(each.shape) if name else -1) for each in states]
             panels[key_of("states", name)] = _distribution(states, f"{symbol} at $t = {t[-1]}$")
-    first = next(iter(replicas[0].C_waiting))
+    if (first := next(iter(replicas[0].C_waiting), None)) is None:
+        return panels
     for key, panel in ageing([each.C_waiting[first] for each in replicas], grid).items():
         label = panel.axes["ylabel"] + (f" of {first}" if first else " of the output")
         panels[key] = panel._replace(axes=panel.axes | {"ylabel": label})

@@ -1,8 +1,8 @@
 """What `random.matrix` returns, and all that a rule can make of it.
 
 A matrix is a sum of terms, scale·diag(left)·factor·diag(right). A factor is a Gaussian sample, a
-matrix of ones, a product of two matrices, or what is left of a tensor. Nothing is computed until it
-meets a vector.
+matrix of ones, a product of two matrices, a sum of outer products, or what is left of a tensor.
+Nothing is computed until it meets a vector.
 """
 
 import numbers
@@ -16,7 +16,6 @@ from ..._core.arrays import Values
 from ..._core.errors import InputError
 from ..processors.cpu import Processor
 
-_LOW_RANK = "write J @ x + u * (v @ x) in place of (J + np.outer(u, v)) @ x"
 _ENTRIES = "has no entries to look at, since it is never stored"
 _STORED = "For an ordinary array, draw random.standard_normal((rows, columns)), with few «copies»"
 
@@ -52,19 +51,19 @@ class Ones(NamedTuple):
         return []
 
 
-class _Product:
+class Product:
     def __init__(self, first: "Matrix", second: "Matrix") -> None:
-        self._first, self._second = first, second
+        self.pair = first, second
 
     @property
-    def T(self) -> "_Product":
-        return _Product(self._second.T, self._first.T)
+    def T(self) -> "Product":
+        return Product(self.pair[1].T, self.pair[0].T)
 
     def times(self, vector: Values, scale: float) -> Values:
-        return scale * (self._first @ (self._second @ vector))
+        return scale * (self.pair[0] @ (self.pair[1] @ vector))
 
     def content(self) -> list[object]:
-        return [self._first, self._second]
+        return list(self.pair)
 
 
 class MatrixTerm(NamedTuple):
@@ -192,7 +191,7 @@ class Matrix(Unstored):
     def content(self) -> list[object]:
         return [[term.factor.content(), *term[1:]] for term in self.terms]
 
-    def _with(self, terms: Iterable[MatrixTerm]) -> "Matrix":
+    def having(self, terms: Iterable[MatrixTerm]) -> "Matrix":
         return Matrix(self.shape, list(terms), self._processor)
 
     def _operand(self, value: Any, sign: str) -> Any:
@@ -223,7 +222,9 @@ class Matrix(Unstored):
                 )
             _refuse(
                 "cannot be added to an array. Apply each to the vector by itself, as in "
-                f"J @ x + A @ x; and for an outer product, {_LOW_RANK}"
+                "J @ x + A @ x. For an outer product, write eo.outer(u, v) in place of "
+                "np.outer(u, v). A variable that is to gain those must begin as such a matrix too, "
+                "as eo.outer(np.zeros(n), np.zeros(n)) does"
             )
         terms = list(self.terms)
         for new in added:
@@ -233,13 +234,13 @@ class Matrix(Unstored):
                     break
             else:
                 terms.append(new)
-        return self._with(terms)
+        return self.having(terms)
 
     def __mul__(self, other: Any) -> "Matrix":
         if isinstance(other, Matrix):
             _refuse("cannot be multiplied by another entry by entry. For their product, use @")
         if (number := number_in(other)) is not None:
-            return self._with(each._replace(scale=each.scale * number) for each in self.terms)
+            return self.having(each._replace(scale=each.scale * number) for each in self.terms)
         other, (rows, columns) = self._operand(other, "*"), self.shape
         if other.dtype.kind == "c":
             _refuse("is real. Scale the product instead, as in z * (J @ x)")
@@ -255,7 +256,7 @@ class Matrix(Unstored):
         row = self._processor.put(other).reshape(-1).astype(float)
         # Terms that had one scaling still share one, so that they can be joined.
         rights = {id(t.right): row if t.right is None else row * t.right for t in self.terms}
-        return self._with(each._replace(right=rights[id(each.right)]) for each in self.terms)
+        return self.having(each._replace(right=rights[id(each.right)]) for each in self.terms)
 
     def __truediv__(self, other: object) -> "Matrix":
         if isinstance(other, Matrix):
@@ -279,7 +280,7 @@ class Matrix(Unstored):
         if other.ndim not in (1, 2) or other.shape[0] != self.shape[1]:
             self._refuse_shapes(self.shape, other.shape)
         if isinstance(other, Matrix):
-            terms = [MatrixTerm(_Product(self, other))] if self.terms and other.terms else []
+            terms = [MatrixTerm(Product(self, other))] if self.terms and other.terms else []
             return Matrix((self.shape[0], other.shape[1]), terms, self._processor)
         if other.dtype.kind == "c":
             return self @ other.real + 1j * (self @ other.imag)

@@ -15,10 +15,11 @@ from ..._core.arrays import Array, Values
 from ..._kernels import spectra
 from ..._models.continuous import Flow, Gaussian, Map, Spectrum
 from ..._models.system import inputs_of, overrides
+from ..memory.state import Rates, State
 from ..operators.base import Coupler
 from ..processors.cpu import Processor
 from ..replica import FINGERPRINT_COPIES
-from .base import SCATTER, Amplitude, Field, Line, Member, Observation, Probe, Rule, State
+from .base import SCATTER, Amplitude, Field, Line, Member, Observation, Probe, Rule
 from .guard import Random, fault_of
 
 _STRIDE = 10
@@ -119,7 +120,9 @@ class AgentRule(Rule):
         if not np.isfinite(state).all():
             raise self._fault("start", "returns numbers that are not finite")
         whole_numbers_flow = state.dtype.kind != "f" and not self.is_map
-        self.first = [np.array(state, float if whole_numbers_flow else state.dtype, order="C")]
+        self.first = State(
+            [np.array(state, float if whole_numbers_flow else state.dtype, order="C")]
+        )
         return self
 
     def refuse_random_couplings(self, law: Array) -> None:
@@ -149,7 +152,7 @@ class AgentRule(Rule):
         copies = self.first[0].shape[-1]
         return [row for each in arrays for row in each.reshape(-1, copies)]
 
-    def outputs(self, x: State, t: float) -> State:
+    def outputs(self, x: State, t: float) -> Sequence[Values]:
         known = self._latest.get(0)
         if known and known.x is x[0] and known.t == t and not self.guard.checking:
             return [known.output]
@@ -200,12 +203,12 @@ class AgentRule(Rule):
         change = self.outputs(x, t)[0] - self.outputs(system.x, t)[0]
         return Member(x, system.h + self._coupled(self.couplings.apply, change, 0))
 
-    def drift(self, x: State, h: Field, t: float, k: int) -> list[Values]:
+    def drift(self, x: State, h: Field, t: float, k: int) -> Rates:
         if self._shortcut and (known := self._latest.get(k)) and known.x is x[0]:
             rate = self.guard.call("drift", self._shortcut, (self.given(x[0]), h, known.output))
         else:
             rate = self._call("drift", t, x[0], h)
-        return [self._as_real(rate, x[0]).reshape(x[0].size)]
+        return Rates([self._as_real(rate, x[0]).reshape(x[0].size)])
 
     def noise(self, x: State, t: float, k: int) -> list[Amplitude]:
         return [self._call("noise", t, x[0])]
@@ -213,16 +216,16 @@ class AgentRule(Rule):
     def update(self, x: State, h: Field, t: float, k: int, random: Random) -> State:
         draws = random and self.processor.generator(random)
         found = self._call("update", t, x[0], h, draws, random=random)
-        return [self._as_state("update", found, x[0])]
+        return State([self._as_state("update", found, x[0])])
 
     def after_step(self, x: State, t: float, k: int, dt: float, random: Random) -> State:
         kept = self._call("constrain", t, x[0]) if self.has_after_step else x[0]
-        return x if kept is x[0] else [self._as_state("constrain", kept, x[0])]
+        return x if kept is x[0] else State([self._as_state("constrain", kept, x[0])])
 
     def observation(self, x: State, h: Field, t: float) -> Observation:
         return self._as_observation(self._call("observe", t, x[0], h))
 
-    def coordinates(self, outputs: State) -> Array | None:
+    def coordinates(self, outputs: Sequence[Values]) -> Array | None:
         if not self.couplings.rank:
             return None
         rows = outputs[0].reshape(-1, copies := outputs[0].shape[-1])

@@ -8,19 +8,19 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from ..._core.arrays import Array, Values
+from ..._core.arrays import Array, Values, size_of
 from ..._core.errors import BlownUp, InputError
 from ..._models.continuous import Map
 from ..._models.system import Equations, is_map
+from ..memory.state import Rates, State
 from ..operators.base import Growing
 from ..replica import MOST_OBSERVED
 from .guard import Guard, Random, fault_of
 
 if TYPE_CHECKING:  # It imports numba, which a summary should not wait for.
+    from ..memory.keeping import Memory
     from ..processors.cpu import Processor
 
-State = Sequence[Values]
-"""A state has an array for each variable."""
 Field = Values | None
 """What the agents of a `Flow` or a `Map` feel of each other. A `System` has none."""
 Amplitude = float | Values
@@ -86,11 +86,13 @@ class Rule(ABC):
     """
 
     names: list[str]
-    """The names of the variables. The one state of a `Flow` or a `Map` has the empty name."""
+    """Of the variables that are arrays. The state of a `Flow` or a `Map` has the empty name."""
     first: State
     """The first state, on the host."""
     flowing: list[int]
     """The numbers of the variables that have a drift or a noise."""
+    memory: "Memory | None" = None
+    """A system has one if it asks for its past, or has variables that are matrices."""
     in_own_units = False
     """Whether correlations take each variable in units of its own size."""
     has_twins = False
@@ -150,8 +152,7 @@ class Rule(ABC):
         return Member(x)
 
     @abstractmethod
-    def drift(self, x: State, h: Field, t: float, k: int) -> list[Values]:
-        """For each `flowing` variable, a flat array of the type that it is given in."""
+    def drift(self, x: State, h: Field, t: float, k: int) -> Rates: ...
 
     @abstractmethod
     def noise(self, x: State, t: float, k: int) -> list[Amplitude]:
@@ -178,9 +179,18 @@ class Rule(ABC):
         """The *parts* of some variables: flat views, each of which has a unit of its own."""
         return [each.reshape(-1) for each in arrays]
 
-    def parts(self, x: State) -> list[Values]:
+    def parts(self, x: Sequence[Values]) -> list[Values]:
         """Returns the parts of a state's real variables."""
         return self.split([each for each in x if each.dtype.kind == "f"])
+
+    def begun(self) -> State:
+        """The first state, on the processor."""
+        return self.first.having(map(self.processor.put, self.first))
+
+    def sizes(self, x: State) -> dict[str, float]:
+        """The largest size in each variable."""
+        sizes = dict(zip(self.names, map(size_of, x), strict=True))
+        return sizes | self.memory.sizes(x) if self.memory else sizes
 
     def on_host(self, x: State) -> list[Values]:
         return list(map(self.processor.get, self.parts(x)))
@@ -218,7 +228,7 @@ class Rule(ABC):
             return math.inf
         return float(self.model.time_step())
 
-    def outputs(self, x: State, t: float) -> State:
+    def outputs(self, x: State, t: float) -> Sequence[Values]:
         """For each variable, the array whose correlation is measured."""
         return x
 
@@ -226,7 +236,7 @@ class Rule(ABC):
         """A variable, with the axis of its agents at the end."""
         return values
 
-    def coordinates(self, outputs: State) -> Array | None:
+    def coordinates(self, outputs: Sequence[Values]) -> Array | None:
         """(rows, rank), in the directions of couplings that are drawn as they go; or None."""
         return None
 

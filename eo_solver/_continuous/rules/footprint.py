@@ -15,7 +15,7 @@ _MAKING = 3
 """NumPy's temporary arrays make the peak about this many times the array that is being made."""
 LESS_MEMORY = (
     "Draw a random matrix with random.matrix and a tensor with random.tensor, write an outer "
-    "product as u * (v @ x), make it a sparse matrix, or use fewer «copies»"
+    "product as eo.outer(u, v), make it a sparse matrix, or use fewer «copies»"
 )
 
 

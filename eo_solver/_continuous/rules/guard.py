@@ -58,8 +58,15 @@ def agree(first: object, second: object) -> bool:
     return bool(((abs(first - second) <= slack * size) | ~np.isfinite(first)).all())
 
 
-def _leaves(found: object) -> list[Any]:
-    return list(found.values()) if isinstance(found, Mapping) else [found]
+def _leaves(found: Any) -> list[Any]:
+    """What a method has returned, with a matrix taken apart."""
+
+    def inside(value: Any) -> list[Any]:
+        value = value.content() if hasattr(type(value), "content") else value
+        return [x for each in value for x in inside(each)] if type(value) is list else [value]
+
+    own = found.values() if isinstance(found, Mapping) else [found]
+    return [x for each in own for x in ([each] if type(each) is list else inside(each))]
 
 
 class Guard:

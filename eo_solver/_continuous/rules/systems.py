@@ -1,74 +1,62 @@
 """A `System` as a rule: its methods ask for names, and return dicts."""
 
 import copy
-import difflib
-import inspect
 import itertools
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import nullcontext, suppress
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..._core.arrays import Array, Values
 from ..._core.errors import BrokenContract, InputError
 from ..._core.names import as_known
-from ..._models.base import ModelBase
-from ..._models.system import System, has_method, inputs_of, overrides
-from ..operators.algebra import MatrixMisused, Unstored
+from ..._models.system import System, inputs_of, overrides
+from ..memory.keeping import Memory
+from ..memory.matrices import Matrices, sketch_of
+from ..memory.past import Delay, Past, recalled, spread_over
+from ..memory.state import Rates, State
+from ..operators.algebra import Matrix, MatrixMisused, Unstored, number_in
 from ..operators.source import Draws, Samplers, Source
 from ..processors.cpu import Processor
 from ..replica import agents_axis
-from .base import Amplitude, Field, Line, Member, Observation, Probe, Rule, State
+from .base import Amplitude, Field, Line, Member, Observation, Probe, Rule
 from .constants import Constants, differing
 from .guard import Method, Random, agree, fault_of
+from .signatures import PAST, RESERVED, arguments_of, longest_delay_of, methods_of, nearest
 
-Variables = dict[str, tuple[np.dtype, bool]]
-"""For each variable of a system, its type and whether it flows."""
-_GIVEN = {
-    "drift": ("t",),
-    "noise": ("t",),
-    "update": ("t", "random"),
-    "after_step": ("t", "random", "dt"),
-    "observe": ("t",),
-}
-"""What each method may ask for, beside the names of `start`."""
 _LATER = (1, 10**3, 10**9)
 """Times at which a method may return variables that it leaves out at first."""
 _KEPT = 24
 """The values of each array that are kept of a probe."""
 
 
-def methods_of(model: System) -> list[str]:
-    """Returns those that it has, and refuses them unless they make a flow or a map."""
-    own = [name for name in _GIVEN if has_method(model, name)]
-    for name in (*own, "time_step"):
-        if not callable(getattr(model, name)):
-            raise fault_of(model, name, "must be a method. If it is a constant, rename it")
-    if ("drift" in own) == ("update" in own):
-        raise fault_of(model, "it", "needs one of the methods drift and update, and only one")
-    if "update" in own and "noise" in own:
-        raise fault_of(model, "noise", "is for flows. A map draws its noise in update, from random")
-    try:
-        inspect.signature(model.start).bind("random", "n")
-    except TypeError:
-        raise fault_of(model, "start", "must be a method of (self, random, n)") from None
-    return own
+class Kind(NamedTuple):
+    """What trying has shown of one variable."""
+
+    dtype: np.dtype | None
+    """A matrix has none."""
+    flows: bool = False
+    reach: float | None = None
+    """If its past is asked for, the longest delay in its equations."""
 
 
-def draws_after_step(model: ModelBase) -> bool:
-    """Whether it has a noise of its own there, of which adaptive steps would know nothing."""
-    if not (isinstance(model, System) and has_method(model, "after_step")):
-        return False
-    asked = inspect.signature(model.after_step).parameters  # type: ignore[attr-defined]
-    return "random" in asked or any(each.kind is each.VAR_KEYWORD for each in asked.values())
+Variables = dict[str, Kind]
 
 
-def _nearest(name: str, names: Collection[str]) -> str:
-    by_lower = {each.lower(): each for each in names}
-    (best,) = difflib.get_close_matches(str(name).lower(), by_lower, 1, 0)
-    return f"which start never named. The nearest is {by_lower[best]}, of {', '.join(names)}"
+class _Results(NamedTuple):
+    """What a method gives."""
+
+    arrays: dict[int, Values]
+    """By the numbers of the variables."""
+    matrices: dict[str, Matrix]
+    delays: list[Delay]
+
+    def numbers(self) -> list[Values]:
+        """They change when any of its results does."""
+        sketches = map(sketch_of, self.matrices.values())
+        return [*(self.arrays[v] for v in sorted(self.arrays)), *sketches]
 
 
 class SystemRule(Rule):
@@ -98,11 +86,12 @@ class SystemRule(Rule):
         if not (isinstance(found, Mapping) and found):
             raise self._fault("start", 'must return a dict by name, such as {"x": np.zeros(n)}')
         for name in found:
-            if not (isinstance(name, str) and name.isidentifier()) or name in _GIVEN["after_step"]:
+            if not (isinstance(name, str) and name.isidentifier()) or name in RESERVED:
                 fault = f"needs an identifier for {name!r}, and not t, dt or random"
                 raise self._fault("start", fault)
         self.named = dict(found)
-        self._arguments = {method: self._arguments_of(method) for method in methods}
+        self._arguments = {each: arguments_of(self.model, each, self.named) for each in methods}
+        self._matrices = Matrices(self.named.values(), self.processor)
         self.has_after_step = "after_step" in methods
         drawing = {method for method, names in self._arguments.items() if "random" in names}
         self.draws = "noise" in methods or "update" in drawing, "after_step" in drawing
@@ -111,12 +100,23 @@ class SystemRule(Rule):
         asked = {name for names in self._arguments.values() for name in names.values()}
         self._constants.remember([name for name in self.named if name in asked])
         self.variables: Variables = variables or self._found_by_trying()
-        self.names = list(self.variables)
-        self.flowing = [k for k, (_, flows) in enumerate(self.variables.values()) if flows]
-        self.first = [self._first(name, dtype) for name, (dtype, _) in self.variables.items()]
+        self._lay_out()
         self._constants.forget(self.variables)
         self._inputs = self._checked_inputs()
         return self
+
+    def _lay_out(self) -> None:
+        arrays = {name: kind for name, kind in self.variables.items() if kind.dtype is not None}
+        self.names, kinds = list(arrays), list(enumerate(arrays.values()))
+        self.flowing = [v for v, kind in kinds if kind.flows]
+        self.first = State(self._first(name, kind.dtype) for name, kind in arrays.items())
+        reaches = {v: kind.reach for v, kind in kinds if kind.reach is not None}
+        if matrices := [name for name in self.variables if name not in arrays]:
+            settled = self._matrices.settled
+            self.first.matrices = {name: settled(self.named[name], tidy=True) for name in matrices}
+        if reaches or matrices:
+            span = longest_delay_of(self.model) if reaches else 0.0
+            self.memory = Memory(self.names, self.flowing, reaches, span, self._matrices)
 
     def unseeded(self) -> list[str]:
         random, n = self._begun_with
@@ -133,10 +133,11 @@ class SystemRule(Rule):
             own, self._constants = self._constants, constants
             try:
                 with self.aside(), self.in_double() if double else nullcontext():
+                    found: Sequence[Any]
                     if method == "observe":
                         found = self.observation(x, None, t).values()
                     else:
-                        found = list(self._sampled(method, x, t).values())
+                        found = self._sampled(method, x, t).numbers()
                     return [np.array(self.processor.get(each)) for each in found]
             finally:
                 self._constants = own
@@ -152,28 +153,6 @@ class SystemRule(Rule):
                     )
                     raise fault_of(self.model, "its rule", fault, BrokenContract)
 
-    def _arguments_of(self, method: str) -> dict[str, str]:
-        """Maps each of its arguments to the name that it stands for."""
-        known, asked = [*self.named, *_GIVEN[method]], dict[str, str]()
-        for name, each in inspect.signature(getattr(self.model, method)).parameters.items():
-            if each.kind is each.VAR_KEYWORD:
-                return asked | {key: key for key in known if key not in asked.values()}
-            if each.kind in (each.POSITIONAL_ONLY, each.VAR_POSITIONAL):
-                fault = f"is given its arguments by name, which {name} cannot take"
-                raise self._fault(method, fault)
-            if (key := as_known(name, known)) in known:
-                asked[name] = key
-            elif name in _GIVEN["after_step"]:
-                owners = " and ".join(each for each, given in _GIVEN.items() if name in given)
-                raise self._fault(method, f"asks for {name}, which only {owners} can have")
-            elif name in self.model.__dataclass_fields__ and each.default is each.empty:
-                raise self._fault(method, f"asks for {name}, which is a field: write self.{name}")
-            elif name == "n" and each.default is each.empty:
-                raise self._fault(method, "asks for n: take len of an array, or let start return n")
-            elif each.default is each.empty:
-                raise self._fault(method, f"asks for {name}, {_nearest(name, self.named)}")
-        return asked
-
     def _checked_inputs(self) -> list[str]:
         if (inputs := inputs_of(self.model)) is None:
             return []
@@ -185,7 +164,7 @@ class SystemRule(Rule):
             raise self._fault("inputs", f"must be a tuple of the names of variables: {names}")
         return list(inputs)
 
-    def _first(self, name: str, dtype: np.dtype) -> Values:
+    def _first(self, name: str, dtype: np.dtype | None) -> Values:
         state = np.array(self.named[name], dtype, order="C")
         if not (state.size and np.isfinite(state).all()):
             fault = f"returns no numbers for {name}, or some that are not finite"
@@ -193,43 +172,83 @@ class SystemRule(Rule):
         return state
 
     def _type_of(self, method: str, name: str, value: object) -> np.dtype:
+        if isinstance(value, Matrix):
+            raise self._fault(
+                method,
+                f"returns a matrix for {name}, which start made an array or a number. Let start "
+                "return a matrix, such as eo.outer(np.zeros(n), np.zeros(n)); or for a small "
+                "array that is stored, write np.outer",
+            )
         if isinstance(value, Unstored):
             raise self._fault(
                 method,
-                f"makes the random {type(value).__name__.lower()} {name} a variable, but it is "
-                "never stored. Keep what changes in variables of its own, as in "
-                "J @ x + u * (v @ x)",
+                f"makes the random tensor {name} a variable, but it is never stored. Keep what "
+                "changes in variables of its own, as in T @ x @ x + u * (u @ x)**2",
             )
         self._refuse_type(method, dtype := np.asarray(value).dtype)
         return dtype
 
-    def _found_by_trying(self) -> Variables:
+    def _kind_after(self, method: str, name: str, value: object, known: Kind | None) -> Kind:
         """A variable becomes a float if it flows, or if any method returns floats for it."""
+        flows = method in ("drift", "noise") or bool(known and known.flows)
+        if isinstance(self.named[name], Matrix):
+            return Kind(None, flows)
+        dtype = (known and known.dtype) or self._type_of("start", name, self.named[name])
+        returned = self._type_of(method, name, value)
+        if dtype.kind != "f" and (flows or not dtype.kind == returned.kind == "b"):
+            dtype = np.dtype(float if flows or returned.kind == "f" else np.int64)
+        return Kind(dtype, flows)
+
+    def _found_by_trying(self) -> Variables:
         variables: Variables = {}
         drawn: dict[str, list[tuple[int, ...]]] = {}
-        methods, random = [m for m in self._arguments if m != "observe"], np.random.default_rng(0)
-        for t in (0, 0, *_LATER):
-            for method in methods:
-                state = {name: self._first(name, dtype) for name, (dtype, _) in variables.items()}
-                try:
-                    found = self._call(method, state, t, 0, random=random, dt=0.1)
-                except Exception:
-                    if not t:
-                        raise
-                    continue  # The rule need not be defined at that time.
+        reaches: dict[str, float] = {}
+        asking = {m for m, names in self._arguments.items() if PAST in names.keys() - self.named}
+        methods = [m for m in self._arguments if m != "observe" or m in asking]
+        random = np.random.default_rng(0)
+
+        def at_first(name: str, delay: Delay) -> Values:
+            first = np.array(state.get(name, self.named[name]))
+            places = spread_over(first.shape, np.asarray(delay))[0]
+            return np.asarray(first.take(places))
+
+        for t, method in itertools.product((0, 0, *_LATER), methods):
+            arrays = ((name, kind.dtype) for name, kind in variables.items())
+            state = {name: self._first(name, dtype) for name, dtype in arrays if dtype is not None}
+            try:
+                past = self._past(method, at_first)
+                found = self._call(method, state, t, 0, random, 0.1, past)
+            except Exception:
+                if not t:
+                    raise
+                continue  # The rule need not be defined at that time.
+            for name, delay in past.asked if past else ():
+                reach = 0.0 if method == "observe" else float(np.max(delay))
+                reaches[name] = max(reaches.get(name, 0.0), reach)
+            if method != "observe":
                 drawn[method] = max(drawn.get(method, []), self.couplings.shapes, key=len)
                 for name, value in found.items():
-                    first = self._type_of("start", name, self.named[name])
-                    dtype, flows = variables.get(name, (first, False))
-                    flows |= method in ("drift", "noise")
-                    returned = self._type_of(method, name, value)
-                    if dtype.kind != "f" and (flows or not dtype.kind == returned.kind == "b"):
-                        dtype = np.dtype(float if flows or returned.kind == "f" else np.int64)
-                    variables[name] = dtype, flows
+                    variables[name] = self._kind_after(method, name, value, variables.get(name))
         if not variables:
             raise self._fault(methods[0], "returns no variable")
+        if constant := min(reaches.keys() - variables.keys(), default=""):
+            raise self._fault("its rule", f"asks for the past of {constant}, which never changes")
         self.shapes += [shape for each in drawn.values() for shape in each]
-        return {name: variables[name] for name in self.named if name in variables}
+        return {
+            k: variables[k]._replace(reach=reaches.get(k)) for k in self.named if k in variables
+        }
+
+    def _past(self, method: str, read: Callable[[str, Delay], Values]) -> Past | None:
+        if PAST in self.named or PAST not in self._arguments.get(method, ()):
+            return None
+        return Past(self.model, method, self.named, read)
+
+    def _recalled(self, x: State, t: float, name: str, delay: Delay) -> Values:
+        if name not in self.names or self.variables[name].reach is None:
+            fault = f"asks for the past of {name} at t = {t:g}, but did not at first"
+            raise self._fault("its rule", f"{fault}: ask for it at all times")
+        v = self.names.index(name)
+        return recalled(x, v, t, delay, self.type_given(x[v]))
 
     def _guarded(
         self, method: str, function: Method, values: Sequence[object], k: int, random: Random
@@ -246,21 +265,22 @@ class SystemRule(Rule):
     def _call(
         self,
         method: str,
-        state: Mapping[str, Values],
+        state: Mapping[str, Any],
         t: float,
         k: int,
         random: Random = None,
         dt: float = 0,
+        past: Past | None = None,
     ) -> Mapping[str, Any]:
         if (arguments := self._arguments.get(method)) is None:
             return {}
         if self.is_single and method == "after_step":
             with self.in_double():
-                return self._call(method, state, t, k, random, dt)
+                return self._call(method, state, t, k, random, dt, past)
         constants = self._constants.narrow if self.is_single else self._constants.wide
         names = arguments.values()
-        state = {name: self.given(state[name]) for name in names if name in state}
-        known = {**constants, **self._displaced.get(k, {}), **state, "t": t, "dt": dt}
+        state = {name: self._given(state[name]) for name in names if name in state}
+        known = {PAST: past, **constants, **self._displaced.get(k, {}), **state, "t": t, "dt": dt}
         if "random" in names and random:
             known["random"] = self.processor.generator(Draws(random, self.couplings))
         # A variable that is one number is given as a number, which no method can change.
@@ -277,32 +297,63 @@ class SystemRule(Rule):
             return found
         found = {as_known(name, self.named): value for name, value in found.items()}
         if unknown := [name for name in found if name not in self.named]:
-            raise self._fault(method, f"returns {unknown[0]!r}, {_nearest(unknown[0], self.named)}")
+            raise self._fault(method, f"returns {unknown[0]!r}, {nearest(unknown[0], self.named)}")
         return found
+
+    def _given(self, value: Any) -> Any:
+        return value if isinstance(value, Matrix) else self.given(value)
+
+    def _called_at(
+        self, method: str, x: State, t: float, k: int, random: Random = None, dt: float = 0
+    ) -> tuple[Mapping[str, Any], list[Delay]]:
+        """What it returns, and the delays that it has asked for."""
+        state = dict(zip(self.names, x, strict=True), **x.matrices)
+        past = self._past(method, partial(self._recalled, x, t))
+        found = self._call(method, state, t, k, random, dt, past)
+        return found, [delay for _, delay in past.asked] if past else []
+
+    def _matrix(self, method: str, name: str, value: object, like: Matrix) -> Matrix:
+        if method == "noise":
+            raise self._fault(method, f"returns {name}, but a matrix can have no noise")
+        if not isinstance(value, Unstored) and number_in(value) == 0:
+            return 0 * like
+        if not (isinstance(value, Matrix) and value.shape == like.shape):
+            what = f"the shape {value.shape}" if isinstance(value, Unstored) else "an array"
+            fault = f"returns {what} for {name}, which is a matrix of the shape {like.shape}"
+            raise self._fault(method, f"{fault}. Write its outer products with eo.outer(u, v)")
+        try:
+            return self._matrices.accepted(value)
+        except MatrixMisused as error:
+            raise fault_of(self.model, f"in {method},", str(error), BrokenContract) from None
 
     def _results(
         self, method: str, x: State, t: float, k: int, random: Random = None, dt: float = 0
-    ) -> dict[int, Values]:
-        """Returns what the method gives, by the numbers of the variables."""
-        results, state = {}, dict(zip(self.names, x, strict=True))
-        for name, value in self._call(method, state, t, k, random, dt).items():
+    ) -> _Results:
+        found, delays = self._called_at(method, x, t, k, random, dt)
+        results = _Results({}, {}, delays)
+        for name, value in found.items():
             must_flow = method in ("drift", "noise")
-            if name not in self.variables or (must_flow and not self.variables[name][1]):
+            if name not in self.variables or (must_flow and not self.variables[name].flows):
                 fault = f"returns {name} at t = {t:g}, but did not at first: return it at all times"
                 raise self._fault(method, fault)
+            if name in x.matrices:
+                results.matrices[name] = self._matrix(method, name, value, x.matrices[name])
+                continue
             if not isinstance(value, self.processor.arrays.ndarray):
-                value = self.processor.put(np.asarray(value, self._type_of(method, name, value)))
+                dtype = self._type_of(method, name, value)
+                value = self.processor.put(np.asarray(value, dtype))
             self._refuse_type(method, value.dtype)
             number = self.names.index(name)
             shape = x[number].shape
             if value.shape != shape and not (method == "noise" and _broadcasts(value.shape, shape)):
                 fault = f"returns the shape {value.shape} for {name}, which has the shape {shape}"
                 raise self._fault(method, fault)
-            results[number] = value
+            results.arrays[number] = value
         return results
 
-    def drift(self, x: State, h: Field, t: float, k: int) -> list[Values]:
-        found, arrays, rates = self._results("drift", x, t, k), self.processor.arrays, []
+    def drift(self, x: State, h: Field, t: float, k: int) -> Rates:
+        arrays, rates = self.processor.arrays, Rates()
+        found, rates.matrices, rates.delays = self._results("drift", x, t, k)
         for number in self.flowing:
             shape, dtype = x[number].shape, self.type_given(x[number])
             rate = found[number] if number in found else self.processor.zeros(shape, dtype)
@@ -313,14 +364,15 @@ class SystemRule(Rule):
         return rates
 
     def noise(self, x: State, t: float, k: int) -> list[Amplitude]:
-        found = self._results("noise", x, t, k)
+        found = self._results("noise", x, t, k).arrays
         return [found.get(number, 0.0) for number in self.flowing]
 
     def _replaced(
         self, method: str, x: State, t: float, k: int, random: Random, dt: float = 0
     ) -> State:
-        found = self._results(method, x, t, k, random, dt)
-        return [self._as_state(method, found[v], y) if v in found else y for v, y in enumerate(x)]
+        found, matrices, _ = self._results(method, x, t, k, random, dt)
+        new = (self._as_state(method, found[v], y) if v in found else y for v, y in enumerate(x))
+        return x.having(new, matrices={**x.matrices, **matrices})
 
     def update(self, x: State, h: Field, t: float, k: int, random: Random) -> State:
         return self._replaced("update", x, t, k, random=random)
@@ -329,8 +381,7 @@ class SystemRule(Rule):
         return self._replaced("after_step", x, t, k, random=random, dt=dt)
 
     def observation(self, x: State, h: Field, t: float) -> Observation:
-        state = dict(zip(self.names, x, strict=True))
-        return self._as_observation(self._call("observe", state, t, 0))
+        return self._as_observation(self._called_at("observe", x, t, 0)[0])
 
     def constant(self, name: str) -> Array:
         """Returns, on the host, a constant that a twin can displace."""
@@ -360,27 +411,28 @@ class SystemRule(Rule):
         axis = agents_axis(values.shape)
         return values if axis == values.ndim - 1 else np.moveaxis(values, axis, -1)
 
-    def _all_results(self, x: State, t: float) -> dict[str, dict[int, Values]]:
+    def _all_results(self, x: State, t: float) -> dict[str, _Results]:
         methods = (each for each in self._arguments if each != "observe")
         return {each: self._sampled(each, x, t) for each in methods}
 
-    def _sampled(self, method: str, x: State, t: float) -> dict[int, Values]:
+    def _sampled(self, method: str, x: State, t: float) -> _Results:
         """As `_results`, with the same random numbers at each call."""
         return self._results(method, x, t, 0, random=np.random.default_rng(1), dt=0.1)
 
     def probe(self, x: State) -> Probe:
         observed, found = self.observation(x, None, 0), self._all_results(x, 0)
-        arrays = [*x, *(each[v] for each in found.values() for v in sorted(each))]
+        arrays = [*x, *(numbers for each in found.values() for numbers in each.numbers())]
+        delays = [delay for each in found.values() for delay in each.delays]
         values = []
-        for each in (*arrays, *observed.values()):
+        for each in (*arrays, *observed.values(), *delays):
             flat = np.asarray(each, float).ravel()
             size = np.abs(flat).max(initial=0, where=np.isfinite(flat)) or 1.0
             values += [flat[:: len(flat) // _KEPT + 1] / size, [np.log(size)]]
         rates = [np.zeros(each.shape) for each in x]
         for method in found.keys() - {"noise"}:
-            for v, each in found[method].items():
+            for v, each in found[method].arrays.items():
                 rates[v] += each if method == "drift" else each - x[v].astype(float)
-        noisy = [v in found.get("noise", {}) for v in range(len(x))]
+        noisy = ["noise" in found and v in found["noise"].arrays for v in range(len(x))]
         precise = all(each.dtype != np.float32 for each in arrays)
         return Probe(observed, np.concatenate(values), rates, noisy, precise)
 
@@ -405,12 +457,17 @@ class SystemRule(Rule):
                 directions[v] = on.put(np.asarray(shift))
 
         def values(method: str, repeats: int, s: float) -> list[Values]:
-            x = [x + s * directions[v] if v in directions else x for v, x in enumerate(system.x)]
+            x = system.x.without_past()
+            x = x.having(y + s * directions[v] if v in directions else y for v, y in enumerate(x))
+            if self.memory:
+                sizes = [s * (size or 1) for size in self.memory.sizes(x).values()]
+                x = self.memory.displaced(x, sizes, np.random.default_rng(0))
             for _ in range(repeats):
                 with self.aside(), self.couplings.without_jumps():
                     found = self._sampled(method, x, t)
-                x = [found.get(v, each) for v, each in enumerate(x)]
-            return [np.array(on.get(found[v]), float) for v in sorted(found)]
+                arrays = (found.arrays.get(v, each) for v, each in enumerate(x))
+                x = x.having(arrays, matrices={**x.matrices, **found.matrices})
+            return [np.array(on.get(each), float) for each in found.numbers()]
 
         return {
             m: Line(partial(values, m, 1), partial(values, m, 2) if m == "update" else None)

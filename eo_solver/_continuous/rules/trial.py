@@ -17,6 +17,7 @@ from ..._models.continuous import Flow, Gaussian, Map, Spectrum
 from ..._models.parameters import is_built_in
 from ..._models.system import Equations, System
 from ..._solver.settings import Settings
+from ..memory.state import State
 from ..operators.base import Coupler, in_own_unit
 from ..operators.direct import DirectCoupler, DirectSample
 from ..operators.eo import EoCoupler, EoSample
@@ -34,6 +35,7 @@ from . import agents, footprint
 from .agents import AgentRule
 from .base import Probe, Rule
 from .footprint import Footprint
+from .signatures import asks_for_past
 from .systems import SystemRule
 
 _SCALES = (1, -1, 1e-3, 30)
@@ -159,7 +161,8 @@ class Trial(NamedTuple):
         if precision == "single":
             processor.real, rule.has_compiled_noise = np.float32, True
         if precision == "full":
-            rule.first = [x.astype(float) if x.dtype.kind == "f" else x for x in rule.first]
+            wide = (x.astype(float) if x.dtype.kind == "f" else x for x in rule.first)
+            rule.first = rule.first.having(wide)
         return rule
 
 
@@ -171,7 +174,7 @@ def _probes(rule: Rule) -> list[Probe]:
         x += random.uniform(size=x.shape).astype(x.dtype)
     for scale in _SCALES if spread else ():
         scaled = {v: np.asarray(scale * x) for v, x in spread.items()}
-        state = [scaled.get(v, x) for v, x in enumerate(rule.first)]
+        state = rule.first.having(scaled.get(v, x) for v, x in enumerate(rule.first))
         try:
             probes.append(rule.probe(state))
         except BrokenContract:
@@ -195,7 +198,7 @@ def _is_a_wrapped_clock(rule: Rule, probes: Sequence[Probe], part: int) -> bool:
         return False
 
     def following(shift: float) -> Array:
-        x = [each.copy() for each in rule.first]
+        x = rule.first.copied()
         rule.parts(x)[part] += shift + period / 10  # Off the edge of the period.
         return rate(rule.probe(x)) + shift
 
@@ -223,7 +226,7 @@ def _sends_its_state(rule: Rule) -> bool:
     with suppress(Exception):  # The rule need not be defined there.
         x = rule.first[0]
         x = x + np.random.default_rng(3).uniform(-3, 3, x.shape).astype(x.dtype)
-        output = rule.outputs([x], 0)[0].ravel()
+        output = rule.outputs(State([x]), 0)[0].ravel()
         return np.array_equal(output, x.ravel()[: output.size])
     return False
 
@@ -241,7 +244,7 @@ def _tried(
     law = agents.law_of(couplings) if couplings else np.zeros(0)
     fingerprint = np.concatenate([law, *(each.values for each in probes)])
     moving = _moving(rule, probes)
-    precise = probes[0].precise and any(moving)
+    precise = probes[0].precise and (any(moving) or bool(rule.first.matrices))
     series, arrays = probes[0].observed
     found = (fingerprint, couplings, moving, precise, sizes(rule), rule.unseeded())
     is_noisy = isinstance(rule, SystemRule) and rule.has_noise(rule.first, 0)
@@ -287,11 +290,21 @@ def trial(model: Equations, copies: int) -> Trial:
         return _of_system(model, copies) if isinstance(model, System) else _of_agents(model, copies)
 
 
-def tensor_order(model: Equations) -> int:
-    """The highest order among its tensors, or 0. A faulty rule is refused later."""
-    if isinstance(model, System) and (is_built_in(model) or "tensor" in Reach(model).names):
+def _begun_if_it_names(model: Equations, *names: str) -> SystemRule | None:
+    """A small rule, for a system whose code may use one of those. A faulty one is refused later."""
+    if isinstance(model, System) and (is_built_in(model) or Reach(model).names & set(names)):
         with suppress(Exception), np.errstate(all="ignore"):
             rule = SystemRule(model, Processor(), _SPECTRAL)
-            shapes = rule.begin(np.random.default_rng(0), FINGERPRINT_COPIES).shapes
-            return max((len(each) for each in shapes if len(each) > 2), default=0)
-    return 0
+            return rule.begin(np.random.default_rng(0), FINGERPRINT_COPIES)
+    return None
+
+
+def tensor_order(model: Equations) -> int:
+    """The highest order among its tensors, or 0."""
+    shapes = rule.shapes if (rule := _begun_if_it_names(model, "tensor")) else ()
+    return max((len(each) for each in shapes if len(each) > 2), default=0)
+
+
+def has_memory(model: Equations) -> bool:
+    rule = _begun_if_it_names(model, "outer", "matrix")
+    return asks_for_past(model) or bool(rule and rule.memory)

@@ -5,6 +5,7 @@ the state. That has no units, and a rare species counts as much as a common one.
 """
 
 import copy
+import itertools
 import math
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -15,11 +16,12 @@ import numpy as np
 from ..._core import advice
 from ..._core.arrays import Values
 from ..._core.errors import BlownUp, InputError
+from ..memory.state import Rates, State
 from ..replica import FLOORS, INSIDE
-from ..rules.base import Member, Members, Rule, State
+from ..rules.base import Member, Members, Rule
 from ..rules.guard import UNDEFINED
 from .fixed import Generators, Stepper
-from .integrator import Event, FixedStep, Integrator, detached
+from .integrator import Event, FixedStep, Integrator, Trail, detached
 
 _NODES = (1 / 5, 3 / 10, 4 / 5, 8 / 9, 1 - INSIDE, 1 - INSIDE)
 _WEIGHTS = (
@@ -31,6 +33,19 @@ _WEIGHTS = (
     (35 / 384, 0, 500 / 1113, 125 / 192, -2187 / 6784, 11 / 84),
 )
 _ESTIMATE = (71 / 57600, 0, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 525, -1 / 40)
+_BULGE = (
+    -12715105075 / 11282082432,
+    0,
+    87487479700 / 32700410799,
+    -10690763975 / 1880347072,
+    701980252875 / 199316789632,
+    -1453857185 / 822651844,
+    69997945 / 29380423,
+)
+"""These weights raise Hermite's cubic within a step to the fourth order, as in DOPRI5."""
+_KINKS, _MOST_DELAYS = 3, 4
+"""The start's kink returns at sums of the delays. Steps end on those of up to so many of them, for
+the first few delays that are one number for all agents."""
 _FLOOR = 0.01
 """In a step below this share of the time between records, errors count only beside a part's largest
 size. Otherwise an agent that sits on a jump at x = 0 would shrink the step without end."""
@@ -67,8 +82,8 @@ _FINER = 32
 """The steps are of the fifth order, so this factor in the tolerance halves them."""
 
 
-_Rates = list[list[Values]]
-"""For each stage or each member, the rates of the flowing variables."""
+_Rates = list[Rates]
+"""For each stage, or for each member."""
 
 
 class Control(NamedTuple):
@@ -79,7 +94,7 @@ class Control(NamedTuple):
     error: float
     """The error of the last step, in tolerances."""
     peaks: Sequence[float]
-    """For each flowing part of the state, the largest mean size that it has had."""
+    """The largest mean size that each flowing part has had, and then each part of a matrix."""
 
 
 class Attempt(NamedTuple):
@@ -96,6 +111,8 @@ class Attempt(NamedTuple):
     """Each member's rates at the last two stages. The last ones are the next step's first."""
     second_rates: list[Values]
     """The system's rates, a fifth of the way along."""
+    learning: list[tuple[float, float]]
+    """As `Memory.errors`, for the system."""
 
 
 def first_rates(rule: Rule, members: Members, t: float) -> _Rates:
@@ -103,8 +120,10 @@ def first_rates(rule: Rule, members: Members, t: float) -> _Rates:
     return [_rates(rule, member, t, k) for k, member in enumerate(members)]
 
 
-def _rates(rule: Rule, member: Member, t: float, k: int) -> list[Values]:
-    return [rule.processor.kept(each, member.h) for each in rule.drift(member.x, member.h, t, k)]
+def _rates(rule: Rule, member: Member, t: float, k: int) -> Rates:
+    rates = rule.drift(member.x, member.h, t, k)
+    rates[:] = (rule.processor.kept(each, member.h) for each in rates)
+    return rates
 
 
 def _weighted(
@@ -141,6 +160,8 @@ def attempted(
     rule, rates = integrator.rule, [[own] for own in first]
     starts = [[rule.given(member.x[v]).reshape(-1) for v in rule.flowing] for member in members]
     staged, ends, before_last = list(members), list(starts), starts[0]
+    quiet: list[Values | None] = [None] * len(rule.flowing)
+    trails = [Trail(rule, each.x, t, own, quiet) for each, own in zip(members, first, strict=True)]
     for node, weights in zip(_NODES, _WEIGHTS, strict=True):
         time, before_last = t + node * dt, ends[0]
         for k, member in enumerate(members):
@@ -151,15 +172,30 @@ def attempted(
             else:
                 ends[k] = _weighted(rule, starts[k], rates[k], weights, dt, is_last)
                 x = integrator.whole(member, ends[k])
+            x = trails[k].state(x, weights, dt)
             staged[k] = Member(x, rule.field(x, time, k, member), *member[2:])
             rates[k].append(_rates(rule, staged[k], time, k))
-    estimates = [_weighted(rule, [None] * len(ends[0]), own, _ESTIMATE, dt, False) for own in rates]
-    last_two = [own[-2:] for own in rates]
-    return Attempt(staged, starts, ends, estimates, before_last, last_two, rates[0][1])
+            trails[k].add(rates[k][-1])
+    estimates = [_weighted(rule, quiet, own, _ESTIMATE, dt, False) for own in rates]
+    last_two, learning = [own[-2:] for own in rates], list[tuple[float, float]]()
+    if memory := rule.memory:
+        shares = [dt * each for each in _ESTIMATE]
+        learning += memory.errors(members[0].x, staged[0].x, trails[0].learning, shares)
+        for k, own in enumerate(rates if memory.reaches else ()):
+            x, bulges = staged[k].x, _weighted(rule, quiet, own, _BULGE, dt, False)
+            staged[k] = staged[k]._replace(x=memory.ended(x, own[-1], bulges))
+    return Attempt(staged, starts, ends, estimates, before_last, last_two, rates[0][1], learning)
+
+
+def _kinks(delays: Sequence[float | Values]) -> set[float]:
+    own = list(dict.fromkeys(each for each in delays if isinstance(each, float)))[:_MOST_DELAYS]
+    return set(map(sum, itertools.combinations_with_replacement([0.0, *own], _KINKS)))
 
 
 def _fastest_rate(rule: Rule, attempt: Attempt, units: Sequence[float]) -> float:
     """Hairer's estimate, from the last two stages, which have one time."""
+
+    units = units[: len(units) - len(attempt.learning)]
 
     def apart(first: Sequence[Values], second: Sequence[Values]) -> float:
         pairs = zip(rule.split(first), rule.split(second), units, strict=True)
@@ -177,14 +213,17 @@ def _rounding(rule: Rule, system: Member, rates: list[Values], t: float, dt: flo
     A velocity at rest is a difference of products that cancel, and no step resolves it beyond their
     rounding. That is what a second difference of the rates leaves, over so short a way.
     """
-    on, bends = rule.processor, [-2 * each for each in rates]
+    on, centre = rule.processor, system.x.without_past()
     own = [system.x[v] for v in rule.flowing]
     nudges = [
         x * on.put(np.asarray(_NUDGE * np.cos(np.arange(x.size)).reshape(x.shape))) for x in own
     ]
     with rule.aside(), suppress(*UNDEFINED):
+        bends = [
+            -2 * each for each in (rule.drift(centre, None, t, 0) if system.x.tracks else rates)
+        ]
         for sign in (1, -1):
-            x = list(system.x)
+            x = centre.having(centre)
             for v, nudge in zip(rule.flowing, nudges, strict=True):
                 x[v] = on.arrays.asarray(x[v] + sign * nudge, x[v].dtype)
             found = rule.drift(x, rule.field(x, t), t, 0)
@@ -211,6 +250,8 @@ class AdaptiveStepper(Stepper):
     stiff: bool
     """Whether stability held the last of them."""
     _end: float
+    _stop: float
+    """The next time at which a step must end: that, or a kink before it."""
     _tolerance: float
     _longest: float
     _control: Control
@@ -258,24 +299,32 @@ class AdaptiveStepper(Stepper):
         last, rates = self.steps + most, None
         while self.steps < last and not self.done:
             self._refuse_noise(members[0])
+            self._stop = self._end
             rates = rates or first_rates(self._rule, members, self.now + INSIDE * self._next_step())
+            if rates[0].delays:
+                near = 1e-6 * self.span
+                kinks = (
+                    x for x in _kinks(rates[0].delays) if self.now + near < x < self._end - near
+                )
+                self._stop = min(kinks, default=self._end)
             attempt, dt = self._accepted(members, rates)
-            end = self._end if self.now + dt * (1 + 1e-6) >= self._end else self.now + dt
+            end = self._stop if self.now + dt * (1 + 1e-6) >= self._stop else self.now + dt
             self.steps += 1
             if end == self._end and self.steps > 9:
                 self.stiff = dt * _fastest_rate(self._rule, attempt, self._control.peaks) > _STIFF
             before, members = members, attempt.members
             states, rates = [each.x for each in members], None
-            if self._rule.has_after_step:
+            if self._rule.has_after_step or self._rule.memory:
                 members = self.integrator.corrected(before, states, end, FixedStep(dt, None, None))
-            elif not self._rule.is_timed:  # A drive may switch just there.
+            # A drive may switch just there, and a matrix's rate is in terms that are now replaced.
+            if not (self._rule.has_after_step or self._rule.is_timed or states[0].matrices):
                 rates = [own[-1] for own in attempt.rates]
             self.integrator.report(Event(before[0], states[0], members[0], end, dt))
             self.now = end
         return detached(members)
 
     def _next_step(self) -> float:
-        left = self._end - self.now
+        left = self._stop - self.now
         return left / math.ceil(left / min(self._control.wanted, self._longest) * (1 - 1e-9))
 
     def _refuse_noise(self, system: Member) -> None:
@@ -308,6 +357,7 @@ class AdaptiveStepper(Stepper):
             try:
                 attempt = attempted(self.integrator, members, rates, self.now, dt)
                 error, waived, peaks = self._error(attempt, dt)
+                error = max(error, self._overlap_error(attempt, rates[0], dt, peaks))
             except UNDEFINED as fault:  # A step that is too long can lead anywhere.
                 if isinstance(fault, InputError) or dt < _FLOOR**3 * self.spacing:
                     raise
@@ -322,12 +372,26 @@ class AdaptiveStepper(Stepper):
             self._control, growth = self._control._replace(wanted=dt * factor), 1.0
             is_due = True
 
+    def _overlap_error(
+        self, attempt: Attempt, rates: Rates, dt: float, peaks: Sequence[float]
+    ) -> float:
+        """A step may be longer than a delay, if the past within it is right to the tolerance."""
+        if not (rates.delays and self._rule.memory):
+            return 0.0
+        shortest = min(np.min(each, initial=np.inf, where=each > 0) for each in rates.delays)
+        if not (by_length := min(_SAFETY * dt / shortest, _MOST_GROWTH) ** 5) > _LEAST_ERROR:
+            return 0.0
+        errors = self._rule.memory.overlap_errors(attempt.members[0].x, dt)
+        largest = max((error / peaks[p] for p, error in errors if peaks[p]), default=0.0)
+        return min(by_length, largest / self._tolerance)
+
     def _error(self, attempt: Attempt, dt: float) -> tuple[float, bool, list[float]]:
         """Returns the error in tolerances, whether the floor waived some, and the new peaks."""
         on, split = self._rule.processor, self._rule.split
         arrays = (attempt.starts, attempt.ends, attempt.estimates)
         own = list(zip(*(split(each[0]) for each in arrays), strict=True))
         peaks = list(self._control.peaks) or [float(abs(part[0]).mean()) for part in own]
+        peaks += [0.0] * (len(own) + len(attempt.learning) - len(peaks))
         relative, absolute, has_died = [0.0], [0.0], True
         for p, part in enumerate(own):
             least = self._rounding[p] / self._tolerance if self._rounding else 0.0
@@ -343,10 +407,13 @@ class AdaptiveStepper(Stepper):
                 allowed = _SMOOTH * float(abs(part[1] - part[0]).mean()) + _LAST_DIGITS * peaks[p]
                 allowed += least * self._tolerance
                 relative.append(self._tolerance * mean_error / (allowed or math.inf))
+        for p, (error, size) in enumerate(attempt.learning, len(own)):
+            (absolute if peaks[p] else relative).append(error / (max(size, peaks[p]) or 1))
+            peaks[p] = max(peaks[p], size)
         for k in range(1, len(attempt.members)):
             errors, sizes = 0.0, _TWIN_ROUNDING
             twin = zip(*(split(each[k]) for each in arrays), strict=True)
-            for ours, theirs, peak in zip(own, twin, peaks, strict=True):
+            for ours, theirs, peak in zip(own, twin, peaks, strict=False):
                 apart = (b - a for a, b in zip(ours, theirs, strict=True))
                 _, mean_error, size, _ = on.step_errors(*apart, 0.0, 1.0)
                 errors, sizes = errors + mean_error / (peak or 1), sizes + size / (peak or 1)
@@ -357,9 +424,9 @@ class AdaptiveStepper(Stepper):
 
     def _failure(self, system: Member, dt: float) -> BlownUp:
         rule, when = self._rule, f"at t = {self.now:.6g}"
-        for name, first, x in zip(rule.names, rule.first, system.x, strict=True):
-            size, was = float(abs(x).max()), float(abs(first).max())
-            if was and size > ESCAPE * was:
+        first = rule.sizes(rule.first)
+        for name, size in rule.sizes(system.x).items():
+            if (was := first[name]) and size > ESCAPE * was:
                 return BlownUp(
                     f"model {rule.model.name}: {name or 'the state'} has reached {size:.2g} "
                     f"{when}, and needs steps of {dt:.2g}. The likely cause is the model's own "

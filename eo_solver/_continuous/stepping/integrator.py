@@ -13,8 +13,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._core.arrays import Values
+from ..memory.state import Rates, State, Stride
 from ..replica import FLOORS, INSIDE
-from ..rules.base import Amplitude, Member, Members, Rule, State
+from ..rules.base import Amplitude, Member, Members, Rule
 from ..rules.guard import Random
 
 
@@ -62,7 +63,7 @@ class Event(NamedTuple):
 
     def corrected(self, rule: Rule, share: float = 1.0, longer: float = 1.0) -> list[Values]:
         """The parts on the host, if the step had gone that share of its way, or were `longer`."""
-        state = list(self.flowed)
+        state = self.flowed.having(self.flowed)
         for v in rule.floats if share != 1 else ():
             a, b = self.was.x[v], self.flowed[v]
             state[v] = rule.processor.arrays.asarray(a + share * (b - a), b.dtype, order="C")
@@ -81,6 +82,31 @@ class _Sums(NamedTuple):
     """The base, plus the moves so far."""
     ahead: Values
     """Where the next stage is taken."""
+
+
+class Trail:
+    """What one member's step means for all that it remembers, which may be nothing."""
+
+    def __init__(self, rule: Rule, x: State, t: float, first: Rates, kicks: _Kicks) -> None:
+        self._memory, self.learning = rule.memory, [first.matrices]
+        if rule.memory:
+            self._stride = rule.memory.stride(x, t, first, kicks)
+
+    def add(self, rates: Rates) -> None:
+        """Those of a further stage."""
+        self.learning.append(rates.matrices)
+
+    def state(
+        self, x: State, shares: Sequence[float], dt: float, *slopes: Sequence[Values]
+    ) -> State:
+        """Moves its matrices as its arrays have been, by those shares of the stages' rates.
+
+        At the step's end it takes the further `Stride.slopes`.
+        """
+        if not self._memory:
+            return x
+        x = self._memory.moved(x, self._stride, self.learning, [dt * each for each in shares])
+        return self._memory.ended(x, *slopes) if slopes else x
 
 
 def time_after(t: float, steps: int, dt: float | None) -> float:
@@ -148,6 +174,8 @@ class Integrator:
             kept = _with_one_draw(
                 len(was), random, lambda k: rule.after_step(states[k], t, k, dt, random)
             )
+        if rule.memory:
+            kept = rule.memory.closed(states, kept, t)
         return [Member(x, rule.field(x, t, k, was[k]), *was[k][2:]) for k, x in enumerate(kept)]
 
     def report(self, event: Event) -> None:
@@ -155,8 +183,11 @@ class Integrator:
             self._watch(event)
 
     def _updated(self, members: Members, t: float, random: Random) -> list[State]:
-        update = self.rule.update
-        return _with_one_draw(len(members), random, lambda k: update(*members[k][:2], t, k, random))
+        def updated(k: int) -> State:
+            x = self.rule.update(*members[k][:2], t, k, random)
+            return x.having(x, stride=Stride(t, members[k].x)) if self.rule.memory else x
+
+        return _with_one_draw(len(members), random, updated)
 
     def _flowed(
         self, members: Members, t: float, dt: float, random: Random, pieces: int
@@ -201,7 +232,7 @@ class Integrator:
 
     def whole(self, member: Member, flowing: Sequence[Values]) -> State:
         """Returns its state, with these flat or whole arrays for the variables that flow."""
-        state = list(member.x)
+        state = member.x.having(member.x)
         for v, values in zip(self.rule.flowing, flowing, strict=True):
             shape = state[v].shape
             state[v] = values if values.shape == shape else values.reshape(shape)
@@ -227,12 +258,13 @@ class Integrator:
         while len(self._ahead) < len(members):
             flowing = (members[0].x[v] for v in rule.flowing)
             self._ahead.append([on.zeros((x.size,), rule.type_given(x)) for x in flowing])
-        sums, staged, rates = [], [], []
+        sums, staged, rates, trails = [], [], [], []
         for k, member in enumerate(members):
             flowing = (member.x[v] for v in rule.flowing)
             sums.append(list(map(self._begun, flowing, kicks[k], self._ahead[k])))
             staged.append(self.whole(member, self._ahead[k]))
             rates.append(rule.drift(member.x, member.h, t + INSIDE * dt, k))
+            trails.append(Trail(rule, member.x, t, rates[k], kicks[k]))
         for stage, node in enumerate(scheme.nodes):
             time, weight = t + dt * min(node, 1 - INSIDE), dt / scheme.divisors[stage]
             for k, x in enumerate(staged):
@@ -240,11 +272,15 @@ class Integrator:
                     so_far = total if stage else base
                     # The rate is dropped at once, so that the rule's next array takes its memory.
                     on.stage(start, so_far, rates[k].pop(), weight, dt * node, total, ahead)
+                x = trails[k].state(x, [0] * stage + [node], dt)
                 rates[k] = rule.drift(x, rule.field(x, time, k, members[k]), time, k)
-        weight = dt / scheme.divisors[-1]
-        return [self._ended(*each, weight) for each in zip(members, sums, rates, strict=True)]
+                trails[k].add(rates[k])
+        weight, shares = dt / scheme.divisors[-1], [1 / each for each in scheme.divisors]
+        ends = (self._ended(*each, weight) for each in zip(members, sums, rates, strict=True))
+        triples = zip(trails, ends, rates, strict=True)
+        return [trail.state(x, shares, dt, last) for trail, x, last in triples]
 
-    def _ended(self, member: Member, sums: list[_Sums], rates: State, weight: float) -> State:
+    def _ended(self, member: Member, sums: list[_Sums], rates: Rates, weight: float) -> State:
         """The member's state at the end of a step, from the rates of the last stage."""
         ends = []
         for v, (_, _, total, _), rate in zip(self.rule.flowing, sums, rates, strict=True):

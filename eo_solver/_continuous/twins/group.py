@@ -69,6 +69,8 @@ class Twins:
         for name, twin in zip(self._begins, members[1:], strict=False):
             kept |= zip(self._keys_of_state(name), twin.x, strict=True)
             kept |= {f"{name}_field": twin.h, f"{name}_push": twin.push}
+            if memory := self._rule.memory:
+                kept |= memory.saved(twin.x, f"{name}_", members[0].x)
             if twin.units:
                 kept[f"{name}_units"] = np.array(twin.units)
         return {key: values for key, values in kept.items() if values is not None}
@@ -79,8 +81,9 @@ class Twins:
             keys = self._keys_of_state(name)
             h, push = (put(saved.get(f"{name}_{each}")) for each in ("field", "push"))
             units = list(map(float, saved.get(f"{name}_units", ())))
-            if keys[0] in saved:
-                x = [put(saved[key]) for key in keys]
+            if any(key.startswith(f"{name}_") for key in saved):
+                x = system.x.having(put(saved[key]) for key in keys)
+                x = self._rule.memory.restored(x, saved, f"{name}_") if self._rule.memory else x
                 members.append(Member(x, h, push, twin.coupled, units))
                 twin.resume(members[-1])
         return members

@@ -26,7 +26,7 @@ _STEPS_APART = 8
 
 
 class _Separation(NamedTuple):
-    """For each part of the state, the root mean squares of x and of x′ - x."""
+    """For each part of the state, and then of its memory, the sizes of x and of x′ - x."""
 
     sizes: list[float]
     distances: list[float]
@@ -34,6 +34,7 @@ class _Separation(NamedTuple):
     @classmethod
     def of(cls, rule: Rule, system: Member, twin: Member) -> "_Separation":
         pairs = list(map(rule.processor.rms_and_distance, rule.parts(system.x), rule.parts(twin.x)))
+        pairs += rule.memory.separations(system.x, twin.x) if rule.memory else []
         return cls([size for size, _ in pairs], [distance for _, distance in pairs])
 
     def units(self, before: Sequence[float]) -> list[float]:
@@ -58,10 +59,10 @@ class _Separation(NamedTuple):
 
 def scatter(rule: Rule, members: Members, moving: Sequence[bool]) -> list[float]:
     """Returns the argument of that name for `Rule.lines`."""
-    first = [rule.processor.rms(rule.processor.put(x)) for x in rule.parts(rule.first)]
-    units = next((each.units for each in members if each.units), first)
+    first = Member(rule.begun())
+    units = next((x.units for x in members if x.units), _Separation.of(rule, first, first).sizes)
     scales = _Separation.of(rule, members[0], members[0]).scales(units)
-    return [SCATTER * scale * moves for scale, moves in zip(scales, moving, strict=True)]
+    return [SCATTER * scale * moves for scale, moves in zip(scales, moving, strict=False)]
 
 
 class LyapunovTwin(Twin):
@@ -94,19 +95,21 @@ class LyapunovTwin(Twin):
 
     def _displaced(self, system: Member, record: int, t: float, units: Sequence[float]) -> Member:
         """Returns a twin in a random direction, with the system's disorder, clocks and inputs."""
-        random, x = self._streams.of(DISPLACEMENT, record), [each.copy() for each in system.x]
+        random, x = self._streams.of(DISPLACEMENT, record), system.x.copied()
         scales, present = (
             _Separation.of(self._rule, system, system).scales(units),
             self._present(system, t),
         )
-        for part, scale, mask in zip(self._rule.parts(x), scales, present, strict=True):
+        for part, scale, mask in zip(self._rule.parts(x), scales, present, strict=False):
             shift = _DISTANCE * scale * mask * random.standard_normal(len(part))
             part += self._rule.processor.put(shift)
+        if memory := self._rule.memory:
+            x = memory.displaced(x, [_DISTANCE * each for each in scales[len(present) :]], random)
         kept, where = (
             self._rule.parts(self._rule.admissible(x, t)),
             self._rule.processor.arrays.where,
         )
-        for part, own, scale in zip(self._rule.parts(x), kept, scales, strict=True):
+        for part, own, scale in zip(self._rule.parts(x), kept, scales, strict=False):
             # The system's own start may break the constraint, or a phase may wrap.
             part[...] = where(abs(own - part) > _STRAY * scale, part, own)
         return self._rule.twin_at(x, t, system)._replace(units=units)
@@ -114,9 +117,14 @@ class LyapunovTwin(Twin):
     def _without_strays(self, system: Member, twin: Member, t: float) -> Member:
         """A few agents may be across a jump, such as that of a phase at 2π, for a moment."""
         rule, where = self._rule, self._rule.processor.arrays.where
-        x, found = [each.copy() for each in twin.x], False
-        for ours, theirs in zip(rule.parts(system.x), rule.parts(x), strict=True):
-            far = abs(theirs - ours) > _STRAY * float(abs(ours).max())
+        x, found, memory = twin.x.copied(), False, rule.memory
+        parts = [(*pair, 0.0) for pair in zip(rule.parts(system.x), rule.parts(x), strict=True)]
+        if memory:
+            x = memory.between(system.x, x, 1.0)  # For a past of its own, which may be changed.
+            units = twin.units[len(parts) + len(x.matrices) :]
+            parts += zip(memory.pasts(system.x), memory.pasts(x), units, strict=True)
+        for ours, theirs, unit in parts:
+            far = abs(theirs - ours) > _STRAY * max(float(abs(ours).max()), _FADED * unit)
             if 0 < float(far.mean()) < _MOST_STRAYS:
                 theirs[...], found = where(far, ours, theirs), True
         return rule.twin_at(x, t, system)._replace(units=twin.units) if found else twin
@@ -129,13 +137,16 @@ class LyapunovTwin(Twin):
             return flat.reshape(ours.shape)
 
         h = None if system.h is None or twin.h is None else between(system.h, twin.h)
-        return Member(list(map(between, system.x, twin.x)), h, units=units)
+        x, memory = twin.x.having(map(between, system.x, twin.x)), self._rule.memory
+        return Member(memory.between(system.x, x, factor) if memory else x, h, units=units)
 
     def _brought_back(
         self, before: Members, members: Members, record: int, t: float
     ) -> tuple[Member, float]:
         """The twin after a leg, and the factor by which its distance has grown."""
         system, twin = members[0], members[self._k]
+        if self._rule.memory:
+            twin = twin._replace(x=self._rule.memory.tidied(system.x, twin.x))
         earlier = _Separation.of(self._rule, before[0], before[self._k])
         apart = _Separation.of(self._rule, system, twin)
         if apart.norm(apart.sizes) > 100 * _DISTANCE:

@@ -162,7 +162,7 @@ class FieldResponse(Response):
         if self._finite:
             return self._begun(system, system.h.shape, self._finite)
         rule, (low, high), on = self._rule, _ORDINARY, self._rule.processor
-        first = rule.outputs(list(map(on.put, rule.first)), 0)
+        first = rule.outputs(rule.begun(), 0)
         size = max(on.rms(x) for x in (system.h, *first, *rule.outputs(system.x, t))) or 1.0
         return self._begun(system, system.h.shape, PUSH_SIZE * (size / min(max(size, low), high)))
 
