@@ -84,9 +84,7 @@ def memory():
         )
     _hebbian(2)
     dense, ours = in_turns(partial(_dense_on_one_thread, 4096), lambda: _hebbian(40, dt=0.2) / 200)
-    print(
-        f"Hebbian: a dense step takes {dense * 1e3:.0f} ms, ours {ours * 1e3:.2f}; {dense / ours:.0f}x"
-    )
+    print(f"Hebbian: dense {dense * 1e3:.0f} ms a step, ours {ours * 1e3:.2f}; {dense / ours:.0f}x")
     short, long = in_turns(partial(_hebbian, 100), partial(_hebbian, 1000))
     print(f"to t = 100: {short:.2f} s; ten times as far: {long / short:.1f}x")
     with tempfile.TemporaryDirectory() as folder:

@@ -1,6 +1,8 @@
 """What a rule is given as `past`, and how a step becomes a part of the past."""
 
+import math
 from collections.abc import Callable, Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -22,54 +24,58 @@ _HELD = 2.01
 """No clip or mirror corrects an agent by this many times its move. A reset or a wrap does."""
 
 
-class Past:
-    """`past(name, delay)` is that variable at the time t - delay."""
+class Delays:
+    """What a system may ask of its past."""
 
-    def __init__(
-        self,
-        model: System,
-        method: str,
-        names: Mapping[str, Any],
-        read: Callable[[str, Delay], Values],
-    ) -> None:
-        """`names` has all that `start` returned."""
-        self._model, self._method, self._names, self._read = model, method, names, read
+    def __init__(self, model: System, named: Mapping[str, Any]) -> None:
+        """`named` has all that `start` returned."""
+        self._model, self._named, self._are_whole = model, named, is_map(model)
+
+    @cached_property
+    def longest(self) -> float:
+        return longest_delay_of(self._model)
+
+    def checked(self, method: str, name: Any, delay: Any) -> tuple[str, Delay]:
+        def fault(text: str) -> InputError:
+            return InputError(f"model {self._model.name}: {method} {text}")
+
+        if not (isinstance(name, str) and (name := as_known(name, self._named)) in self._named):
+            given = repr(name) if isinstance(name, str) else "a value"
+            raise fault(f'asks for the past of {given}. Give the name of a variable, such as "x"')
+        if isinstance(self._named[name], Unstored):
+            raise fault(f"asks for the past of {name}, but that of a matrix is not kept")
+        if (delay := np.asarray(delay)).dtype.kind not in "biuf" or not delay.size:
+            raise fault("gives past a delay that is no real number, or array of them")
+        if delay.ndim and delay.shape != (shape := np.shape(self._named[name])):
+            try:
+                np.broadcast_shapes(shape, _along_the_agents(shape, delay).shape)
+            except ValueError:
+                text = f"gives past delays of the shape {delay.shape}, for a variable of {shape}"
+                raise fault(f"{text}. Give one number, or a delay for each agent") from None
+        least, most = map(float, (delay.min(), delay.max()) if delay.ndim else (delay, delay))
+        if not least >= 0:
+            raise fault(f"asks for a delay of {least:g}, and none can be negative or NaN")
+        if most > self.longest * (1 + 100 * _ROUNDING):
+            raise fault(
+                f"asks for a delay of {most:.12g}, beyond its longest_delay() of "
+                f"{self.longest:.12g}. Let that return more, or clip the delays to it"
+            )
+        if self._are_whole and (broken := np.extract(delay != np.round(delay), delay)).size:
+            raise fault(f"asks for a delay of {broken[0]:.12g}, but a map's must be whole")
+        return name, delay.astype(float, copy=False) if delay.ndim else most
+
+
+class Past:
+    """`past(name, delay)` is that variable at the time t - delay, for one call of a method."""
+
+    def __init__(self, delays: Delays, method: str, read: Callable[[str, Delay], Values]) -> None:
+        self._delays, self._method, self._read = delays, method, read
         self.asked: list[tuple[str, Delay]] = []
 
     def __call__(self, name: str, delay: Any) -> Any:
-        if not (isinstance(name, str) and (name := as_known(name, self._names)) in self._names):
-            given = repr(name) if isinstance(name, str) else "a value"
-            raise self.fault(
-                f'asks for the past of {given}. Give the name of a variable, as in past("x", 1)'
-            )
-        if isinstance(self._names[name], Unstored):
-            raise self.fault(f"asks for the past of {name}, but that of a matrix is not kept")
-        self.asked.append((name, delay := self._checked(delay, np.shape(self._names[name]))))
-        found = self._read(name, delay)
+        self.asked.append(self._delays.checked(self._method, name, delay))
+        found = self._read(*self.asked[-1])
         return found if found.ndim else found[()]
-
-    def fault(self, text: str) -> InputError:
-        return InputError(f"model {self._model.name}: {self._method} {text}")
-
-    def _checked(self, given: Any, shape: tuple[int, ...]) -> Delay:
-        if (delay := np.asarray(given)).dtype.kind not in "biuf" or not delay.size:
-            raise self.fault("gives past a delay that is no real number, or array of them")
-        try:
-            np.broadcast_shapes(shape, _along_the_agents(shape, delay).shape)
-        except ValueError:
-            fault = f"gives past delays of the shape {delay.shape}, for a variable of {shape}"
-            raise self.fault(f"{fault}. Give one number, or a delay for each agent") from None
-        least, most, longest = float(delay.min()), float(delay.max()), longest_delay_of(self._model)
-        if not least >= 0:
-            raise self.fault(f"asks for a delay of {least:g}, and none can be negative or NaN")
-        if most > longest * (1 + 100 * _ROUNDING):
-            raise self.fault(
-                f"asks for a delay of {most:.12g}, beyond its longest_delay() of {longest:.12g}. "
-                "Let that return more, or clip the delays to it"
-            )
-        if is_map(self._model) and (broken := np.extract(delay != np.round(delay), delay)).size:
-            raise self.fault(f"asks for a delay of {broken[0]:.12g}, but a map's must be whole")
-        return delay.astype(float, copy=False) if delay.ndim else most
 
 
 def _along_the_agents(shape: tuple[int, ...], delay: Array) -> Array:
@@ -81,7 +87,9 @@ def _along_the_agents(shape: tuple[int, ...], delay: Array) -> Array:
 
 def spread_over(shape: tuple[int, ...], delay: Array) -> tuple[Values, Array]:
     """For each entry of the answer: its place in a variable of that shape, and its delay."""
-    places = np.arange(np.prod(shape, dtype=int)).reshape(shape)
+    places = np.arange(math.prod(shape)).reshape(shape)
+    if delay.shape == shape:
+        return places, delay
     places, delay = np.broadcast_arrays(places, _along_the_agents(shape, delay))
     return places, delay
 
@@ -114,12 +122,12 @@ def recalled(x: State, v: int, t: float, delay: Delay, dtype: np.dtype) -> Value
         return found.astype(dtype, copy=False).reshape(shape)
     places, delays = spread_over(shape, delay)
     times, slack, shape = t - delays.ravel(), _ROUNDING * max(t, delay.max()), places.shape
-    places, found = places.flatten(), np.empty(places.size, dtype)
-    recent = np.flatnonzero(times + slack >= track.times[-1]) if track else slice(None)
-    if track:
-        found[:] = track.at_each(times, slack, places)
-    found[recent] = _within_the_step(x, v, t, times[recent], slack, places[recent])
-    return found.reshape(shape)
+    if not track:
+        return _within_the_step(x, v, t, times, slack, places.ravel()).astype(dtype).reshape(shape)
+    found = track.at_each(times, slack, places := np.require(places.ravel(), requirements="W"))
+    if len(recent := np.flatnonzero(times >= track.times[-1] - slack)):
+        found[recent] = _within_the_step(x, v, t, times[recent], slack, places[recent])
+    return found.astype(dtype, copy=False).reshape(shape)
 
 
 def track_after(flowed: State, kept: Values, v: int, t: float, flows: bool, span: float) -> Track:

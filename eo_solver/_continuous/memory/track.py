@@ -53,11 +53,23 @@ def _evaluate(out: Array, piece: Array, share: float) -> None:
 
 
 @jit
-def _evaluate_each(out: Array, pieces: Array, steps: Values, shares: Array, places: Values) -> None:
+def _located(times: Array, when: float, slack: float) -> tuple[int, float]:
+    """The step that a time lies in, and its share of that. The search has no branches."""
+    step, count = 0, len(times) - 1
+    while count > 1:
+        step += count // 2 * (times[np.uint64(step + count // 2)] <= when + slack)
+        count -= count // 2
+    return step, min(max((when - times[step]) / (times[step + 1] - times[step]), 0.0), 1.0)
+
+
+@jit
+def _evaluate_each(
+    out: Array, pieces: Array, times: Array, when: Array, slack: float, places: Values
+) -> None:
     for i in range(len(out)):
-        value = 0.0
+        (step, share), value = _located(times, when[i], slack), 0.0
         for power in range(pieces.shape[1] - 1, -1, -1):
-            value = value * shares[i] + pieces[steps[i], power, places[i]]
+            value = value * share + pieces[step, power, places[i]]
         out[i] = value
 
 
@@ -105,26 +117,20 @@ class Track(NamedTuple):
         room.used += 1
         return Track(np.append(self.times, end), room, first)
 
-    def _located(self, when: Array | float, slack: float) -> tuple[Values, Array]:
-        steps = np.searchsorted(self.times[1:-1], when + slack, "right")
-        begin = self.times[steps]
-        return steps, np.minimum(np.maximum((when - begin) / (self.times[steps + 1] - begin), 0), 1)
-
     def at(self, when: float, slack: float, dtype: np.dtype) -> Values:
         """A new flat array. A time that is within `slack` of a jump counts as after it."""
-        step, share = self._located(when, slack)
-        piece = self.pieces[step]
+        step, share = _located(self.times, when, slack)
+        piece = self.room.pieces[self.first + step]
         if len(piece) == 1:
             return piece[0].astype(dtype)
-        _evaluate(out := np.empty(piece.shape[1], piece.dtype), piece, float(share))
+        _evaluate(out := np.empty(piece.shape[1], piece.dtype), piece, share)
         return out.astype(dtype, copy=False)
 
     def at_each(self, when: Array, slack: float, places: Values) -> Values:
         """The same, for the entries in those places, each at a time of its own."""
-        (steps, shares), pieces = self._located(when, slack), self.pieces
-        if pieces.shape[1] == 1:
-            return pieces[steps, 0, places]
-        _evaluate_each(out := np.empty(len(when)), pieces, steps, shares, places)
+        if (pieces := self.pieces).shape[1] == 1:
+            return pieces[np.searchsorted(self.times[1:-1], when + slack, "right"), 0, places]
+        _evaluate_each(out := np.empty(len(when)), pieces, self.times, when, slack, places)
         return out
 
 

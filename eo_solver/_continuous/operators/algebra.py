@@ -90,7 +90,7 @@ class MatrixTerm(NamedTuple):
             joint = self.T.plus(other.T) if self.left is other.left else None
             return joint and MatrixTerm(self.factor, joint.scale, joint.right, joint.left)
         if self.left is other.left:
-            return self._replace(scale=self.scale + other.scale)
+            return MatrixTerm(self.factor, self.scale + other.scale, self.left, self.right)
         left = sum(each.scale * (1 if each.left is None else each.left) for each in (self, other))
         return self._replace(scale=1.0, left=cast(Values, left))
 
@@ -229,7 +229,7 @@ class Matrix(Unstored):
         terms = list(self.terms)
         for new in added:
             for k, term in enumerate(terms):
-                if joint := term.plus(new):
+                if term.factor == new.factor and (joint := term.plus(new)):
                     terms[k] = joint
                     break
             else:
@@ -240,7 +240,7 @@ class Matrix(Unstored):
         if isinstance(other, Matrix):
             _refuse("cannot be multiplied by another entry by entry. For their product, use @")
         if (number := number_in(other)) is not None:
-            return self.having(each._replace(scale=each.scale * number) for each in self.terms)
+            return self.having(MatrixTerm(f, scale * number, *by) for f, scale, *by in self.terms)
         other, (rows, columns) = self._operand(other, "*"), self.shape
         if other.dtype.kind == "c":
             _refuse("is real. Scale the product instead, as in z * (J @ x)")

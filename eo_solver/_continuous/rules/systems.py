@@ -15,7 +15,7 @@ from ..._core.names import as_known
 from ..._models.system import System, inputs_of, overrides
 from ..memory.keeping import Memory
 from ..memory.matrices import Matrices, sketch_of
-from ..memory.past import Delay, Past, recalled, spread_over
+from ..memory.past import Delay, Delays, Past, recalled, spread_over
 from ..memory.state import Rates, State
 from ..operators.algebra import Matrix, MatrixMisused, Unstored, number_in
 from ..operators.source import Draws, Samplers, Source
@@ -24,7 +24,7 @@ from ..replica import agents_axis
 from .base import Amplitude, Field, Line, Member, Observation, Probe, Rule
 from .constants import Constants, differing
 from .guard import Method, Random, agree, fault_of
-from .signatures import PAST, RESERVED, arguments_of, longest_delay_of, methods_of, nearest
+from .signatures import PAST, RESERVED, arguments_of, methods_of, nearest
 
 _LATER = (1, 10**3, 10**9)
 """Times at which a method may return variables that it leaves out at first."""
@@ -91,6 +91,7 @@ class SystemRule(Rule):
                 raise self._fault("start", fault)
         self.named = dict(found)
         self._arguments = {each: arguments_of(self.model, each, self.named) for each in methods}
+        self._delays = Delays(self.model, self.named)
         self._matrices = Matrices(self.named.values(), self.processor)
         self.has_after_step = "after_step" in methods
         drawing = {method for method, names in self._arguments.items() if "random" in names}
@@ -115,7 +116,7 @@ class SystemRule(Rule):
             settled = self._matrices.settled
             self.first.matrices = {name: settled(self.named[name], tidy=True) for name in matrices}
         if reaches or matrices:
-            span = longest_delay_of(self.model) if reaches else 0.0
+            span = self._delays.longest if reaches else 0.0
             self.memory = Memory(self.names, self.flowing, reaches, span, self._matrices)
 
     def unseeded(self) -> list[str]:
@@ -241,7 +242,7 @@ class SystemRule(Rule):
     def _past(self, method: str, read: Callable[[str, Delay], Values]) -> Past | None:
         if PAST in self.named or PAST not in self._arguments.get(method, ()):
             return None
-        return Past(self.model, method, self.named, read)
+        return Past(self._delays, method, read)
 
     def _recalled(self, x: State, t: float, name: str, delay: Delay) -> Values:
         if name not in self.names or self.variables[name].reach is None:
