@@ -92,7 +92,7 @@ def test_a_full_memory_ends_the_run_with_its_work_saved(model, message, monkeypa
 
     def available():
         looks.append(1)
-        return 10**10 * (len(looks) < 5)
+        return 10**10 * (len(looks) < 4)
 
     with monkeypatch.context() as patch, pytest.raises(eo.RunError, match=message):
         patch.setattr(track, "_WORTH_A_LOOK", 0)
