@@ -1,12 +1,16 @@
 """Words beside a run's result. None of them is worth a run, so none can fail."""
 
+import inspect
 import sys
+import traceback
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
 from . import advice
+
+_NOT_THE_USERS = ("eo_solver", "gcmg_sim", "contextlib", "functools", "threading", "concurrent")
 
 
 class Caution(UserWarning):
@@ -40,8 +44,14 @@ def say(line: str) -> None:
     LOG.write(f"{line}\n")
 
 
-def warn(message: str, stacklevel: int = 2) -> None:
-    warnings.warn(advice.worded(message), Caution, stacklevel=stacklevel + 1)
+def warn(message: str) -> None:
+    """It points at the user's own line, if this thread has one."""
+    packages = (
+        each.f_globals.get("__name__", "")
+        for each, _ in traceback.walk_stack(inspect.currentframe())
+    )
+    own = (k for k, name in enumerate(packages, 1) if name.partition(".")[0] not in _NOT_THE_USERS)
+    warnings.warn(advice.worded(message), Caution, stacklevel=next(own, 2))
 
 
 @contextmanager
@@ -50,4 +60,4 @@ def at_most_a_warning(what: str) -> Iterator[None]:
     try:
         yield
     except Exception as error:
-        warn(f"could not write {what}: {error or type(error).__name__}", stacklevel=3)
+        warn(f"could not write {what}: {error or type(error).__name__}")

@@ -6,7 +6,7 @@ from . import advice
 
 DOUBTS = (
     *("size", "step", "rounding", "drift", "creep", "cycle", "records", "groups", "twin", "range"),
-    *("push", "failed", "couplings", "estimator", "interval", "ergodicity", "bias"),
+    *("push", "method", "failed", "couplings", "estimator", "interval", "ergodicity", "bias"),
 )
 """The codes of the notes which say that a number may be wrong beyond its error bar."""
 REMARKS = (

@@ -71,7 +71,8 @@ def _open(job: Job[Any], seen: Identity) -> tuple[Identity, bool]:
     except FileRefused as refusal:
         if not latest.is_stillborn or refusals.IS_RESUMING.get():
             raise
-        job.gives_up = f"{refusal}. That run had failed, so this one begins anew"
+        reason = str(refusal).split(". ")[0]  # Its advice is for a run that does not begin anew.
+        job.gives_up = f"{reason}. That run had failed, so this one begins anew"
         return found, False
 
 

@@ -28,4 +28,4 @@ def warn_once(result: Result, parameters: Collection[str], options: Collection[s
     told = _told.setdefault(type(result.model), set())
     if new := [text for text in found.values() if text not in told]:
         told.update(new)
-        console.warn("; ".join(new), stacklevel=3)
+        console.warn("; ".join(new))

@@ -215,7 +215,7 @@ class SolverJob(Job[Result]):
         few = self._method.remarks(self._model, settings).size_warning(settings.last_record)
         biased = tolerance.bias_warning(self._model, settings)
         for warning in filter(None, (few, biased, growth.too_short(self._model, settings))):
-            console.warn(warning, stacklevel=5)
+            console.warn(warning)
         if self.options.progress:
             details = f", threads: {self.options.threads}" if "cpu" in names else ""
             details += f", ranks: {world.size}" if world.size > 1 else ""

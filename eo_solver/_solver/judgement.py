@@ -63,7 +63,9 @@ class Judgement:
             return f"the window begins in the transient, before t = {scales.transient:.4g}"
         return ""
 
-    def time_notes(self, going_on: Callable[..., str], alternative: str) -> list[Note]:
+    def time_notes(
+        self, going_on: Callable[..., str], alternative: str, has_long_steps: bool
+    ) -> list[Note]:
         """Notes on a finished run. `going_on` words a command, and `alternative` ends advice."""
         evidence, default, notes = self._evidence, self._default, []
         time = evidence.grid.time
@@ -87,7 +89,8 @@ class Judgement:
         elif fault:
             too_early = evidence.on_a_plateau(default) or evidence.between_decisions(default)
             last = max(2 * evidence.last_record, least if too_early else 0)
-            notes.append(f"{fault}. To extend the run: {going_on(last)}")
+            then = "Too long a step can cause that, so mend it first. " if has_long_steps else ""
+            notes.append(f"{fault}. {then}To extend the run: {going_on(last)}")
         if notes:
             is_cut = self.verdict.cut and not self.verdict.moving and self._settled is not False
             code = "cycle" if is_cut else "drift"

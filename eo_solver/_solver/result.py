@@ -34,6 +34,8 @@ from .measuring.two_times import TwoTimes
 from .method import Method, Methods
 from .settings import Settings
 
+_MAY_BE_EFFECTS = ("groups", "died")
+"""The notes on what a fault of the numerics can cause."""
 _ONE_REPLICA = "one replica gives no error bars: use «replicas=4»"
 
 
@@ -188,14 +190,14 @@ class Result(TwoTimes):
         controls = {k: each for k, each in self._controls.items() if each.t >= used.last}
         latest = furthest(dict(enumerate(replicas)))
         for note in chain(
-            self._progress_notes(judged),
             self._accuracy_notes(summary, judged),
             self._remarks.notes(latest, summary, Controls(controls, used)),
             [Note(_ONE_REPLICA, "one_replica")] if settings.replicas == 1 else [],
         ):
             summary.notes += [note] if note else []
-        if any(isinstance(note, Fault) and note.code == "step" for note in summary.notes):
-            summary.notes = [note for note in summary.notes if note.code != "groups"]  # Its effect.
+        summary.notes[:0] = self._progress_notes(judged, "step" in summary.doubts)
+        if any(isinstance(x, Fault) and x.code in ("step", "method") for x in summary.notes):
+            summary.notes = [x for x in summary.notes if x.code not in _MAY_BE_EFFECTS]
         summary.notes.sort(key=lambda note: not isinstance(note, Fault))
         return summary
 
@@ -239,12 +241,12 @@ class Result(TwoTimes):
         call = f"eo_solver.resume({', '.join(filter(None, (repr(str(self.path)), more)))})"
         return call if model else f"define the model's class, and call {call}"
 
-    def _progress_notes(self, judged: Judgement) -> list[Note]:
+    def _progress_notes(self, judged: Judgement, has_long_steps: bool) -> list[Note]:
         planned = self._grid.length(self._settings.last_record)
         if self.complete:
-            return judged.time_notes(self._going_on, self._remarks.longer_runs())
+            return judged.time_notes(self._going_on, self._remarks.longer_runs(), has_long_steps)
         counts = Counter(self._grid.time(each.t) for each in self._parts.values())
-        reached = ", ".join(f"{t}" if n == 1 else f"{t} ({n} of them)" for t, n in counts.items())
+        reached = ", ".join(f"{t} ({n} of them)" for t, n in counts.items())
         sequel = f"To finish: {self._going_on()}"
         if self._failure:
             sequel = f"The averages may be biased, since one replica failed: {self._failure}"

@@ -322,3 +322,13 @@ def test_an_error_of_phase_is_no_bias_of_an_oscillations_mean():
         drift=lambda k, x, v, t: {"x": v, "v": np.cos(1.3 * t) - k * x - 0.4 * v},
     )
     assert not eo.solve(model, copies=256, replicas=4, time=200, dt=0.25).summary().doubts
+
+
+def test_an_energy_that_the_step_drains_is_not_first_told_to_run_longer():
+    model = system(
+        lambda random, n: {"x": np.ones(n), "v": np.zeros(n)},
+        lambda x, v: {"energy": np.mean(x * x + v * v)},
+        drift=lambda x, v: {"x": v, "v": -x},
+    )
+    notes = eo.solve(model, time=40, dt=1, copies=64, replicas=2).summary().notes
+    assert [note.code for note in notes] == ["drift", "step"] and "mend it first" in notes[0]

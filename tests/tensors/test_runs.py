@@ -106,3 +106,31 @@ def test_couplings_that_are_not_scaled_are_suspected():
 def test_validation(flags):
     outcome = command(f"eo-validate --model p-spin {flags} --time 2 --replicas 8")
     assert outcome.status == 0 and " direct " in outcome.out, outcome.out
+
+
+@slow
+def test_a_crowded_run_by_eo_is_told_so_without_an_amount():
+    size = {"copies": 256, "replicas": 4, "method": "eo", "dt": 0.025}
+    result = eo.solve(WarmThreeSpin(0.5), **size, time=4)
+    (note,) = (each for each in result.summary().notes if each.code == "size")
+    assert "from about t = 2 on" in note or "from about t = 3 on" in note
+    assert "contractions" not in str(result.summary((1, 1)))
+
+
+@slow
+@pytest.mark.parametrize(("seed", "is_lost"), [(1e-4, True), (1e-2, False)])
+def test_a_seed_that_eo_does_not_resolve_is_a_doubt(seed, is_lost):
+    """The fixed point x = 1 is unstable: the mean square of a small seed doubles at each step."""
+
+    def start(random, n):
+        T, ones = random.tensor(n, n, n) / n, np.ones(n)
+        return {"T": T, "field": 1 - T @ ones @ ones, "x": 1 + seed * random.standard_normal(n)}
+
+    model = system(
+        start,
+        lambda x: {"gain": np.mean((x - 1) ** 2) / seed**2},
+        update=lambda T, field, x: {"x": T @ x @ x + field},
+    )
+    summary = eo.solve(model, time=8, copies=2048, method="eo").summary((8, 8))
+    assert (abs(summary["gain"].mean / 256 - 1) > 0.2) == is_lost == ("method" in summary.doubts)
+    assert "died" not in [note.code for note in summary.notes]

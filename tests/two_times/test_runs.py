@@ -263,3 +263,13 @@ def test_the_pictures():
         eo.plots.fluctuation_dissipation(ax, eo.solve(first_row, **SMALL, time=2))
     with pytest.warns(UserWarning, match="that of the model's output"):
         eo.plots.fluctuation_dissipation(ax, eo.solve(eo.Network(0.5), **SMALL, time=2))
+
+
+def test_each_output_of_one_state_has_a_plot_and_a_warning_points_at_its_caller():
+    result = eo.solve(eo.Kuramoto(0.3), **SMALL, time=2)
+    _, (ax,) = eo.plots.figure({})
+    with pytest.warns(UserWarning, match="that of the model's output") as warned:
+        eo.plots.fluctuation_dissipation(ax, result, [0], of=1)
+    assert warned[0].filename == __file__
+    chi = result.two_time_response(of=1, integrated=True).mean[:, 0]
+    assert chi[-1] in np.concatenate([line.get_ydata() for line in ax.lines])

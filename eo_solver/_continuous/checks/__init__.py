@@ -2,6 +2,7 @@
 
 from .between import Between
 from .bias import Bias
+from .crowding import Crowding
 from .jumps import Jumps
 from .ranges import Ranges
 from .soundness import Contract, Finite
@@ -9,5 +10,5 @@ from .stability import Stability
 from .stiffness import Stiffness
 from .walls import Walls
 
-CHECKS = (Contract, Finite, Jumps, Ranges, Stability, Walls, Between, Bias, Stiffness)
+CHECKS = (Contract, Finite, Jumps, Ranges, Stability, Walls, Between, Crowding, Bias, Stiffness)
 """In the order in which they look and judge."""

@@ -58,7 +58,7 @@ class Bias(Check):
         """A twin that is in doubt has series whose biases mean nothing."""
         twins = run.replicas[0].twins if "twin" in summary.doubts else ()
         names = [name for name in run.replicas[0].series if name not in twins]
-        notes = notes_on_controls(run.controls, names)
+        notes = notes_on_controls(run.controls, names, "size" not in summary.doubts)
         if any(note and note.code == "step" for note in notes):
             return notes
         open_ones = [name for name in names if not run.controls.pairs_differ(name)]

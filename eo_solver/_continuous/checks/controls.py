@@ -6,6 +6,7 @@ They come in stages, and a stage is made only if the one before leaves a doubt.
 - The step and the rounding. A `PLAIN` one and a `FINE` one make a pair: they share their random
   numbers, but the second has half the step and full precision. There are up to 8 such pairs. If
   they differ, four `HALVED` ones, with half the step alone, tell which change did it.
+- The method `eo`. If the first `PLAIN` one is far from the run, all 8 are made.
 - A finite push. Up to 16 `PUSHED` ones have a quarter of the copies, and each has a `GENTLE` one
   with the same random numbers and half the push.
 """
@@ -40,6 +41,7 @@ from .measured import (
     Measured,
     amounts,
 )
+from .methods import methods_note, needed_for_methods
 from .push import needed_for_push, push_note
 
 _FIRST_STREAM = 2**31
@@ -107,6 +109,7 @@ def _needed(seen: Measured, has_sizes: bool, has_pairs: bool) -> Iterator[int]:
     if not has_pairs:
         return
     yield from (PLAIN[0], FINE[0])
+    yield from needed_for_methods(seen)
     if not (are_made(PLAIN[:1], FINE[:1]) and (suspects := list(filter(is_suspect, seen.names)))):
         return
     yield from (PLAIN[1], FINE[1])
@@ -242,7 +245,10 @@ def _unchecked_note(seen: Measured) -> Note | None:
     )
 
 
-def notes_on_controls(seen: Measured, names: Sequence[str]) -> list[Note | None]:
+def notes_on_controls(seen: Measured, names: Sequence[str], of_size: bool) -> list[Note | None]:
+    if unresolved := methods_note(seen, names):
+        return [unresolved]
     moved = [name for name in names if seen.pairs_differ(name)]
     push = push_note(seen) if "push" in seen.settings.options else None
-    return [_size_note(seen, names), *_pair_notes(seen, moved), push, _unchecked_note(seen)]
+    size = _size_note(seen, names) if of_size else None
+    return [size, *_pair_notes(seen, moved), push, _unchecked_note(seen)]

@@ -54,9 +54,8 @@ def conjugate(replica: Trajectory, of: Choice, through: object) -> Choice:
         console.warn(
             "the response is that of the model's output, and the correlation that of its state. "
             "For the output's, give that function as through",
-            stacklevel=5,
         )
-    return row
+    return row if replica.rows else 0  # One state may have several outputs.
 
 
 def _columns(replicas: Sequence[Trajectory], name: str, s: int) -> Array:

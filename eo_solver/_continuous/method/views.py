@@ -44,7 +44,10 @@ class ContinuousViews(Views):
 
     def _factors(self) -> list[Array]:
         if self.replicas[0].is_of_a_system:
-            raise InputError("a System has no C, but a two_time_correlation for each variable")
+            raise InputError(
+                "a System has no C, but a two_time_correlation for each variable. By «method=eo», "
+                "a series of that name is C_"
+            )
         return [each.coordinates.reshape(each.t + 1, -1) for each in self.replicas]
 
     def error(self, name: str) -> Any:

@@ -40,6 +40,11 @@ class Growing:
     is_noisy = False
     """Whether the rule has a noise in each step, beside which a little novelty does not count."""
 
+    @property
+    def crowding(self) -> float:
+        """The most contractions that a tensor has kept, over the length of their open axis."""
+        return 0.0
+
     def drawn(self) -> dict[str, Values]:
         """Returns the arrays that it needs to go on."""
         return {}

@@ -224,6 +224,10 @@ class Source(Growing):
         for each, rank in zip(self._growing, ranks, strict=True):
             each.rank = rank
 
+    @property
+    def crowding(self) -> float:
+        return max((each.crowding for each in self._growing), default=0.0)
+
     def drawn(self) -> dict[str, Values]:
         sides = enumerate(self._growing)
         return {f"{name}_{k}": rows for k, each in sides for name, rows in each.drawn().items()}

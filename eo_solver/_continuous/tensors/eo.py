@@ -52,7 +52,7 @@ class _Rows(Growing):
     """Vectors of one length, with a row of a packed triangle for each, and perhaps some numbers."""
 
     def __init__(self, length: int, numbers: int, processor: Processor) -> None:
-        self._processor, self.rank = processor, 0
+        self._processor, self._length, self.rank = processor, length, 0
         self._rows = processor.zeros((0, padded_length(length)), float)
         self.triangle, self._numbers = np.zeros(0), np.zeros((0, numbers), np.int64)
 
@@ -63,6 +63,10 @@ class _Rows(Growing):
     @property
     def diagonal(self) -> Array:
         return self.triangle[triangles.size(np.arange(1, self.rank + 1)) - 1]
+
+    @property
+    def crowding(self) -> float:
+        return self.rank / self._length if self._numbers.shape[1] else 0.0
 
     def numbers(self, slot: int) -> Values:
         return self._numbers[: self.rank, slot]

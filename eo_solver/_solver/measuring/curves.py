@@ -76,7 +76,7 @@ class Measurements(Curves):
         if is_a_mean and first < last and (self._is_drifting(window) or paths.is_drifting()):
             doubts.append(over_changing_times(summary, paths.name))
         for doubt in filter(None, (*doubts, *doubts_of_paths(paths), own_doubt(paths, found))):
-            console.warn(doubt, stacklevel=3)
+            console.warn(doubt)
         return found
 
     @yields_to_a_series

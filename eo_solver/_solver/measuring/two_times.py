@@ -25,7 +25,7 @@ _MOST_EXPORTED = 2048
 def _warn_of(summary: Summary, codes: Sequence[str]) -> None:
     for note in summary.notes:
         if isinstance(note, Fault) or note.code in codes:
-            console.warn(note, stacklevel=3)
+            console.warn(note)
 
 
 class TwoTimes(Measurements):
@@ -126,9 +126,9 @@ class TwoTimes(Measurements):
         return found
 
     def _conjugate(self, of: Choice, through: Function | None) -> tuple[Surface, Surface]:
-        of = self._views.correlated_with_response(of, through)
+        state = self._views.correlated_with_response(of, through)
         chi = TwoTimes.two_time_response(self, of, integrated=True)
-        return self._correlation(of, through)[0], chi
+        return self._correlation(state, through)[0], chi
 
     def _at_two_times(self) -> Iterator[tuple[str, Surface | Curve]]:
         """All that it can give, by their names in a dataset."""
