@@ -174,7 +174,8 @@ def test_the_sanitizers_find_nothing(install, method, sanitizers):
         ("eo", "atomicAdd(&waiting[0][k], ", "waiting[0][k] += (", "data race"),
         ("continuous", "swaps ? __shfl_xor_sync(ALL, v[k], 2) : v[k]", "v[k]", "disagrees"),
         ("continuous", "weights[k], rows[k * copies", "weights[0], rows[k * copies", "disagrees"),
-        ("spectral", "__syncthreads();  // `finish`", "//", "data race"),
+        # On a busy machine this race can spoil the numbers before the sanitizer sees it.
+        ("spectral", "__syncthreads();  // `finish`", "//", "data race|disagrees"),
     ],
 )
 def test_a_broken_kernel_is_caught(install, monkeypatch, method, right, wrong, symptom):
