@@ -7,7 +7,7 @@ import numpy as np
 
 from .._core.arrays import Values
 from .._core.errors import BlownUp, InputError, RunError, described
-from .checks.controls import Order
+from .checks.controls.stages import Order
 from .course import Course
 from .processors.cpu import Processor
 from .replica import ContinuousSnapshot, ControlRun, Streams, key_of

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from .._core.arrays import Array
 from .._files import writing
 from .._machine.world import World
-from .backends.base import State, chunks
+from .backends.base import CopyStates, chunks
 
 BLOCK = 65_536
 """Copies pass between the ranks and the file in blocks, so that no rank ever holds them all."""
@@ -21,7 +21,7 @@ class EoSnapshot(NamedTuple):
     t: int
     sums: NDArray[np.int64]
     fingerprints: Array
-    state: State
+    state: CopyStates
 
     @property
     def nbytes(self) -> int:
@@ -47,7 +47,9 @@ def write_snapshot(group: Any, snapshot: EoSnapshot, copies: int, world: World) 
         history = writing.create(group, "state/history", (depth, copies), "<u4", (1, width))
     for block in _blocks(copies):
         mine = _overlap(block, world.share(copies))
-        parts = world.gather(State(snapshot.state.scores[mine], snapshot.state.history[:, mine]))
+        parts = world.gather(
+            CopyStates(snapshot.state.scores[mine], snapshot.state.history[:, mine])
+        )
         if group is not None:
             writing.put_chunks(scores, np.hstack([part.scores for part in parts]), block.start)
             writing.put_chunks(history, np.hstack([part.history for part in parts]), block.start)
@@ -56,7 +58,7 @@ def write_snapshot(group: Any, snapshot: EoSnapshot, copies: int, world: World) 
 def read_snapshot(group: Any, t: int, copies: int, world: World) -> EoSnapshot:
     """All ranks call this; the root reads, and deals the copies out."""
     share = world.share(copies)
-    state = State(np.empty(len(share)), np.empty((chunks(t + 1), len(share)), np.uint32))
+    state = CopyStates(np.empty(len(share)), np.empty((chunks(t + 1), len(share)), np.uint32))
     record = world.on_root(lambda: (group["state/sums"][()], group["state/fingerprints"][()]))
     for block in _blocks(copies):
         parts = []

@@ -11,7 +11,7 @@ from .._core.triangles import row
 from .._files import reading
 from .._models.two_state import Model
 from .._solver.settings import Settings
-from .backends.base import State
+from .backends.base import CopyStates
 from .backends.cpu import CpuBackend
 from .population import observe
 from .recursion import Recursion
@@ -23,7 +23,7 @@ _STRAYS = 0.005
 """This share of the copies may go astray, since another machine rounds differently in `step`."""
 
 
-def _run(recursion: Recursion, copies: int, seed: int, index: int, sums: Any = None) -> State:
+def _run(recursion: Recursion, copies: int, seed: int, index: int, sums: Any = None) -> CopyStates:
     """Take all the recursion's steps. Saved `sums` stand in for those of these copies."""
     last = len(recursion.active) - 1
     with closing(CpuBackend(range(copies), last, seed, index, 1)) as backend:
@@ -62,7 +62,7 @@ def _read(file: Any, index: int) -> tuple[Matrices, EoSnapshot]:
     group = file[f"replicas/{index}"]
     series = {name: values[()] for name, values in group["series"].items()}
     replica, saved = read_matrices(group, series), group["state"]
-    state = State(saved["scores"][:_COPIES], saved["history"][:, :_COPIES])
+    state = CopyStates(saved["scores"][:_COPIES], saved["history"][:, :_COPIES])
     return replica, EoSnapshot(replica.t, saved["sums"][()], saved["fingerprints"][()], state)
 
 

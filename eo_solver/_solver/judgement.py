@@ -12,6 +12,9 @@ from .._statistics.verdict import FEW_DECISIONS, NOT_IN_THE_ERRORS, PLATEAU, Evi
 from . import tolerance
 from .settings import Settings
 
+_FEWEST_CYCLES = 1.5
+"""A period that the window holds less often is too unsure to be named."""
+
 
 class Judgement:
     """Every verdict is of the window that is reported, so none can contradict another."""
@@ -51,6 +54,8 @@ class Judgement:
         if verdict.cut and not verdict.growing:
             moves = " and ".join(f"{name} by {leak:.1g}" for name, leak in verdict.cut.items())
             cycle = window.swings[next(iter(verdict.cut))].worst_period(window.length)
+            if window.length < cycle * _FEWEST_CYCLES:
+                return f"the window is short beside a slow swing, which can move {moves}"
             return (
                 f"the window holds only {window.length / cycle:.2g} cycles of the period "
                 f"{cycle * evidence.grid.spacing:.4g}, which can move {moves}"

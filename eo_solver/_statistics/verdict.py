@@ -126,12 +126,15 @@ class Verdict(NamedTuple):
         return f"still drifting: {'; '.join(parts)}"
 
     def creep_note(self) -> Note | None:
-        """A note on a settled window, if the little that is left is beyond its 95% interval."""
+        """A note on a settled window, if the little that is left is beyond its 95% interval.
+
+        An extrapolation that no earlier one bears out may be twice too large.
+        """
         reach = student(max(self.replicas - 1, 1), 0.05)
         names = [
             name
             for name, left in self.to_come.items()
-            if abs(left.amount) > reach * (self.levels[name].stderr or 0)
+            if abs(left.amount) > reach * (self.levels[name].stderr or 0) * (2 - left.is_borne_out)
             and abs(left.amount) > _FINEST * abs(self.levels[name].mean)
         ]
         if not names:
@@ -148,7 +151,7 @@ class Verdict(NamedTuple):
         have, its = ("has", "its peak") if len(self.dead) == 1 else ("have", "their peaks")
         return Note(
             f"{' and '.join(self.dead)} {have} died away, to less than {_LAST_DIGIT:g} of {its}. "
-            "The digits say only how far that has got",
+            "Quote that as 0",
             "died",
         )
 

@@ -10,7 +10,7 @@ import pytest
 import eo_solver as eo
 from eo_solver._continuous.method import choice as continuous_choice
 from eo_solver._eo.backends import choice, gpu
-from eo_solver._eo.backends.base import Rows, State
+from eo_solver._eo.backends.base import CopyStates, Rows
 from eo_solver._eo.backends.cpu import CpuBackend
 from eo_solver._eo.backends.rounding import round_row
 from eo_solver._kernels import quantiles
@@ -78,7 +78,7 @@ def test_a_solve_equals_the_cpus_and_moves_both_ways(device, model, copies, esti
 def test_a_history_longer_than_the_shared_window_of_copies_beyond_32_bits(device):
     t, random = 1056, np.random.default_rng(0)
     arguments = (range(2**33 + 1, 2**33 + 301), t + 1, 5, 2, 1)
-    state = State(random.normal(size=300), random.integers(0, 2**32, (33, 300), np.uint32))
+    state = CopyStates(random.normal(size=300), random.integers(0, 2**32, (33, 300), np.uint32))
     backends = gpu.GpuBackend(*arguments), CpuBackend(*arguments)
     for backend in backends:
         backend.restore(state)

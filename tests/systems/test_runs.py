@@ -157,7 +157,7 @@ def in_place(x):
         ({"drift": lambda J, x: {"x": np.diag(J)}}, "diagonal"),
         ({"drift": lambda J, x: {"x": J * J @ x}}, "entry by entry"),
         ({"drift": lambda J, x: {"x": J * np.outer(x, x) @ x}}, "a row .* or a column"),
-        ({"drift": lambda J: {"J": -J}}, "random matrix J a variable"),
+        ({"drift": lambda J: {"J": J @ J}}, "must be a sum of eo.outer products"),
         ({"drift": in_place}, "drift changes its arguments"),
         ({"drift": lambda x: {"x": np.random.rand(len(x))}}, "drift gives other numbers"),
         ({"noise": lambda: {"x": np.ones(3)}}, r"noise returns the shape \(3,\)"),

@@ -14,7 +14,7 @@ from ..replica import AUTO, INSIDE, Reported
 from ..rules.guard import UNDEFINED
 from ..stepping.integrator import Event
 from .base import Arrival, Check, Rows, Way
-from .measured import least_bias
+from .controls.measured import least_bias
 
 _STEPS_APART, _MOST_MEASURED = 5, 4
 """The series are measured between two records at most this often, to cost little."""

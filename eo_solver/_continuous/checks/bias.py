@@ -1,4 +1,4 @@
-"""The biases of the size, the step and the rounding. controls.py measures them over the whole run.
+"""The biases of the size, the step and the rounding. Control runs measure them over the whole run.
 
 Chaos parts a pair of control runs, and so hides the step's bias from them. So each replica also
 takes a few of its own steps on the side, against twice as many of half the length.
@@ -17,8 +17,8 @@ from ..._statistics.estimates import estimate
 from ..replica import STEP_CHECK, Reported
 from ..rules.guard import UNDEFINED
 from .base import Arrival, Check, Rows, Way
-from .controls import finer_steps, notes_on_controls
-from .measured import least_bias
+from .controls.measured import least_bias
+from .controls.stages import finer_steps, notes_on_controls
 
 _STEPS, _SHARE = (2, 16), 0.1
 """A check takes this share of the run's steps so far, within that range, and costs thrice that."""
@@ -74,7 +74,8 @@ def _note_on_short_checks(run: Reported, summary: Summary, names: Sequence[str])
     for name in names if check >= 0 else ():
         errors = [each.step_errors[check][list(series).index(name)] for each in replicas]
         error = estimate(np.nan_to_num(errors, nan=1e100, posinf=1e100, neginf=1e100))
-        is_seen = noise.beyond(least_bias(summary[name], series[name], options)).sees
+        least = least_bias(summary[name], series[name], options) + 2 * (error.stderr or 0)
+        is_seen = noise.beyond(least).sees
         if is_seen(error, summary[name]) and abs(error.mean) < run.controls.most_by_step(name):
             found.append(f"{name} by {error.mean:+.1g}" if error.mean < 1e50 else f"{name} wildly")
     if not found:

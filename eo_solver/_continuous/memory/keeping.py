@@ -9,7 +9,7 @@ from ..._core.arrays import Values
 from ..operators.algebra import Matrix
 from ..operators.outer import outer
 from ..processors.cpu import Processor
-from .matrices import Matrices, combined, sizes_of
+from .matrices import MatrixKeeper, combined, sizes_of
 from .past import track_after
 from .state import Rates, State, Stride
 from .track import Track
@@ -28,7 +28,7 @@ class Memory:
         flowing: Sequence[int],
         reaches: Mapping[int, float],
         span: float,
-        matrices: Matrices,
+        matrices: MatrixKeeper,
     ) -> None:
         """`reaches` has the variables whose past is kept over that `span`, by their numbers, each
         with the longest delay that its equations were seen to ask for."""

@@ -64,6 +64,13 @@ def sketch_of(matrix: Matrix) -> Array:
     return np.concatenate([*images, [sum(_size(each, matrix.shape) for each in fixed)]])
 
 
+def sketched(found: object) -> object:
+    """What a method has returned, with arrays that stand for any matrices."""
+    if not isinstance(found, Mapping):
+        return found
+    return {name: sketch_of(x) if isinstance(x, Matrix) else x for name, x in found.items()}
+
+
 def combined(base: Matrix, rates: Iterable[Matrix | None], weights: Iterable[float]) -> Matrix:
     for rate, weight in zip(rates, weights, strict=False):
         base = base if rate is None or not weight else base + weight * rate
@@ -82,7 +89,7 @@ def _sum_of(first: MatrixTerm, second: MatrixTerm) -> MatrixTerm:
     return joint
 
 
-class Matrices:
+class MatrixKeeper:
     """What one replica does with such variables."""
 
     def __init__(self, named: Iterable[object], processor: Processor) -> None:

@@ -39,12 +39,9 @@ def choose(
     if backend == "numpy":
         raise InputError("continuous agents have no «backend=numpy»: their rule is NumPy already")
     is_full = precision_of(settings.options) == "full"
-    if is_full and backend == "gpu":
-        raise InputError("«precision=full» runs on the CPU only: leave out «backend=gpu»")
-    if trial.rule.memory and backend == "gpu":
-        raise InputError(
-            "delays, and matrices that are variables, run on the CPU only: leave out «backend=gpu»"
-        )
+    if backend == "gpu" and (is_full or trial.rule.memory):
+        what = "«precision=full»" if is_full else "a rule with delays or learning"
+        raise InputError(f"{what} runs on the CPU only, and not with «backend=gpu»")
     if is_full or trial.rule.memory or (backend == "auto" and trial.footprint.state < GPU_FROM):
         return Processor
     if max((max(each) for each in trial.footprint.matrices), default=0) > MOST_COPIES:

@@ -13,7 +13,7 @@ from ..._models.system import Equations, System
 from ..._run.job import Options
 from ..._solver.engine import Engine, Population
 from ..._solver.settings import Settings
-from ..checks.controls import Order
+from ..checks.controls.stages import Order
 from ..control import ControlCourse, ControlPopulation
 from ..kept.keeper import MOST_BYTES
 from ..population import ContinuousPopulation

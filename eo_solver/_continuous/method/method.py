@@ -13,8 +13,8 @@ from ..._run.job import Options
 from ..._solver.engine import Controls, Engine
 from ..._solver.method import Method
 from ..._solver.settings import Settings
-from ..checks.controls import Order, orders
-from ..checks.measured import Measured
+from ..checks.controls.measured import Measured
+from ..checks.controls.stages import Order, orders
 from ..replica import RESPONSE, Trajectory, is_whole, response_time, twins_of
 from ..rules.signatures import asks_for_past, longest_delay_of
 from .files import ContinuousFiles, SpectralFiles

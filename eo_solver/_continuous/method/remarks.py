@@ -8,7 +8,7 @@ from ..._report.summary import Summary
 from ..._solver.engine import Controls
 from ..._solver.method import Remarks
 from ..checks import CHECKS
-from ..checks.measured import Measured
+from ..checks.controls.measured import Measured
 from ..replica import AUTO, Reported, Trajectory, is_whole, precision_of
 
 

@@ -222,9 +222,9 @@ class Matrix(Unstored):
                 )
             _refuse(
                 "cannot be added to an array. Apply each to the vector by itself, as in "
-                "J @ x + A @ x. For an outer product, write eo.outer(u, v) in place of "
-                "np.outer(u, v). A variable that is to gain those must begin as such a matrix too, "
-                "as eo.outer(np.zeros(n), np.zeros(n)) does"
+                "J @ x + A @ x, or J @ x + c * x for c times the identity. For an outer product, "
+                "write eo.outer(u, v) in place of np.outer(u, v). A variable that is to gain those "
+                "must begin as such a matrix too, as eo.outer(np.zeros(n), np.zeros(n)) does"
             )
         terms = list(self.terms)
         for new in added:

@@ -58,15 +58,8 @@ def agree(first: object, second: object) -> bool:
     return bool(((abs(first - second) <= slack * size) | ~np.isfinite(first)).all())
 
 
-def _leaves(found: Any) -> list[Any]:
-    """What a method has returned, with a matrix taken apart."""
-
-    def inside(value: Any) -> list[Any]:
-        value = value.content() if hasattr(type(value), "content") else value
-        return [x for each in value for x in inside(each)] if type(value) is list else [value]
-
-    own = found.values() if isinstance(found, Mapping) else [found]
-    return [x for each in own for x in ([each] if type(each) is list else inside(each))]
+def _leaves(found: object) -> list[Any]:
+    return list(found.values()) if isinstance(found, Mapping) else [found]
 
 
 class Guard:
@@ -77,6 +70,8 @@ class Guard:
         self.trusted = is_built_in(model)
         self.checking = False
         """Whether each call is made twice, to compare the two."""
+        self.comparable: Callable[[object], object] = lambda found: found
+        """It turns what a method has returned into what two calls are compared by."""
         self._changed: dict[str, Values | int] = {}
         """For each method that is given copies, how many of their entries it has changed."""
 
@@ -153,7 +148,7 @@ class Guard:
         self, name: str, method: Method, arguments: Sequence[Any], rewind: Callable[[], None]
     ) -> Any:
         def on_host(found: object) -> list[object]:
-            leaves = _leaves(found)
+            leaves = _leaves(found if name == "start" else self.comparable(found))
             return [self._processor.get(x.copy()) if self._is_array(x) else x for x in leaves]
 
         def call(given: Sequence[object]) -> object:

@@ -14,7 +14,7 @@ from ..._core.errors import BrokenContract, InputError
 from ..._core.names import as_known
 from ..._models.system import System, inputs_of, overrides
 from ..memory.keeping import Memory
-from ..memory.matrices import Matrices, sketch_of
+from ..memory.matrices import MatrixKeeper, sketch_of, sketched
 from ..memory.past import Delay, Delays, Past, recalled, spread_over
 from ..memory.state import Rates, State
 from ..operators.algebra import Matrix, MatrixMisused, Unstored, number_in
@@ -66,7 +66,7 @@ class SystemRule(Rule):
 
     def __init__(self, model: System, processor: Processor, samplers: Samplers) -> None:
         super().__init__(model, processor, Source(samplers, processor))
-        self._samplers = samplers
+        self._samplers, self.guard.comparable = samplers, sketched
         self.named: dict[str, Any] = {}
         """All that `start` returned."""
         self.shapes: list[tuple[int, ...]] = []
@@ -92,7 +92,7 @@ class SystemRule(Rule):
         self.named = dict(found)
         self._arguments = {each: arguments_of(self.model, each, self.named) for each in methods}
         self._delays = Delays(self.model, self.named)
-        self._matrices = Matrices(self.named.values(), self.processor)
+        self._matrices = MatrixKeeper(self.named.values(), self.processor)
         self.has_after_step = "after_step" in methods
         drawing = {method for method, names in self._arguments.items() if "random" in names}
         self.draws = "noise" in methods or "update" in drawing, "after_step" in drawing

@@ -47,7 +47,7 @@ MAX_STEPS = (2**31 - 1) // quantiles.LARGEST // 10
 """Keeps `room` in `round_row` large. The matrices of such a run take about 400 GB."""
 
 
-class State(NamedTuple):
+class CopyStates(NamedTuple):
     """All that a range of copies carries: ξ can be drawn again."""
 
     scores: NDArray[np.float64]
@@ -61,7 +61,7 @@ class Backend(ABC):
 
     name: ClassVar[str]
     host_bytes: ClassVar[float]
-    """The main memory for one step of one copy, with that of a `State`."""
+    """The main memory for one step of one copy, with that of a `CopyStates`."""
 
     def __init__(self, copies: range, steps: int, seed: int, replica: int, threads: int) -> None:
         self.copies = copies
@@ -87,11 +87,11 @@ class Backend(ABC):
         """
 
     @abstractmethod
-    def state(self, t: int) -> State:
+    def state(self, t: int) -> CopyStates:
         """A copy of the state, after time t was computed."""
 
     @abstractmethod
-    def restore(self, state: State) -> None:
+    def restore(self, state: CopyStates) -> None:
         """Take over a saved state."""
 
     def close(self) -> None:  # noqa: B027

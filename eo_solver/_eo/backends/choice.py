@@ -7,7 +7,7 @@ import numpy as np
 from ..._kernels import coins
 from ..._kernels.quantiles import LARGEST, UNIT
 from ..._machine import cuda, devices
-from .base import CHUNK, Backend, Rows, State
+from .base import CHUNK, Backend, CopyStates, Rows
 from .cpu import CpuBackend
 from .gpu import GpuBackend, device_bytes
 from .reference import ReferenceBackend
@@ -42,5 +42,5 @@ def self_test() -> None:
             sharpness = coins.sharpness(t % 2)
             rows = Rows(0.9, 0.1, noise_unit, memory_unit, noise_row, memory_row, sharpness)
             for each in (gpu, cpu) if t == late else ():
-                each.restore(State(each.state(0).scores, history))
+                each.restore(CopyStates(each.state(0).scores, history))
             devices.require_same(*((each.advance(rows), *each.state(t)) for each in (gpu, cpu)))

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from ..._core.arrays import aligned_zeros
 from ..._kernels import quantiles
 from . import cpu_kernels
-from .base import CHUNK, Backend, Rows, State, chunks
+from .base import CHUNK, Backend, CopyStates, Rows, chunks
 from .cpu_kernels import TILE
 
 _LINES_PER_THREAD = 20_000
@@ -51,12 +51,12 @@ class CpuBackend(Backend):
         first, *others = self._share(self._drawn + 2, cpu_kernels.advance, *arrays)
         return sum(others, first)
 
-    def state(self, t: int) -> State:
+    def state(self, t: int) -> CopyStates:
         history = self._history[:, : chunks(t + 1)].transpose(1, 0, 2).copy()
         words, copies = history.view(np.uint32).reshape(len(history), -1), len(self.copies)
-        return State(self._scores[:copies].copy(), words[:, :copies])
+        return CopyStates(self._scores[:copies].copy(), words[:, :copies])
 
-    def restore(self, state: State) -> None:
+    def restore(self, state: CopyStates) -> None:
         self._scores[: len(self.copies)] = state.scores
         for c, words in enumerate(state.history):
             self._history[:, c].flat[: len(words)] = words.view(np.int32)

@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from ..._kernels import quantiles
 from ..._machine import cuda
 from ..._machine.cuda import BLOCK
-from .base import CHUNK, Backend, Rows, State, chunks
+from .base import CHUNK, Backend, CopyStates, Rows, chunks
 
 
 def _width(copies: int) -> int:
@@ -50,13 +50,13 @@ class GpuBackend(Backend):
             launch("advance", blocks, *arrays, *sizes, *map(np.float64, rows[:4]), *coins)
             return sums.get()[:, : t + 1]
 
-    def state(self, t: int) -> State:
+    def state(self, t: int) -> CopyStates:
         with self._stream.current():
             # Whole rows are contiguous, so they need no second copy on the device.
             scores, history = self._scores.get(), self._history[: chunks(t + 1)].get()
-        return State(scores, np.ascontiguousarray(history[:, : len(self.copies)]))
+        return CopyStates(scores, np.ascontiguousarray(history[:, : len(self.copies)]))
 
-    def restore(self, state: State) -> None:
+    def restore(self, state: CopyStates) -> None:
         padded = np.zeros((len(state.history), self._width), np.uint32)
         padded[:, : len(self.copies)] = state.history
         with self._stream.current():

@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from ..._kernels import coins
 from . import noise
-from .base import CHUNK, Backend, Rows, State, chunks
+from .base import CHUNK, Backend, CopyStates, Rows, chunks
 
 
 class ReferenceBackend(Backend):
@@ -32,12 +32,12 @@ class ReferenceBackend(Backend):
         with_change = [np.append(each[:t] @ change, each[t].sum()) for each in (xi, n)]
         return np.array([*with_change, n[: t + 1] @ xi[t]])
 
-    def state(self, t: int) -> State:
+    def state(self, t: int) -> CopyStates:
         bits = self.n.reshape(self.depth, CHUNK, -1)[: chunks(t + 1)]
         words = (bits << np.arange(CHUNK)[:, None]).sum(axis=1)
-        return State(self.y.copy(), words.astype(np.uint32))
+        return CopyStates(self.y.copy(), words.astype(np.uint32))
 
-    def restore(self, state: State) -> None:
+    def restore(self, state: CopyStates) -> None:
         self.y = state.scores.copy()
         for t in range(len(state.history) * CHUNK):
             self.n[t] = (state.history[t // CHUNK] >> (t % CHUNK)) & 1

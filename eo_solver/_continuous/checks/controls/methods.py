@@ -8,9 +8,9 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ..._core.notes import Fault, Note
-from ..._statistics.differences import between_sizes
-from ..._statistics.estimates import estimate
+from ...._core.notes import Fault, Note
+from ...._statistics.differences import between_sizes
+from ...._statistics.estimates import estimate
 from .measured import PLAIN, SMALL, SURE_OF_SIZE, Measured
 
 _FAR = 0.5

@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..._core import advice
-from ..._core.arrays import Array
-from ..._core.notes import Note
-from ..._statistics.differences import Difference, less_known_noise, paired
-from ..._statistics.estimates import Estimate, estimate
-from ..replica import LAGS, is_whole, lag_of
+from ...._core import advice
+from ...._core.arrays import Array
+from ...._core.notes import Note
+from ...._statistics.differences import Difference, less_known_noise, paired
+from ...._statistics.estimates import Estimate, estimate
+from ...replica import LAGS, is_whole, lag_of
 from .measured import GENTLE, OPEN, PUSHED, Measured, amounts
 
 _GENTLE_ERR = 4 / 3

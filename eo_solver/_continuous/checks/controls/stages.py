@@ -18,14 +18,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._core import advice
-from ..._core.arrays import Array
-from ..._core.notes import Note
-from ..._solver.settings import Settings
-from ..._statistics.differences import Difference, paired
-from ..._statistics.estimates import estimate
-from ..._statistics.verdict import Window
-from ..replica import AUTO, precision_of
+from ...._core import advice
+from ...._core.arrays import Array
+from ...._core.notes import Note
+from ...._solver.settings import Settings
+from ...._statistics.differences import Difference, paired
+from ...._statistics.estimates import estimate
+from ...._statistics.verdict import Window
+from ...replica import AUTO, precision_of
 from .measured import (
     FINE,
     GENTLE,

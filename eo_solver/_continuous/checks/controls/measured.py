@@ -1,4 +1,4 @@
-"""What a run and its control runs have measured. controls.py describes their kinds."""
+"""What a run and its control runs have measured. stages.py describes their kinds."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from ..._core.arrays import Array
-from ..._solver.engine import Controls
-from ..._solver.settings import Settings
-from ..._statistics.differences import Difference, between_sizes, paired
-from ..._statistics.estimates import Estimate, estimate
-from ..._statistics.verdict import Window
-from ..replica import Trajectory
+from ...._core.arrays import Array
+from ...._solver.engine import Controls
+from ...._solver.settings import Settings
+from ...._statistics.differences import Difference, between_sizes, paired
+from ...._statistics.estimates import Estimate, estimate
+from ...._statistics.verdict import Window
+from ...replica import Trajectory
 
 SMALL, HALVED, PLAIN, FINE = (range(k, k + 8) for k in range(0, 32, 8))
 QUARTER, PUSHED, GENTLE = (range(k, k + 16) for k in range(32, 80, 16))

@@ -1,0 +1,1 @@
+"""Control runs: which ones a run needs, and what they say."""
