@@ -46,11 +46,9 @@ def say(line: str) -> None:
 
 def warn(message: str) -> None:
     """It points at the user's own line, if this thread has one."""
-    packages = (
-        each.f_globals.get("__name__", "")
-        for each, _ in traceback.walk_stack(inspect.currentframe())
-    )
-    own = (k for k, name in enumerate(packages, 1) if name.partition(".")[0] not in _NOT_THE_USERS)
+    frames = traceback.walk_stack(inspect.currentframe())
+    modules = (each.f_globals.get("__name__", "") for each, _ in frames)
+    own = (k for k, name in enumerate(modules, 1) if name.partition(".")[0] not in _NOT_THE_USERS)
     warnings.warn(advice.worded(message), Caution, stacklevel=next(own, 2))
 
 

@@ -94,7 +94,8 @@ class Judgement:
         elif fault:
             too_early = evidence.on_a_plateau(default) or evidence.between_decisions(default)
             last = max(2 * evidence.last_record, least if too_early else 0)
-            then = "Too long a step can cause that, so mend it first. " if has_long_steps else ""
+            is_suspect = has_long_steps and self.verdict.moving
+            then = "Too long a step can cause that, so mend it first. " if is_suspect else ""
             notes.append(f"{fault}. {then}To extend the run: {going_on(last)}")
         if notes:
             is_cut = self.verdict.cut and not self.verdict.moving and self._settled is not False

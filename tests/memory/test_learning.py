@@ -51,6 +51,7 @@ LEARNING = {
     "decay": lambda outer, J, W, r, g: outer(r, g * r) - 0.1 * W,
     "oja": lambda outer, J, W, r, g: outer(r, r) - outer(r, r) @ W,
     "rows": lambda outer, J, W, r, g: outer(r, r) * g - 0.05 * g[:, None] * W,
+    "fading rows": lambda outer, J, W, r, g: outer(r, r) - 0.2 * (r * r)[:, None] * W,
     "transposed": lambda outer, J, W, r, g: outer(r, g) + 0.2 * (W.T - W),
     "batch": lambda outer, J, W, r, g: outer(np.stack([r, g], 1), np.stack([g, r * r], 1)) / 9,
 }
@@ -86,8 +87,9 @@ def test_noise_and_a_correction_after_each_step():
 @slow
 @pytest.mark.parametrize("precision", ["double", "full"])
 @pytest.mark.parametrize(("method", "options"), [("update", {}), ("drift", {"dt": 0.25})])
-def test_a_twin_is_not_lost_in_the_cuts(method, options, precision):
-    models, size = network(method, LEARNING["hebb"]), options | {"precision": precision}
+@pytest.mark.parametrize("name", ["hebb", "oja", "rows", "fading rows"])
+def test_a_twin_is_not_lost_in_the_cuts(name, method, options, precision):
+    models, size = network(method, LEARNING[name]), options | {"precision": precision}
     assert_alike(models, "response_x", rtol=2e-3, time=9, response_from=2, response_to="h", **size)
 
 
@@ -102,6 +104,23 @@ def test_the_exponent_of_a_fading_matrix_is_its_rate(dt):
     size = ONE | {"precision": "double", "dt": dt}
     found = eo.solve(model, **size, time=60, lyapunov=True).summary((40, 60))["lyapunov"]
     assert found.mean == pytest.approx(-0.1, abs=1e-3)
+
+
+@slow
+@pytest.mark.parametrize("side", [(N,), (N, 1)])
+def test_rounding_does_not_part_the_twin_of_a_matrix_with_scales(side):
+    def start(random, n):
+        W = random.matrix(n, n) * random.uniform(1, 2, side) / n**0.5
+        return {"W": W, "x": random.standard_normal(n)}
+
+    def drift(W, x):
+        return {"x": (W + W.T / 3) @ np.tanh(x) - x, "W": eo.outer(x, x) / N - W / 5}
+
+    size = ONE | {"time": 2, "dt": 0.25, "lyapunov": True}
+    full, double = (
+        eo.solve(system(start, drift=drift), **size | {"precision": x}) for x in ("full", "double")
+    )
+    np.testing.assert_allclose(double.lyapunov, full.lyapunov, atol=1e-4)
 
 
 def test_a_matrix_may_be_the_only_variable():

@@ -1,12 +1,14 @@
 """Runs with a memory: known numbers, resumes, controls, the commands, and a full machine."""
 
+import shutil
+
 import h5py
 import numpy as np
 import pytest
 
 import eo_solver as eo
 from eo_solver._continuous.memory import matrices, track
-from tests.helpers import ROOT, agrees, assert_same_files, command
+from tests.helpers import DATA, ROOT, agrees, assert_same_files, command
 from tests.memory.rules import CASES, Deep, DelayedNetwork, Hebbian, Late
 
 SMALL = {"copies": 40, "replicas": 2, "controls": False}
@@ -115,3 +117,12 @@ def test_validation(flags):
     model = f"{ROOT}/tests/memory/rules.py:{flags}"
     outcome = command(f"eo-validate --model {model} --copies 2048 --time 3 --replicas 8")
     assert outcome.status == 0 and " direct " in outcome.out, outcome.out + outcome.err
+
+
+def test_a_file_of_format_6_goes_on():
+    shutil.copy(DATA / "memory_v6.h5", "old.h5")
+    model = f"--model {DATA / 'remembering.py'} --time 3"
+    assert command(f"eo-solve --resume old.h5 {model}").status == 0
+    command(f"eo-solve {model} --copies 8 --replicas 1 --dt 0.5 --lyapunov --out new.h5")
+    old, new = eo.load("old.h5"), eo.load("new.h5")
+    np.testing.assert_allclose([old.square, old.lyapunov], [new.square, new.lyapunov], atol=1e-5)

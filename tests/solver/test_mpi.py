@@ -91,6 +91,15 @@ def test_ranks_share_a_whole_response_with_the_controls_of_its_push_and_tensors(
 
 
 @needs_mpi
+def test_ranks_share_delays_and_matrices_that_learn():
+    model, flags = f"--model {DATA / 'remembering.py'}", "--copies 64 --replicas 3 --lyapunov"
+    command(f"eo-solve {model} {flags} --time 4 --out serial.h5")
+    command(f"eo-solve {model} {flags} --time 2 --out run.h5")
+    assert finish(solve_on(2, f"--resume run.h5 {model} --time 4")).status == 0
+    assert_same_files("run.h5", "serial.h5")
+
+
+@needs_mpi
 def test_ranks_share_the_replicas_of_an_online_game():
     flags = "--mode online --ns 2 --lambda 0.1 --copies 1024 --replicas 3"
     command(f"eo-solve {flags} --steps 20 --out serial.h5")

@@ -78,6 +78,7 @@ def combined(base: Matrix, rates: Iterable[Matrix | None], weights: Iterable[flo
 
 
 def _sum_of(first: MatrixTerm, second: MatrixTerm) -> MatrixTerm:
+    """New scalings keep the first one's scale, so a twin's products stay near the system's."""
     for side in _SIDES:
         if np.array_equal(getattr(first, side), getattr(second, side)):
             second = second._replace(**{side: getattr(first, side)})
@@ -86,6 +87,9 @@ def _sum_of(first: MatrixTerm, second: MatrixTerm) -> MatrixTerm:
             "a matrix that is a variable cannot have both its rows and its columns scaled anew. "
             "Keep the scales as variables of their own, as in a * (W @ (b * x))"
         )
+    for side in _SIDES:
+        if (new := getattr(joint, side)) is not getattr(first, side):
+            joint = joint._replace(scale=first.scale, **{side: new * (joint.scale / first.scale)})
     return joint
 
 

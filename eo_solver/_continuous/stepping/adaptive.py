@@ -194,7 +194,6 @@ def _kinks(delays: Sequence[float | Values]) -> set[float]:
 
 def _fastest_rate(rule: Rule, attempt: Attempt, units: Sequence[float]) -> float:
     """Hairer's estimate, from the last two stages, which have one time."""
-
     units = units[: len(units) - len(attempt.learning)]
 
     def apart(first: Sequence[Values], second: Sequence[Values]) -> float:
@@ -219,9 +218,8 @@ def _rounding(rule: Rule, system: Member, rates: list[Values], t: float, dt: flo
         x * on.put(np.asarray(_NUDGE * np.cos(np.arange(x.size)).reshape(x.shape))) for x in own
     ]
     with rule.aside(), suppress(*UNDEFINED):
-        bends = [
-            -2 * each for each in (rule.drift(centre, None, t, 0) if system.x.tracks else rates)
-        ]
+        rates = rule.drift(centre, None, t, 0) if system.x.tracks else rates
+        bends = [-2 * each for each in rates]
         for sign in (1, -1):
             x = centre.having(centre)
             for v, nudge in zip(rule.flowing, nudges, strict=True):
@@ -301,12 +299,9 @@ class AdaptiveStepper(Stepper):
             self._refuse_noise(members[0])
             self._stop = self._end
             rates = rates or first_rates(self._rule, members, self.now + INSIDE * self._next_step())
-            if rates[0].delays:
-                near = 1e-6 * self.span
-                kinks = (
-                    x for x in _kinks(rates[0].delays) if self.now + near < x < self._end - near
-                )
-                self._stop = min(kinks, default=self._end)
+            if delays := rates[0].delays:
+                low, high = self.now + 1e-6 * self.span, self._end - 1e-6 * self.span
+                self._stop = min((x for x in _kinks(delays) if low < x < high), default=self._end)
             attempt, dt = self._accepted(members, rates)
             end = self._stop if self.now + dt * (1 + 1e-6) >= self._stop else self.now + dt
             self.steps += 1
@@ -379,7 +374,7 @@ class AdaptiveStepper(Stepper):
         if not (rates.delays and self._rule.memory):
             return 0.0
         shortest = min(np.min(each, initial=np.inf, where=each > 0) for each in rates.delays)
-        if not (by_length := min(_SAFETY * dt / shortest, _MOST_GROWTH) ** 5) > _LEAST_ERROR:
+        if (by_length := min(_SAFETY * dt / shortest, _MOST_GROWTH) ** 5) < _LEAST_ERROR:
             return 0.0
         errors = self._rule.memory.overlap_errors(attempt.members[0].x, dt)
         largest = max((error / peaks[p] for p, error in errors if peaks[p]), default=0.0)

@@ -1,6 +1,6 @@
 """Whether a run by `eo` is far from the `PLAIN` control runs, which are by `spectral`.
 
-That method draws the couplings only for a vector that is new enough. So it takes a tiny move from a
+`eo` draws the couplings only for a vector that is new enough. So it takes a tiny move from a
 fixed point for none, and an unstable one can look stable. Smaller runs by `eo` would agree with it.
 """
 
@@ -21,10 +21,8 @@ _SCATTERS = 6
 
 def _is_far(seen: Measured, name: str, count: int) -> bool:
     """Whether so many by `spectral` are far from the run, and from those of about their size."""
-    if (
-        seen.settings.method.name != "eo"
-        or seen.sound(SMALL[:4]) + seen.sound(PLAIN[:count]) < 4 + count
-    ):
+    are_sound = seen.sound(SMALL[:4]) == 4 and seen.sound(PLAIN[:count]) == count
+    if seen.settings.method.name != "eo" or not are_sound:
         return False
     theirs, small = seen.of(PLAIN[:count], name).mean(), seen.of(SMALL[:4], name)
     least = max(seen.least(name), _SCATTERS * small.std(ddof=1))
