@@ -34,7 +34,8 @@ class State(list[Values]):
     def having(self, arrays: Iterable[Values], **changes: Any) -> "State":
         """A state with these arrays, and all else as in this one but for the changes."""
         new = State(arrays)
-        vars(new).update(vars(self), **changes)
+        if changes or self.matrices or self.tracks or self.stride:  # Most states have none.
+            vars(new).update(vars(self), **changes)
         return new
 
     def copied(self) -> "State":

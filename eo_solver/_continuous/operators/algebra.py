@@ -77,10 +77,10 @@ class MatrixTerm(NamedTuple):
         return MatrixTerm(self.factor.T, self.scale, self.right, self.left)
 
     def times(self, vector: Values) -> Values:
-        def scaled(scales: Values | None, values: Values) -> Values:
-            return values if scales is None else scales.astype(vector.dtype, copy=False) * values
-
-        return scaled(self.left, self.factor.times(scaled(self.right, vector), self.scale))
+        (factor, scale, left, right), dtype = self, vector.dtype
+        scaled = vector if right is None else right.astype(dtype, copy=False) * vector
+        image = factor.times(scaled, scale)
+        return image if left is None else left.astype(dtype, copy=False) * image
 
     def plus(self, other: "MatrixTerm") -> "MatrixTerm | None":
         """One term for both, if that takes only one product."""
@@ -275,11 +275,11 @@ class Matrix(Unstored):
         )
 
     def __matmul__(self, other: Any) -> Any:
-        if not isinstance(other, Matrix):
+        if type(other) not in (np.ndarray, Matrix):
             other = self._operand(other, "@")
         if other.ndim not in (1, 2) or other.shape[0] != self.shape[1]:
             self._refuse_shapes(self.shape, other.shape)
-        if isinstance(other, Matrix):
+        if type(other) is Matrix:
             terms = [MatrixTerm(Product(self, other))] if self.terms and other.terms else []
             return Matrix((self.shape[0], other.shape[1]), terms, self._processor)
         if other.dtype.kind == "c":
@@ -313,7 +313,8 @@ class Matrix(Unstored):
 
     def _times(self, vector: Values) -> Values:
         vector = self._processor.arrays.asarray(vector, self._type_for(vector), order="C")
-        images = sorted((each.times(vector) for each in self.terms), key=lambda each: -each.ndim)
+        if len(images := [each.times(vector) for each in self.terms]) > 1:
+            images.sort(key=lambda each: -each.ndim)
         if not (images and images[0].ndim):
             images.insert(0, self._processor.zeros((self.shape[0],), vector.dtype))
         for each in images[1:]:

@@ -188,12 +188,11 @@ class Source(Growing):
             known = (each for each in self._products[number : number + 1] if each.factor == factor)
             return _from(next(known, None), factor, vectors, scale)  # It may take another branch.
         grows = isinstance(factor, _DrawnTensor) and bool(factor.sample.growing)
+        if not (grows or self._has_twins):
+            return factor.image(vectors, scale)
         near = (each for each in self._products if grows and self._is_near(each, factor, vectors))
         image = _from(next(near, None), factor, vectors, scale)
-        if grows or self._has_twins:
-            self._products.append(
-                _Product(factor, [x.copy() for x in vectors], scale, image.copy())
-            )
+        self._products.append(_Product(factor, [x.copy() for x in vectors], scale, image.copy()))
         return image
 
     def _is_near(self, known: _Product, factor: _Drawn | _DrawnTensor, vectors: Vectors) -> bool:

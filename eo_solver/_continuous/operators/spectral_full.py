@@ -29,7 +29,7 @@ class FullSpectralCoupler(Coupler):
         self._terms = [(gains.astype(float), signs_of(bits), swaps) for gains, bits, swaps in terms]
 
     def apply(self, output: Values, field: Values) -> None:
-        total = self._mean * output.mean() if self._mean else 0.0
+        total = self._mean * (output.sum() / len(output)) if self._mean else 0.0
         for gains, (before, first, second, after), swaps in self._terms:
             middle = mixed(before, output, first)
             total = total + after * mixed(

@@ -302,7 +302,7 @@ class SystemRule(Rule):
         return found
 
     def _given(self, value: Any) -> Any:
-        return value if isinstance(value, Matrix) else self.given(value)
+        return value if type(value) is Matrix else self.given(value)
 
     def _called_at(
         self, method: str, x: State, t: float, k: int, random: Random = None, dt: float = 0

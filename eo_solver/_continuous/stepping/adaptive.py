@@ -9,6 +9,7 @@ import itertools
 import math
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -122,21 +123,27 @@ def first_rates(rule: Rule, members: Members, t: float) -> _Rates:
 
 def _rates(rule: Rule, member: Member, t: float, k: int) -> Rates:
     rates = rule.drift(member.x, member.h, t, k)
-    rates[:] = (rule.processor.kept(each, member.h) for each in rates)
+    rates[:] = [rule.processor.kept(each, member.h) for each in rates]
     return rates
+
+
+@cache
+def _without_zeros(weights: tuple[float, ...]) -> tuple[list[int], Values]:
+    used = [k for k, weight in enumerate(weights) if weight]
+    return used, np.array(weights)[used]
 
 
 def _weighted(
     rule: Rule,
     bases: Sequence[Values | None],
     stages: _Rates,
-    weights: Sequence[float],
+    weights: tuple[float, ...],
     dt: float,
     last: bool,
 ) -> list[Values]:
     """For each flowing variable: its base, plus dt times the weighted rates of the stages."""
-    used = [k for k, weight in enumerate(weights) if weight]
-    shares = np.array([dt * weights[k] for k in used])
+    used, shares = _without_zeros(weights)
+    shares = dt * shares
     by_variable = zip(bases, *(stages[k] for k in used), strict=True)
     combined = rule.processor.combined
     return [combined(base, own, shares, FLOORS[own[0].dtype] * last) for base, *own in by_variable]
@@ -144,7 +151,7 @@ def _weighted(
 
 def _added_up(integrator: Integrator, member: Member, stages: _Rates, dt: float) -> State:
     """In single precision, its state at the step's end."""
-    rule, (*weights, last) = integrator.rule, _WEIGHTS[-1]
+    rule, weights, last = integrator.rule, _WEIGHTS[-1][:-1], _WEIGHTS[-1][-1]
     changes = _weighted(rule, [None] * len(rule.flowing), stages, weights, dt, False)
     triples = zip(rule.flowing, changes, stages[-1], strict=True)
     ends = [
@@ -161,7 +168,8 @@ def attempted(
     starts = [[rule.given(member.x[v]).reshape(-1) for v in rule.flowing] for member in members]
     staged, ends, before_last = list(members), list(starts), starts[0]
     quiet: list[Values | None] = [None] * len(rule.flowing)
-    trails = [Trail(rule, each.x, t, own, quiet) for each, own in zip(members, first, strict=True)]
+    memory, pairs = rule.memory, zip(members, first, strict=True)
+    trails = [Trail(memory, each.x, t, own, quiet) for each, own in pairs] if memory else []
     for node, weights in zip(_NODES, _WEIGHTS, strict=True):
         time, before_last = t + node * dt, ends[0]
         for k, member in enumerate(members):
@@ -172,13 +180,14 @@ def attempted(
             else:
                 ends[k] = _weighted(rule, starts[k], rates[k], weights, dt, is_last)
                 x = integrator.whole(member, ends[k])
-            x = trails[k].state(x, weights, dt)
+            x = trails[k].state(x, weights, dt) if trails else x
             staged[k] = Member(x, rule.field(x, time, k, member), *member[2:])
             rates[k].append(_rates(rule, staged[k], time, k))
-            trails[k].add(rates[k][-1])
+            if trails:
+                trails[k].add(rates[k][-1])
     estimates = [_weighted(rule, quiet, own, _ESTIMATE, dt, False) for own in rates]
     last_two, learning = [own[-2:] for own in rates], list[tuple[float, float]]()
-    if memory := rule.memory:
+    if memory:
         shares = [dt * each for each in _ESTIMATE]
         learning += memory.errors(members[0].x, staged[0].x, trails[0].learning, shares)
         for k, own in enumerate(rates if memory.reaches else ()):

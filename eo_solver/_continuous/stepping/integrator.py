@@ -8,7 +8,7 @@ import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -17,6 +17,9 @@ from ..memory.state import Rates, State, Stride
 from ..replica import FLOORS, INSIDE
 from ..rules.base import Amplitude, Member, Members, Rule
 from ..rules.guard import Random
+
+if TYPE_CHECKING:  # It imports numba, which a summary should not wait for.
+    from ..memory.keeping import Memory
 
 
 class _Scheme(NamedTuple):
@@ -85,12 +88,11 @@ class _Sums(NamedTuple):
 
 
 class Trail:
-    """What one member's step means for all that it remembers, which may be nothing."""
+    """What one member's step means for all that it remembers. A rule without a memory has none."""
 
-    def __init__(self, rule: Rule, x: State, t: float, first: Rates, kicks: _Kicks) -> None:
-        self._memory, self.learning = rule.memory, [first.matrices]
-        if rule.memory:
-            self._stride = rule.memory.stride(x, t, first, kicks)
+    def __init__(self, memory: "Memory", x: State, t: float, first: Rates, kicks: _Kicks) -> None:
+        self._memory, self.learning = memory, [first.matrices]
+        self._stride = memory.stride(x, t, first, kicks)
 
     def add(self, rates: Rates) -> None:
         """Those of a further stage."""
@@ -103,8 +105,6 @@ class Trail:
 
         At the step's end it takes the further `Stride.slopes`.
         """
-        if not self._memory:
-            return x
         x = self._memory.moved(x, self._stride, self.learning, [dt * each for each in shares])
         return self._memory.ended(x, *slopes) if slopes else x
 
@@ -264,7 +264,8 @@ class Integrator:
             sums.append(list(map(self._begun, flowing, kicks[k], self._ahead[k])))
             staged.append(self.whole(member, self._ahead[k]))
             rates.append(rule.drift(member.x, member.h, t + INSIDE * dt, k))
-            trails.append(Trail(rule, member.x, t, rates[k], kicks[k]))
+            if rule.memory:
+                trails.append(Trail(rule.memory, member.x, t, rates[k], kicks[k]))
         for stage, node in enumerate(scheme.nodes):
             time, weight = t + dt * min(node, 1 - INSIDE), dt / scheme.divisors[stage]
             for k, x in enumerate(staged):
@@ -272,13 +273,15 @@ class Integrator:
                     so_far = total if stage else base
                     # The rate is dropped at once, so that the rule's next array takes its memory.
                     on.stage(start, so_far, rates[k].pop(), weight, dt * node, total, ahead)
-                x = trails[k].state(x, [0] * stage + [node], dt)
+                x = trails[k].state(x, [0] * stage + [node], dt) if trails else x
                 rates[k] = rule.drift(x, rule.field(x, time, k, members[k]), time, k)
-                trails[k].add(rates[k])
-        weight, shares = dt / scheme.divisors[-1], [1 / each for each in scheme.divisors]
-        ends = (self._ended(*each, weight) for each in zip(members, sums, rates, strict=True))
-        triples = zip(trails, ends, rates, strict=True)
-        return [trail.state(x, shares, dt, last) for trail, x, last in triples]
+                if trails:
+                    trails[k].add(rates[k])
+        weight = dt / scheme.divisors[-1]
+        ends = [self._ended(*each, weight) for each in zip(members, sums, rates, strict=True)]
+        for k, trail in enumerate(trails):
+            ends[k] = trail.state(ends[k], [1 / each for each in scheme.divisors], dt, rates[k])
+        return ends
 
     def _ended(self, member: Member, sums: list[_Sums], rates: Rates, weight: float) -> State:
         """The member's state at the end of a step, from the rates of the last stage."""
