@@ -16,6 +16,19 @@ _MOST_GROUPS = 4
 """With more cuts, a few replicas could always be split into tight groups."""
 _LEAST_GAP, _LEAST_WIDTHS = 0.05, 10
 """A gap between states exceeds this share of the largest value, and this many widths of a group."""
+_TAIL_WIDTHS = 3
+
+
+def _is_a_tail(*parts: Array) -> bool:
+    """Whether one value lies beyond the others only as a skewed law's may, such as a square's.
+
+    Its logarithm is then within a few widths of theirs.
+    """
+    rest, lone = sorted(parts, key=lambda part: np.abs(part).max())
+    if len(lone) > 1 or not (np.sign(rest) == np.sign(lone)).all():
+        return False
+    logs = np.log(np.abs(rest))
+    return bool(np.log(abs(lone[0])) - logs.max() < _TAIL_WIDTHS * logs.std())
 
 
 def groups_of(values: Array, grain: float, chance: float = _FALSE_ALARMS) -> list[NDArray[np.intp]]:
@@ -35,6 +48,8 @@ def groups_of(values: Array, grain: float, chance: float = _FALSE_ALARMS) -> lis
         parts, gap = np.split(ranked, places), gaps[places - 1].min()
         widest = max(grain, *(part.std() for part in parts))
         if gap <= max(_LEAST_GAP * np.abs(values).max(), _LEAST_WIDTHS * widest):
+            continue
+        if cuts == 1 and _is_a_tail(*parts):
             continue
         within = sum(len(part) * part.var() for part in parts) / (count * ranked.var())
         tight = betainc((count - cuts - 1) / 2, cuts / 2, within)

@@ -82,6 +82,7 @@ def test_the_factors_stop_growing():
 @slow
 def test_the_controls_judge_the_step_and_leave_the_delay_alone():
     assert "step" not in eo.solve(DelayedNetwork(2), time=12, copies=1024, dt=0.1).summary().doubts
+    assert "step" not in eo.solve(Late(), time=70, copies=64, lyapunov=True).summary().doubts
     assert "step" in eo.solve(Late(0.7), time=3, copies=1024, dt=0.5).summary().doubts
 
 

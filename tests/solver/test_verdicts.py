@@ -215,3 +215,9 @@ def test_windows_and_time_scales_go_through_the_time_grid():
     assert not evidence.on_a_plateau(evidence.window((20, 25)))
     with pytest.raises(InputError, match="end by t = 25"):
         evidence.window((20, 26))
+
+
+def test_the_tail_of_a_square_is_no_second_state():
+    squares = np.array([0.00003, 0.0002, 0.0004, 0.0006, 0.0009, 0.0013, 0.0019, 0.0198])
+    assert len(groups_of(squares, 0)) == 1
+    assert len(groups_of(squares + 0.01, 0)) == 2

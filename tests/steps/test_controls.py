@@ -332,3 +332,4 @@ def test_an_energy_that_the_step_drains_is_not_first_told_to_run_longer():
     )
     notes = eo.solve(model, time=40, dt=1, copies=64, replicas=2).summary().notes
     assert [note.code for note in notes] == ["drift", "step"] and "mend it first" in notes[0]
+    assert not eo.solve(model, time=40, dt=0.125, copies=64, replicas=2).summary().notes

@@ -16,6 +16,8 @@ from .track import Track
 
 Learning = Sequence[Mapping[str, Matrix]]
 """For each stage of a step so far, the rates of the matrices."""
+_LAGS = np.linspace(0, 1, 9)[1:]
+"""As shares of the longest delay."""
 _CPU = Processor()
 
 
@@ -115,13 +117,27 @@ class Memory:
             if x[v].dtype.kind == "f"
         ]
 
+    def _sampled(self, x: State) -> Iterator[Values]:
+        real = ((v, reach) for v, reach in self.reaches.items() if x[v].dtype.kind == "f")
+        for (v, reach), past in zip(real, self.pasts(x), strict=True):
+            if not (track := x.tracks.get(v)):
+                yield x[v]
+            elif v in self._flowing:
+                times = track.times[-1] - reach * _LAGS
+                yield np.array([track.at(each, 0.0, x[v].dtype) for each in times])
+            else:
+                yield past
+
     def separations(self, system: State, twin: State) -> list[tuple[float, float]]:
-        """For each matrix, and each of the `pasts`: its size, and the twin's distance."""
+        """For each matrix, and each of the `pasts`: its size, and the twin's distance.
+
+        A past is read at fixed lags, so that neither depends on the steps.
+        """
         found = [
             (size, math.hypot(*sizes_of(self._difference(system, twin, name))))
             for name, size in self.sizes(system).items()
         ]
-        return found + list(map(_CPU.rms_and_distance, self.pasts(system), self.pasts(twin)))
+        return found + list(map(_CPU.rms_and_distance, self._sampled(system), self._sampled(twin)))
 
     def displaced(self, x: State, sizes: Sequence[float], random: np.random.Generator) -> State:
         """Each matrix is moved by a random outer product, of about one of the sizes."""

@@ -13,7 +13,7 @@ from ..._run.job import Options
 from ..._solver.engine import Controls, Engine
 from ..._solver.method import Method
 from ..._solver.settings import Settings
-from ..checks.controls.measured import Measured
+from ..checks.controls.measured import UNFELT, Measured
 from ..checks.controls.stages import Order, orders
 from ..replica import RESPONSE, Trajectory, is_whole, response_time, twins_of
 from ..rules.signatures import asks_for_past, longest_delay_of
@@ -93,8 +93,9 @@ class _Continuous(Method):
         return scales._replace(transient=scales.transient + 1.25 * response_time(options))
 
     def resolution(self, options: Mapping[str, Any]) -> float:
-        """Adaptive steps let what is conserved leak by a few of their tolerances."""
-        return 10 * options.get("step_tolerance", 0)
+        """Steps let what is conserved leak: adaptive ones by a few of their tolerances, and fixed
+        ones by as much as draws no note on the step."""
+        return 10 * options.get("step_tolerance", 0) or (UNFELT if options["dt"] else 0.0)
 
     def series_begins(self, settings: Settings, replica: Trajectory) -> dict[str, int]:
         begins = twins_of(settings.options, settings.grid)

@@ -27,14 +27,14 @@ _WIDE = 4
 """The `SMALL` ones are suspect too, if they scatter this many times as widely as is usual."""
 _POWER = 2 / 3
 """The bias is taken to fall as this power of the copies, as that of a spectrum's edge does."""
-_UNFELT, _TOLERANCES, _OF_THE_PEAK = 1e-4, 20, 1e-6
+UNFELT, _TOLERANCES, _OF_THE_PEAK = 1e-4, 20, 1e-6
 """No note is on a bias below this share of a mean, this many of the steps' tolerance, or this share
 of the series' largest size."""
 
 
 def least_bias(level: Estimate, values: Array, options: Mapping[str, Any]) -> float:
     """The least that is worth a note, in a series with that mean and those values."""
-    unfelt = max(_UNFELT, _TOLERANCES * options.get("step_tolerance", 0))
+    unfelt = max(UNFELT, _TOLERANCES * options.get("step_tolerance", 0))
     return max(level.stderr or 0, unfelt * abs(level.mean), _OF_THE_PEAK * np.abs(values).max())
 
 
