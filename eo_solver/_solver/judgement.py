@@ -12,8 +12,8 @@ from .._statistics.verdict import FEW_DECISIONS, NOT_IN_THE_ERRORS, PLATEAU, Evi
 from . import tolerance
 from .settings import Settings
 
-_FEWEST_CYCLES = 1.5
-"""A period that the window holds less often is too unsure to be named."""
+_FEWEST_CYCLES = 3
+"""A period that the run holds less often, up to the window's end, is too unsure to be named."""
 
 
 class Judgement:
@@ -54,7 +54,7 @@ class Judgement:
         if verdict.cut and not verdict.growing:
             moves = " and ".join(f"{name} by {leak:.1g}" for name, leak in verdict.cut.items())
             cycle = window.swings[next(iter(verdict.cut))].worst_period(window.length)
-            if window.length < cycle * _FEWEST_CYCLES:
+            if window.last < cycle * _FEWEST_CYCLES:
                 return f"the window is short beside a slow swing, which can move {moves}"
             return (
                 f"the window holds only {window.length / cycle:.2g} cycles of the period "

@@ -59,7 +59,7 @@ class _Separation(NamedTuple):
 
 def scatter(rule: Rule, members: Members, moving: Sequence[bool]) -> list[float]:
     """Returns the argument of that name for `Rule.lines`."""
-    first = Member(rule.begun())
+    first = members[0]._replace(x=rule.begun())
     units = next((x.units for x in members if x.units), _Separation.of(rule, first, first).sizes)
     scales = _Separation.of(rule, members[0], members[0]).scales(units)
     return [SCATTER * scale * moves for scale, moves in zip(scales, moving, strict=False)]
