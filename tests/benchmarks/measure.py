@@ -62,6 +62,13 @@ def timed(function, *arguments, **options):
     return function(*arguments, **options), time.perf_counter() - start
 
 
+def on_one_thread(timing, n):
+    """timing(n), in a process of its own, since BLAS takes its threads as it is loaded."""
+    code = f"from {timing.__module__} import {timing.__name__} as f; print(f({n}))"
+    limits = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
+    return float(subprocess.check_output([sys.executable, "-c", code], env=os.environ | limits))
+
+
 def in_turns(*timings, repeats=3):
     """The median of each. Taking turns spreads the host's slow spells over all of them."""
     rounds = [[each() for each in timings] for _ in range(repeats)]

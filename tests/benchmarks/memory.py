@@ -1,8 +1,5 @@
 """What a delay adds to a stage, and the cost of couplings that learn."""
 
-import os
-import subprocess
-import sys
 import tempfile
 from functools import partial
 from pathlib import Path
@@ -11,7 +8,7 @@ import h5py
 import numpy as np
 
 import eo_solver as eo
-from tests.benchmarks.measure import in_turns, timed
+from tests.benchmarks.measure import in_turns, on_one_thread, timed
 from tests.memory.rules import Hebbian
 from tests.systems.rules import system
 
@@ -64,13 +61,6 @@ def dense_hebbian(n, dt=0.5):
     return min(timed(step)[1] for _ in range(3))
 
 
-def _dense_on_one_thread(n):
-    """In a process of its own, since BLAS takes its threads as it is loaded."""
-    code = f"from {__name__} import dense_hebbian; print(dense_hebbian({n}))"
-    limits = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
-    return float(subprocess.check_output([sys.executable, "-c", code], env=os.environ | limits))
-
-
 def _hebbian(time, **more):
     return timed(lambda: eo.solve(Hebbian(1), **ONE, copies=4096, time=time, **more))[1]
 
@@ -83,7 +73,9 @@ def memory():
             f"with one for each agent {each / plain:.2f}x"
         )
     _hebbian(2)
-    dense, ours = in_turns(partial(_dense_on_one_thread, 4096), lambda: _hebbian(40, dt=0.2) / 200)
+    dense, ours = in_turns(
+        partial(on_one_thread, dense_hebbian, 4096), lambda: _hebbian(40, dt=0.2) / 200
+    )
     print(f"Hebbian: dense {dense * 1e3:.0f} ms a step, ours {ours * 1e3:.2f}; {dense / ours:.0f}x")
     short, long = in_turns(partial(_hebbian, 100), partial(_hebbian, 1000))
     print(f"to t = 100: {short:.2f} s; ten times as far: {long / short:.1f}x")

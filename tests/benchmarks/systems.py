@@ -1,9 +1,6 @@
 """Systems: the cost of a drift with a rectangular matrix and its transpose, and how that grows."""
 
 import math
-import os
-import subprocess
-import sys
 from functools import partial
 
 import numpy as np
@@ -12,7 +9,7 @@ import eo_solver as eo
 from eo_solver._continuous.processors.cpu import Processor
 from eo_solver._continuous.replica import Streams
 from eo_solver._continuous.rules.trial import trial
-from tests.benchmarks.measure import in_turns, ours, timed
+from tests.benchmarks.measure import in_turns, on_one_thread, ours, timed
 from tests.benchmarks.spectral import bare_transform
 from tests.helpers import ROOT
 from tests.systems.rules import Regression
@@ -50,18 +47,11 @@ def dense_drift(n):
     return timed(lambda: [X.T @ (y - X @ w) for _ in range(4)])[1] / 4
 
 
-def _dense_on_one_thread(n):
-    """In a process of its own, since BLAS takes its threads as it is loaded."""
-    code = f"from {__name__} import dense_drift; print(dense_drift({n}))"
-    limits = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
-    return float(subprocess.check_output([sys.executable, "-c", code], env=os.environ | limits))
-
-
 def systems():
     eo.solve(MODEL, copies=256, replicas=1, time=1)
     bare, drift = in_turns(partial(_transforms, 2**15), _drift(2**15), repeats=9)
     print(f"n = 32,768: bare {bare * 1e6:.0f} us, ours {drift * 1e6:.0f}; {drift / bare:.2f}x")
-    dense, drift = in_turns(partial(_dense_on_one_thread, 2**14), _drift(2**14))
+    dense, drift = in_turns(partial(on_one_thread, dense_drift, 2**14), _drift(2**14))
     print(f"n = 16,384: dense {dense * 1e6:.0f} us, ours {drift * 1e6:.0f}; {dense / drift:.0f}x")
 
     sizes = (2**15, 2**16, 2**17, 2**18, 10 * 2**15)

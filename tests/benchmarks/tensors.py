@@ -1,8 +1,5 @@
 """Tensors: the cost of a field, and the bias of the methods against the closed equations."""
 
-import os
-import subprocess
-import sys
 from functools import partial
 
 import numpy as np
@@ -11,7 +8,7 @@ import eo_solver as eo
 from eo_solver._continuous.processors.cpu import Processor
 from eo_solver._continuous.replica import Streams
 from eo_solver._continuous.rules.trial import trial
-from tests.benchmarks.measure import in_turns, timed
+from tests.benchmarks.measure import in_turns, on_one_thread, timed
 from tests.benchmarks.spectral import bare_transform
 from tests.tensors.rules import ThreeSpin
 
@@ -31,13 +28,6 @@ def dense_field(n):
     return min(timed(lambda: (entries @ x).reshape(n, n) @ x)[1] for _ in range(3))
 
 
-def _dense_on_one_thread(n):
-    """In a process of its own, since BLAS takes its threads as it is loaded."""
-    code = f"from {__name__} import dense_field; print(dense_field({n}))"
-    limits = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
-    return float(subprocess.check_output([sys.executable, "-c", code], env=os.environ | limits))
-
-
 def tensors():
     fht, zeros = bare_transform(), np.zeros(2**15, np.float32)
     np.empty(30 * 2**20, np.uint8)  # As `ContinuousEngine.begin` does.
@@ -50,7 +40,7 @@ def tensors():
         print(
             f"order {name}, n = 32,768: {ours * 1e3:.2f} ms; {ours / theirs:.1f}x four transforms"
         )
-    dense, ours = in_turns(partial(_dense_on_one_thread, 1024), _drift(ThreeSpin(), 1024))
+    dense, ours = in_turns(partial(on_one_thread, dense_field, 1024), _drift(ThreeSpin(), 1024))
     print(
         f"order 3, n = 1024: dense {dense * 1e3:.0f} ms, ours {ours * 1e3:.3f}; {dense / ours:.0f}x"
     )
